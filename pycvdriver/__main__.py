@@ -1,0 +1,3 @@
+from pycvdriver.cli import main
+
+main(prog_name="pycvdriver")

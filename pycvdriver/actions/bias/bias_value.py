@@ -1,0 +1,40 @@
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.bias import Bias, spread
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import sum_per_frame
+
+
+@action("BIASVALUE")
+class BiasValue(Bias):
+    """Uses the arguments themselves as energies.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    morse: CUSTOM ARG=d FUNC=10*(1-exp(-2*(x-0.4)))^2 PERIODIC=NO
+    b: BIASVALUE ARG=morse
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {
+        "bias": "The sum of the arguments.",
+        "NAME_bias": "The share of the argument NAME.",
+    }
+
+    def setup(self) -> None:
+        self.add_value("bias")
+        for arg in self.args:
+            self.add_value(f"{arg.name}_bias")
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        shares = [sum_per_frame(x) for x in inputs.args]
+        return [sum(shares, np.zeros(len(inputs.steps))), *shares]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        on_total, *on_shares = self.pack(forces)
+        return Forces([spread(on_total + on_share, x) for on_share, x in zip(on_shares, inputs.args, strict=True)])

@@ -1,0 +1,53 @@
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.bias import SeparableBias
+from pycvdriver.core.keywords import Positive, keyword
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import power
+
+
+class Walls(SeparableBias):
+    side: ClassVar[int]
+
+    kappa: list[float] = keyword("KAPPA", "Each argument's force constant k.", per_argument=True)
+    exponent: list[float] = keyword("EXP", "Each argument's power e.", default=2.0, per_argument=True)
+    scale: list[Positive] = keyword("EPS", "Each argument's scale s.", default=1.0, per_argument=True)
+    offset: list[float] = keyword("OFFSET", "How far before AT each wall starts, o.", default=0.0, per_argument=True)
+
+    def potential(self, i: int, displacement: Array) -> tuple[Array, Array, Array]:
+        depth = (self.side * displacement + self.offset[i]) / self.scale[i]
+        free = depth <= 0
+        depth = np.where(free, 1.0, depth)
+        energy = np.where(free, 0.0, self.kappa[i] * power(depth, self.exponent[i]))
+        rate = self.side / (self.scale[i] * depth)
+        slope = energy * self.exponent[i] * rate
+        return energy, slope, slope * (self.exponent[i] - 1) * rate
+
+
+@action("UPPER_WALLS")
+class UpperWalls(Walls):
+    """A wall that keeps each argument low: Σ k ((x - a + o) / s)^e, where x > a - o.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    wall: UPPER_WALLS ARG=d AT=0.2 KAPPA=150 EXP=4 EPS=0.5 OFFSET=0.1
+    ```
+    """
+
+    side = 1
+
+
+@action("LOWER_WALLS")
+class LowerWalls(Walls):
+    """A wall that keeps each argument high: Σ k ((a + o - x) / s)^e, where x < a + o.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    wall: LOWER_WALLS ARG=d AT=3 KAPPA=150 EXP=3
+    ```
+    """
+
+    side = -1

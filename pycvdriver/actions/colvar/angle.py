@@ -1,0 +1,35 @@
+from typing import ClassVar
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array
+from pycvdriver.core.cell import Cell
+from pycvdriver.core.colvar import TupleColvar, each_tuple
+from pycvdriver.core.keywords import Atoms, numbered
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import flat
+
+
+@action("ANGLE")
+class Angle(TupleColvar):
+    """The angle at the middle one of three atoms, or between the vectors 2→1 and 3→4 of four.
+
+    ```plumed
+    bend: ANGLE ATOMS=1,2,3
+    between: ANGLE ATOMS=1,2,7,8
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The angle in radians, from 0 to pi."}
+
+    atoms: dict[int, Atoms] = numbered("ATOMS", "Three or four atoms. ATOMS1, ATOMS2 and so on make a vector.")
+
+    def setup(self) -> None:
+        self.check_sizes("ATOMS", self.atoms, 3, 4)
+        self.request_tuples({number: atoms[[0, 1, -2, -1]] for number, atoms in self.atoms.items()})
+        self.add_quantity()
+
+    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
+        return kernels.geometry.angles(each_tuple(tuples))
+
+    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
+        return kernels.geometry.angle_forces(each_tuple(tuples), flat(force))

@@ -1,0 +1,55 @@
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array
+from pycvdriver.core.cell import Cell
+from pycvdriver.core.colvar import ComponentColvar, each_tuple
+from pycvdriver.core.keywords import Atoms, flag, numbered
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import flat
+
+
+@action("DISTANCE")
+class Distance(ComponentColvar):
+    """The distance between two atoms, or the vector from the first to the second.
+
+    Cartesian components jump when the atoms are half a box apart. Scaled ones are periodic.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    v: DISTANCE ATOMS=1,10 COMPONENTS
+    s: DISTANCE ATOMS=2,20 SCALED_COMPONENTS
+    several: DISTANCE ATOMS1=1,2 ATOMS2=3,4 ATOMS3=5,6
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {
+        "": "The distance.",
+        "x, y, z": "With COMPONENTS, the vector.",
+        "a, b, c": "With SCALED_COMPONENTS, the vector in fractions of the lattice vectors.",
+    }
+
+    atoms: dict[int, Atoms] = numbered("ATOMS", "The two atoms. ATOMS1, ATOMS2 and so on make a vector.")
+    components: bool = flag("COMPONENTS", "Give the components x, y and z.")
+
+    def setup(self) -> None:
+        self.refuse_together("COMPONENTS", "SCALED_COMPONENTS")
+        self.check_sizes("ATOMS", self.atoms, 2)
+        self.request_tuples(self.atoms)
+        if self.components or self.scaled:
+            self.add_components()
+        else:
+            self.add_quantity()
+
+    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
+        if self.components or self.scaled:
+            return self.components_of(tuples[:, :, 1] - tuples[:, :, 0], cell)
+        return kernels.geometry.distances(each_tuple(tuples))
+
+    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
+        if self.components or self.scaled:
+            pull = self.vector_forces(force, cell)
+            return np.stack([-pull, pull], axis=2)
+        return kernels.geometry.distance_forces(each_tuple(tuples), flat(force))

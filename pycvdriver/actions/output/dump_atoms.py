@@ -1,0 +1,90 @@
+import os
+from typing import Annotated
+
+import numpy as np
+
+from pycvdriver.arrays import BoolArray
+from pycvdriver.core.block import Frames, Inputs
+from pycvdriver.core.keywords import Arguments, Atoms, Count, keyword, numbered, one_of
+from pycvdriver.core.output import Output
+from pycvdriver.core.registry import action
+from pycvdriver.core.units import parse_unit
+from pycvdriver.errors import located
+from pycvdriver.formats.frame_writers import gro_frames, xdr_frames, xyz_frames
+from pycvdriver.formats.rows import Records
+from pycvdriver.language.expressions import parse_real
+
+_TYPES = ("xyz", "gro", "xtc", "trr")
+_MOST_DECIMALS = 30
+
+Bound = Annotated[float | None, lambda text, _: None if text == "none" else parse_real(text)]
+
+
+@action("DUMPATOMS")
+class DumpAtoms(Output):
+    """Writes the positions of atoms, real or virtual, as a trajectory.
+
+    ```plumed
+    c: CENTER ATOMS=1-10
+    DUMPATOMS ATOMS=1-10,c FILE=solute.xyz UNITS=A
+    DUMPATOMS ATOMS=1-30 FILE=all.gro PRECISION=5 STRIDE=2
+    ```
+    """
+
+    atoms: Atoms = keyword("ATOMS", "The atoms.")
+    path: str = keyword("FILE", "The file. Its extension gives the format, which is otherwise XYZ.")
+    kind: Annotated[str, one_of(*_TYPES)] = keyword(
+        "TYPE", "xyz, gro, xtc or trr, whatever the extension.", default=None
+    )
+    decimals: Count | None = keyword("PRECISION", "The number of decimals. TRR always keeps all it can.", default=None)
+    unit: str = keyword("UNITS", "The unit of length of an XYZ file; PLUMED means the input's.", default="PLUMED")
+    args: Arguments = numbered("ARG", "For XYZ: vectors with an element for each atom, as more columns.", default=[])
+    highest: list[Bound] = keyword(
+        "LESS_THAN_OR_EQUAL", "Write only atoms whose ARG is at most this, or none.", default=None, per_argument=True
+    )
+    lowest: list[Bound] = keyword(
+        "GREATER_THAN_OR_EQUAL",
+        "Write only those whose ARG is at least this, or none.",
+        default=None,
+        per_argument=True,
+    )
+
+    def setup(self) -> None:
+        extension = os.path.splitext(self.path.removesuffix(".gz"))[1][1:].lower()
+        self.kind = self.kind or (extension if extension in _TYPES else "xyz")
+        unit = self.scope.units.length if self.kind == "xyz" else 1.0
+        if self.unit != "PLUMED":
+            with located(self.where("UNITS")):
+                unit = parse_unit("length", self.unit)
+        if self.kind != "xyz" and (unit != 1 or self.args):
+            raise self.error(f"{self.kind} files are in nm, and hold positions only.", "ARG" if self.args else "UNITS")
+        if (self.decimals or 0) > _MOST_DECIMALS:
+            raise self.error(f"PRECISION can be at most {_MOST_DECIMALS}.", "PRECISION")
+        if not len(self.atoms):
+            raise self.error("ATOMS holds no atom.", "ATOMS")
+        for arg in self.args:
+            if arg.shape != self.atoms.shape:
+                raise self.error(f"{arg.name} is not a vector of {len(self.atoms)} elements, one for each atom.", "ARG")
+        self._scale = self.scope.units.length / unit
+        self.request_atoms(self.atoms)
+
+    @property
+    def numbers_per_frame(self) -> int:
+        return len(self.atoms) * (4 + len(self.args))
+
+    def render(self, frames: Frames) -> Records:
+        inputs = self.gather(frames)
+        positions, boxes = self._scale * inputs.positions, self._scale * inputs.cell.box
+        picoseconds = frames.times * self.scope.units.time
+        if self.kind == "xyz":
+            columns = np.dstack([positions, *inputs.args])
+            return xyz_frames(columns, boxes, self._within_bounds(inputs), self.decimals)
+        if self.kind == "gro":
+            return gro_frames(positions, boxes, self.atoms + 1, picoseconds, self.decimals)
+        return xdr_frames(self.kind, positions, boxes, frames.steps, picoseconds, self.decimals)
+
+    def _within_bounds(self, inputs: Inputs) -> BoolArray:
+        chosen = np.ones(inputs.positions.shape[:2], bool)
+        for x, lowest, highest in zip(inputs.args, self.lowest, self.highest, strict=True):
+            chosen &= (lowest is None or x >= lowest) & (highest is None or x <= highest)
+        return chosen

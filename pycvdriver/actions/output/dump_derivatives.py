@@ -1,0 +1,71 @@
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.action import Action
+from pycvdriver.core.block import Frames
+from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
+from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import Value
+from pycvdriver.formats.rows import Records, RowFormat, fields_line
+
+
+@action("DUMPDERIVATIVES")
+class DumpDerivatives(Output):
+    """Writes the derivatives of scalars with respect to their own inputs, one input to a row.
+
+    A function's inputs are its arguments. A colvar's are x, y and z of each of its atoms, and then
+    nine for the box: minus the derivative with respect to a strain. An ANGLE always counts four
+    atoms and a TORSION six, two for each vector.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    check: DISTANCE ATOMS=1,10 NUMERICAL_DERIVATIVES
+    DUMPDERIVATIVES ARG=d,check FILE=derivatives FMT=%8.4f
+    ```
+    """
+
+    args: Arguments = numbered("ARG", "The scalars, which must have equally many inputs.")
+    path: str = keyword("FILE", "The file.")
+    number_format: NumberFormat = keyword("FMT", "The printf format of each derivative.", default="%15.10f")
+
+    def setup(self) -> None:
+        self._count = _parameters(self.scope.makers[self.args[0]])
+        for arg in self.args:
+            count = _parameters(self.scope.makers[arg])
+            if arg.shape or not count:
+                raise self.error(f"{arg.name} {'is not a scalar' if arg.shape else 'depends on nothing'}.", "ARG")
+            if count != self._count:
+                raise self.error(
+                    f"{arg.name} has {count} derivatives, but {self.args[0].name} has {self._count}.", "ARG"
+                )
+        self._format = RowFormat(" %f %d" + f" {self.number_format}" * len(self.args) + "\n")
+
+    @property
+    def numbers_per_frame(self) -> int:
+        return self._count * (2 + len(self.args))
+
+    def header(self) -> str:
+        return fields_line(["time", "parameter", *(arg.name for arg in self.args)])
+
+    def render(self, frames: Frames) -> Records:
+        table = np.empty((len(frames), self._count, 2 + len(self.args)))
+        table[..., 0], table[..., 1] = frames.times[:, None], np.arange(self._count)
+        for column, arg in enumerate(self.args, 2):
+            table[..., column] = self._derivatives(arg, frames)
+        return self._format.render(table.reshape(-1, table.shape[2])).grouped(self._count)
+
+    def _derivatives(self, arg: Value, frames: Frames) -> Array:
+        maker: Action = self.scope.makers[arg]
+        inputs = maker.gather(frames)
+        forces = maker.input_forces(inputs, [np.ones(len(frames)) if value is arg else None for value in maker.values])
+        parts = list(forces.args or map(np.zeros_like, inputs.args))
+        if maker.reads_box:
+            parts.append(np.zeros_like(inputs.positions) if forces.atoms is None else forces.atoms)
+            parts.append(np.zeros_like(inputs.cell.box) if forces.virial is None else forces.virial)
+        # Adding zero turns -0.0 into 0.0.
+        return table_of(*parts) + 0.0
+
+
+def _parameters(maker: Action) -> int:
+    return sum(arg.size for arg in maker.args) + (3 * len(maker.requested.ids) + 9 if maker.reads_box else 0)

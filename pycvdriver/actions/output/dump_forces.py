@@ -1,0 +1,40 @@
+from collections.abc import Sequence
+
+from pycvdriver.core.block import Frames
+from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
+from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import Value
+from pycvdriver.formats.rows import Records, RowFormat, fields_line
+
+
+@action("DUMPFORCES")
+class DumpForces(Output):
+    """Writes the force that all the biases together put on each value.
+
+    For the forces on atoms, see `--dump-forces`.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    RESTRAINT ARG=d AT=0.5 KAPPA=100
+    DUMPFORCES ARG=d FILE=forces
+    ```
+    """
+
+    args: Arguments = numbered("ARG", "The values.")
+    path: str = keyword("FILE", "The file.")
+    number_format: NumberFormat = keyword("FMT", "The printf format of each force.", default="%15.10f")
+
+    def setup(self) -> None:
+        self._names = [name for arg in self.args for name in arg.column_names()]
+        self._format = RowFormat(" %f" + f" {self.number_format}" * len(self._names) + "\n")
+
+    @property
+    def forces_read(self) -> Sequence[Value]:
+        return self.args
+
+    def header(self) -> str:
+        return fields_line(["time", *self._names])
+
+    def render(self, frames: Frames) -> Records:
+        return self._format.render(table_of(frames.times, *map(frames.force_or_zero, self.args)))

@@ -1,0 +1,1 @@
+"""Actions that configure the run, or name atoms."""

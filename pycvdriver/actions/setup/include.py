@@ -1,0 +1,21 @@
+from pycvdriver.core.action import Action
+from pycvdriver.core.keywords import keyword
+from pycvdriver.core.registry import action
+
+
+@action("INCLUDE")
+class Include(Action):
+    """Read another input file at this point. An ENDPLUMED in it ends that file only.
+
+    ```plumed
+    INCLUDE FILE=groups.dat
+    c: CENTER ATOMS=solute
+    ```
+    """
+
+    any_order = True
+
+    path: str = keyword("FILE", "The file, relative to the working directory.")
+
+    def setup(self) -> None:
+        self.scope.include = self.path

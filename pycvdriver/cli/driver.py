@@ -1,0 +1,169 @@
+"""`pycvdriver driver`, which takes the flags of `plumed driver`."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from pycvdriver.cli.console import ProgressBar, private_standard_output, reporting
+from pycvdriver.engine.settings import Settings, TrajectoryFile
+
+_log = logging.getLogger(__name__)
+
+_FORMAT_FLAGS = {"ixtc": "XTC", "itrr": "TRR", "ixyz": "XYZ", "igro": "GRO", "idlp4": "DL_POLY 4"}
+_MOLFILE_FORMATS = ("xtc", "trr", "gro", "g96", "dcd", "pdb", "crd", "crdbox", "netcdf", "lammpstrj", "dtr", "rst7")
+_UNSUPPORTED_FLAGS = (
+    *("multi", "mf_trj", "shortcut-ofile", "valuedict-ofile"),
+    *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
+)
+_LARGEST_STEP = 2**53
+
+
+class _Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """An option that is read as the input file would read it."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from pycvdriver.errors import InputError
+
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except (InputError, ValueError) as error:
+            self.fail(str(error), param, ctx)
+
+
+def _real(text: str) -> float:
+    from pycvdriver.language.expressions import parse_real
+
+    if not math.isfinite(number := parse_real(text)):
+        raise ValueError(f"'{text}' is not finite.")
+    return number
+
+
+def _box(text: str) -> tuple[float, ...]:
+    numbers = tuple(map(_real, text.replace(",", " ").split()))
+    if len(numbers) not in (3, 9):
+        raise ValueError(f"Expected 3 or 9 numbers, not {len(numbers)}.")
+    return numbers
+
+
+def _number_format(text: str) -> str:
+    from pycvdriver.formats.rows import check_number_format
+
+    return check_number_format(text)
+
+
+def _unit(quantity: str) -> _Parsed:
+    def parse(text: str) -> float:
+        from pycvdriver.core.units import parse_unit
+
+        return parse_unit(quantity, text)
+
+    return _Parsed("unit", parse)
+
+
+def _refuse(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
+    if value is not None and (param.name, value) != ("multi", "0"):
+        raise click.UsageError(f"{param.opts[0]} is a flag of `plumed driver` that pycvdriver does not support.", ctx)
+
+
+def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., None]:
+    for flag in _UNSUPPORTED_FLAGS:
+        command = click.option(f"--{flag}", hidden=True, expose_value=False, callback=_refuse)(command)
+    for kind in _MOLFILE_FORMATS:
+        command = click.option(f"--mf_{kind}", multiple=True, hidden=True)(command)
+    for flag, name in reversed(_FORMAT_FLAGS.items()):
+        command = click.option(f"--{flag}", multiple=True, metavar="FILE", help=f"A trajectory in {name} format.")(
+            command
+        )
+    return command
+
+
+@click.command(
+    epilog=f"--mf_FORMAT FILE also names a trajectory, with FORMAT one of {', '.join(_MOLFILE_FORMATS)}.\n\n"
+    "`pycvdriver manual [ACTION]` describes what an input file can hold."
+)
+@click.option("--plumed", metavar="FILE", help="The input file; - is standard input.  [default: plumed.dat]")
+@click.option(
+    "--traj",
+    multiple=True,
+    metavar="FILE",
+    help="A trajectory, by its extension; - is standard input. Repeat it to join several.",
+)
+@_format_and_refused_options
+@click.option("--top", metavar="FILE", help="A topology, for masses and for formats that need one.")
+@click.option("--pdb", metavar="FILE", help="A PDB file whose occupancies are masses, and betas charges.")
+@click.option("--mc", metavar="FILE", help="A table of masses and charges, as DUMPMASSCHARGE writes it.")
+@click.option("--natoms", type=click.IntRange(0), help="The number of atoms, if the trajectory does not say.")
+@click.option("--box", type=_Parsed("a,b,c", _box), help="3 lengths or 9 components, in place of the trajectory's box.")
+@click.option("--timestep", type=_Parsed("ps", _real), help="The simulation's time step.  [default: 1]")
+@click.option(
+    "--trajectory-stride",
+    type=click.IntRange(0, 2**31),
+    metavar="STEPS",
+    help="The steps between frames; 0 reads each step from the trajectory.  [default: 1]",
+)
+@click.option(
+    "--initial-step",
+    type=click.IntRange(-_LARGEST_STEP, _LARGEST_STEP),
+    metavar="STEP",
+    help="The step of the first frame.  [default: 0]",
+)
+@click.option(
+    "--length-units", type=_unit("length"), help="Of the trajectory and --box: nm, A, um, Bohr, or a number of nm."
+)
+@click.option("--mass-units", type=_unit("mass"), help="Of --pdb and --mc: a number of amu.")
+@click.option("--charge-units", type=_unit("charge"), help="Of --pdb and --mc: a number of elementary charges.")
+@click.option("--kt", type=_Parsed("kJ/mol", _real), help="The thermal energy, for actions that need a temperature.")
+@click.option("--noatoms", is_flag=True, help="Run without a trajectory.")
+@click.option("--parse-only", is_flag=True, help="Check the input, and write nothing.")
+@click.option("--restart", is_flag=True, help="Append to the output files.")
+@click.option("--dump-forces", metavar="FILE", help="Write the biases' forces on the atoms, and their virial.")
+@click.option(
+    "--dump-forces-fmt", type=_Parsed("format", _number_format), help="The printf format of forces.  [default: %f]"
+)
+@click.option("--dump-full-virial", is_flag=True, help="Write all nine components of the virial.")
+@click.option("--debug-forces", metavar="FILE", help="Write the forces beside their finite differences.")
+@click.option(
+    "--threads", type=click.IntRange(1, 1024), metavar="N", help="The number of threads.  [default: one for each CPU]"
+)
+def driver(**options: Any) -> None:
+    """Compute collective variables from a plumed.dat and a trajectory, as `plumed driver` does."""
+    settings = _settings(options)
+    start = time.perf_counter()
+    with reporting(), private_standard_output() as standard_output:
+        from pycvdriver.engine.driver import Driver
+
+        checked = Driver(settings, standard_output)
+        if settings.parse_only:
+            _log.info("%s: the input is valid.", settings.plumed)
+            return
+        frames = checked.run(ProgressBar())
+        _log.info("%s in %.2f s.", f"{frames:,} frame{'s' * (frames != 1)}", time.perf_counter() - start)
+
+
+def _settings(options: dict[str, Any]) -> Settings:
+    kinds = {"traj": None, **{flag: flag[1:] for flag in _FORMAT_FLAGS}, **{f"mf_{k}": k for k in _MOLFILE_FORMATS}}
+    given = {flag: paths for flag in kinds if (paths := options.pop(flag))}
+    if len(given) > 1:
+        raise click.UsageError(f"--{' and --'.join(given)} cannot be mixed. Repeat one flag to join trajectories.")
+    files = [TrajectoryFile(path, kinds[flag], flag.startswith("mf_")) for flag in given for path in given[flag]]
+    settings = Settings(
+        trajectories=tuple(files), **{name: value for name, value in options.items() if value is not None}
+    )
+    if settings.noatoms:
+        for name in (*given, "top", "pdb", "mc", "box", "dump_forces", "debug_forces"):
+            if name in given or options[name]:
+                raise click.UsageError(
+                    f"--noatoms cannot be used with --{name if name in given else name.replace('_', '-')}."
+                )
+    elif not files and not settings.parse_only:
+        raise click.UsageError("Name a trajectory with --traj, or pass --noatoms or --parse-only.")
+    if [settings.plumed, *(file.path for file in files)].count("-") > 1:
+        raise click.UsageError("Only one file can come from standard input.")
+    return settings

@@ -1,0 +1,1 @@
+"""What actions are made of: base classes, keywords, values and blocks of frames."""

@@ -1,0 +1,154 @@
+"""The node of the DAG. Most actions derive from a narrower class, such as Colvar or Function."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core import differences
+from pycvdriver.core.atoms import AtomRequest
+from pycvdriver.core.block import Forces, Frames, Inputs
+from pycvdriver.core.keywords import bind_keywords, flag
+from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import Domain, Value, sum_per_frame
+from pycvdriver.errors import InputError, Location
+from pycvdriver.language.statements import Word
+
+_NO_ATOMS = AtomRequest(np.empty(0, np.int64), [])
+
+
+class Action:
+    """Reads its keywords, declares its inputs and values in `setup`, and computes them in `evaluate`.
+
+    Several threads call `evaluate` and `pull_back` at once, on different blocks. They must change
+    nothing, and must give each frame the same bits whatever other frames share its block.
+    """
+
+    # Must come before every action that is not of this kind or `any_order`.
+    is_setup: ClassVar[bool] = False
+    any_order: ClassVar[bool] = False
+    # What it computes, for the manual: a name ("" for the plain value) and its description.
+    outputs: ClassVar[dict[str, str]] = {}
+
+    # An action with memory is ordered: it, and all that depends on it, sees the blocks in order.
+    ordered = False
+    # The steps on which it acts of its own accord; 0 if it only serves others.
+    stride = 0
+
+    def __init__(self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope) -> None:
+        self.name, self.label, self.location, self.scope = name, label, location, scope
+        self.args: list[Value] = []
+        self.requested = _NO_ATOMS
+        self.box, self.reads_box = scope.box, False
+        self.values: list[Value] = []
+        self._memory = Value(f"{label} memory")
+        self._given = bind_keywords(self, name, words, scope)
+        self.setup()
+
+    def setup(self) -> None:
+        """Check the keywords, request atoms and add values."""
+
+    def advance(self, inputs: Inputs) -> Sequence[Any] | None:
+        """Move an ordered action through these frames. What it returns for each is `inputs.memory`."""
+        return None
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        """One array for each of `values`."""
+        return []
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        """Turn forces on `values` into forces on the inputs: multiply by the transposed Jacobian."""
+        return self._pull_back_numerically(inputs, forces)
+
+    # For `setup`.
+
+    def given(self, keyword: str) -> bool:
+        return keyword in self._given
+
+    def where(self, keyword: str) -> Location:
+        return self._given.get(keyword, self.location)
+
+    def error(self, message: str, keyword: str = "") -> InputError:
+        return InputError(message, self.where(keyword))
+
+    def refuse_together(self, keyword: str, *others: str) -> None:
+        for other in others:
+            if self.given(keyword) and self.given(other):
+                raise self.error(f"{keyword} and {other} cannot be used together.", other)
+
+    def request_atoms(self, ids: IntArray) -> None:
+        """The atoms, and the box with them, become inputs."""
+        self.requested, self.reads_box = self.scope.atoms.request(ids), True
+
+    def add_value(self, component: str = "", shape: tuple[int, ...] = (), domain: Domain | None = None) -> Value:
+        value = Value(f"{self.label}.{component}" if component else self.label, shape, domain)
+        self.scope.values.add(self.label, value)
+        self.values.append(value)
+        return value
+
+    # For the engine.
+
+    @property
+    def dependencies(self) -> list[Value]:
+        return [*self.args, *(part.source for part in self.requested.parts), *([self.box] if self.reads_box else [])]
+
+    def gather(self, frames: Frames) -> Inputs:
+        memory = frames.get(self._memory) if self._memory in frames.block.values else None
+        args = [frames.get(arg) for arg in self.args]
+        return Inputs(frames.times, frames.steps, args, frames.positions(self.requested), frames.cell(self.box), memory)
+
+    def remember(self, frames: Frames) -> None:
+        memory = self.advance(self.gather(frames))
+        if memory is not None:
+            frames.set(self._memory, np.fromiter(memory, object, len(frames)))
+
+    def compute(self, frames: Frames) -> None:
+        for value, numbers in zip(self.values, self.evaluate(self.gather(frames)), strict=True):
+            frames.set(value, value.wrapped(numbers))
+
+    def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        return self.pull_back(inputs, forces)
+
+    def _pull_back_numerically(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        before = [np.array(numbers) for numbers in self.evaluate(inputs)]
+
+        def change(**moved: Any) -> Array:
+            total = np.zeros(len(inputs.steps))
+            after = self.evaluate(inputs._replace(**moved))
+            for value, force, old, new in zip(self.values, forces, before, after, strict=True):
+                if force is not None:
+                    total += sum_per_frame(force * value.difference(new, old))
+            return total
+
+        def arg_slopes(i: int) -> Array:
+            return differences.slopes(
+                lambda x: change(args=[*inputs.args[:i], x, *inputs.args[i + 1 :]]), inputs.args[i]
+            )
+
+        on_args = [arg_slopes(i) for i in range(len(self.args))]
+        if not self.reads_box:
+            return Forces(on_args)
+        on_atoms = differences.slopes(lambda x: change(positions=x), inputs.positions)
+        virial = differences.box_slopes(lambda x, cell: change(positions=x, cell=cell), inputs.positions, inputs.cell)
+        return Forces(on_args, on_atoms, virial)
+
+
+class Differentiable(Action):
+    """An action whose derivatives the user may swap for finite differences."""
+
+    numerical_derivatives: bool = flag("NUMERICAL_DERIVATIVES", "Take derivatives by finite differences.")
+
+    def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        if self.numerical_derivatives:
+            return self._pull_back_numerically(inputs, forces)
+        return self.pull_back(inputs, forces)
+
+    def unpack(self, result: Array, frames: int) -> Array:
+        """What a `forward` returned, as (values, frames, *shape)."""
+        return np.reshape(result, (len(self.values), frames, *self.values[0].shape))
+
+    def pack(self, forces: Sequence[Array | None]) -> Array:
+        """The force for a `backward`: (frames, *shape), after an axis of components if there are several."""
+        some = next(force for force in forces if force is not None)
+        return some if len(forces) == 1 else np.stack([np.zeros_like(some) if f is None else f for f in forces])

@@ -1,0 +1,72 @@
+"""Base classes for quantities computed from other values."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.action import Differentiable
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.keywords import Arguments, numbered
+from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import Domain, sum_per_frame
+from pycvdriver.errors import InputError
+from pycvdriver.language.statements import value_items
+
+
+def _read_periodicity(text: str, _: Scope) -> Domain | None:
+    ends = value_items(text)
+    if len(ends) == 2:
+        return Domain.between(*ends)
+    if text.upper() != "NO":
+        raise InputError(f"Expected NO, or the two ends of the domain as in -pi,pi; got {text}.")
+    return None
+
+
+Periodicity = Annotated[Domain | None, _read_periodicity]
+PERIODIC_DOC = "NO, or the ends of the result's periodic domain, as in -pi,pi."
+
+
+class TakesArguments(Differentiable):
+    args: Arguments = numbered("ARG", "The values to act on: labels, label.component, wildcards or a (regex).")
+
+    def refuse_periodic_arguments(self) -> None:
+        for arg in self.args:
+            if arg.domain:
+                raise self.error(f"{self.name} cannot take the periodic value {arg.name}.", "ARG")
+
+
+class Function(TakesArguments):
+    """An element-wise function, so it serves scalars, vectors and matrices. Scalars go with every element."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        widest = max(self.args, key=lambda arg: (arg.size, len(arg.shape)))
+        for arg in self.args:
+            if arg.size != 1 and arg.shape != widest.shape:
+                raise self.error(f"{arg.name} has the shape {arg.shape}, but {widest.name} has {widest.shape}.", "ARG")
+        return widest.shape
+
+    def forward(self, x: Array) -> Array:
+        """From (arguments, frames, *shape) to (frames, *shape), after an axis of components if there are several."""
+        raise NotImplementedError
+
+    def backward(self, x: Array, force: Array) -> Array:
+        """From a force shaped as the result of `forward`, to one shaped as `x`."""
+        raise NotImplementedError
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return list(self.unpack(self.forward(self._stacked(inputs)), len(inputs.steps)))
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        on_args = self.backward(self._stacked(inputs), self.pack(forces))
+        summed = (sum_per_frame(f) if arg.size == 1 else f for arg, f in zip(self.args, on_args, strict=True))
+        return Forces([force.reshape(x.shape) for force, x in zip(summed, inputs.args, strict=True)])
+
+    def _stacked(self, inputs: Inputs) -> Array:
+        frames, shape = len(inputs.steps), self.values[0].shape
+        x = np.empty((len(self.args), frames, *shape))
+        for row, arg, numbers in zip(x, self.args, inputs.args, strict=True):
+            row[...] = numbers.reshape(frames, *[1] * len(shape)) if arg.size == 1 else numbers
+        return x

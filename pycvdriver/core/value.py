@@ -1,0 +1,103 @@
+"""Values: the edges of the DAG. A value describes a quantity; its numbers live in a block."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.errors import InputError
+from pycvdriver.language.expressions import parse_real
+
+
+class Domain(NamedTuple):
+    """The interval of a periodic quantity. Headers repeat its ends as they were written."""
+
+    low_text: str
+    high_text: str
+    low: float
+    period: float
+
+    @classmethod
+    def between(cls, low_text: str, high_text: str) -> Domain:
+        low, high = parse_real(low_text), parse_real(high_text)
+        if not 0 < high - low < math.inf:
+            raise InputError(f"The domain must run from low to high, not from {low_text} to {high_text}.")
+        return cls(low_text, high_text, low, high - low)
+
+
+ANGLE_DOMAIN = Domain.between("-pi", "pi")
+SCALED_DOMAIN = Domain.between("-0.5", "+0.5")
+
+
+@dataclass(eq=False)
+class Value:
+    """A scalar, vector or matrix. Its array in a block is (frames, *shape)."""
+
+    name: str
+    shape: tuple[int, ...] = ()
+    domain: Domain | None = None
+    # Why it cannot be used, if it cannot.
+    unavailable: str | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def column_names(self) -> list[str]:
+        if self.size == 1:
+            return [self.name]
+        return [".".join([self.name, *(str(i + 1) for i in index)]) for index in np.ndindex(self.shape)]
+
+    def wrapped(self, numbers: Array) -> Array:
+        if self.domain is None:
+            return numbers
+        inside = kernels.elementwise.into_domain(flat(numbers), self.domain.low, self.domain.period)
+        return inside.reshape(numbers.shape)
+
+    def difference(self, numbers: Array, origin: Array | float) -> Array:
+        """`numbers - origin`, the short way round if the value is periodic."""
+        plain = numbers - origin
+        if self.domain is None:
+            return plain
+        return kernels.elementwise.nearest_differences(flat(plain), self.domain.period).reshape(plain.shape)
+
+
+@dataclass(eq=False)
+class Positions(Value):
+    """The positions of the atoms `ids`, in increasing order. Its array is (frames, atoms, 3)."""
+
+    ids: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+
+    def hold(self, ids: IntArray) -> Positions:
+        self.ids, self.shape = ids, (len(ids), 3)
+        return self
+
+
+def dense(numbers: Array) -> Array:
+    """The layout that kernels are compiled for; any other would compile them again."""
+    if numbers.flags.carray and numbers.dtype == np.float64:
+        return numbers
+    return np.array(numbers, np.float64, order="C")
+
+
+def flat(numbers: Array) -> Array:
+    return dense(numbers).reshape(-1)
+
+
+def sum_per_frame(numbers: Array) -> Array:
+    """Sum all axes but the first, in an order that does not depend on the number of frames."""
+    total: Array = dense(numbers).reshape(len(numbers), -1).sum(axis=1)
+    return total
+
+
+def power(numbers: Array, exponent: float) -> Array:
+    if exponent == 0:
+        return np.ones_like(numbers)
+    if exponent in (1, 2):
+        return numbers if exponent == 1 else numbers * numbers
+    return kernels.elementwise.power(flat(numbers), float(exponent)).reshape(numbers.shape)

@@ -1,0 +1,75 @@
+"""From an input file to its actions. Each sees only those before it, so their order sorts the DAG."""
+
+import os
+from collections.abc import Iterator
+
+from pycvdriver.actions import find_action
+from pycvdriver.core.action import Action
+from pycvdriver.core.scope import Scope
+from pycvdriver.errors import InputError, Location, located
+from pycvdriver.formats.stream import STANDARD_INPUT
+from pycvdriver.formats.text import read_text
+from pycvdriver.language.statements import Statement, Word, parse_statements, value_text
+
+_DEEPEST_INCLUDE = 100
+
+
+def read_statements(path: str) -> list[Statement]:
+    return parse_statements(read_text(path), "<stdin>" if path == STANDARD_INPUT else path)
+
+
+def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
+    actions: list[Action] = []
+    labels: dict[str, Location] = {}
+    first_ordinary: Action | None = None
+    for statement in _with_includes(statements, scope, ()):
+        scope.location = statement.name.location
+        with located(scope.location):
+            definition = find_action(statement.name.text)
+            name = statement.name.text.upper()
+            if definition.is_setup and first_ordinary:
+                raise InputError(f"{name} must come before {first_ordinary.name} ({first_ordinary.location}).")
+            label, words = _take_label(statement, labels)
+            action = definition(name, label or f"@{len(actions)}", words, scope.location, scope)
+        if not (first_ordinary or action.is_setup or action.any_order):
+            first_ordinary = action
+        scope.makers.update(dict.fromkeys(action.values, action))
+        actions.append(action)
+    return actions
+
+
+def _with_includes(statements: list[Statement], scope: Scope, open_files: tuple[str, ...]) -> Iterator[Statement]:
+    for statement in statements:
+        yield statement
+        path, scope.include = scope.include, None
+        if path is None:
+            continue
+        with located(statement.name.location):
+            if os.path.realpath(path) in open_files:
+                raise InputError(f"{path} includes itself.")
+            if len(open_files) >= _DEEPEST_INCLUDE:
+                raise InputError(f"INCLUDE goes more than {_DEEPEST_INCLUDE} files deep.")
+            included = read_statements(path)
+        scope.files_read.append(path)
+        yield from _with_includes(included, scope, (*open_files, os.path.realpath(path)))
+
+
+def _take_label(statement: Statement, labels: dict[str, Location]) -> tuple[str | None, list[Word]]:
+    given = [statement.label] if statement.label else []
+    words = []
+    for word in statement.words:
+        if word.text.upper().startswith("LABEL="):
+            given.append(Word(value_text(word.text.partition("=")[2]), word.location))
+        else:
+            words.append(word)
+    if not given:
+        return None, words
+    label, location = given[-1]
+    if len(given) > 1:
+        raise InputError(f"This action already has the label {given[0].text}.", location)
+    if not label:
+        raise InputError("The label is empty.", location)
+    if label in labels:
+        raise InputError(f"The label {label} is already in use, at {labels[label]}.", location)
+    labels[label] = location
+    return label, words

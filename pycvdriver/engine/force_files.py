@@ -1,0 +1,89 @@
+"""The outputs that the command line asks for: --dump-forces and --debug-forces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core import differences
+from pycvdriver.core.bias import Bias
+from pycvdriver.core.block import Block, Frames
+from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import Value
+from pycvdriver.engine.passes import bias_weight, run_forward
+from pycvdriver.engine.plan import Task
+from pycvdriver.engine.settings import Settings
+from pycvdriver.errors import Location
+from pycvdriver.formats.rows import Records, RowFormat, fields_line
+
+
+class _ForceFile(Output):
+    """Forces are in kJ/mol and the trajectory's unit of length, whatever UNITS says."""
+
+    def __init__(self, flag: str, path: str, settings: Settings, scope: Scope) -> None:
+        super().__init__(flag, flag, [], Location(flag, 0), scope)
+        self.path, self.restart, self._settings = path, "NO", settings
+        self._positions, self._atoms = scope.atoms.positions, scope.atoms.real
+
+    @property
+    def forces_read(self) -> Sequence[Value]:
+        return self._positions, self.box
+
+    @property
+    def numbers_per_frame(self) -> int:
+        return 3 * (3 * self._atoms + 9)
+
+    def _forces(self, frames: Frames) -> tuple[Array, Array]:
+        return self._for_all_atoms(frames.force_or_zero(self._positions), frames.force_or_zero(self.box))
+
+    def _for_all_atoms(self, forces: Array, virial: Array) -> tuple[Array, Array]:
+        units, everywhere = self.scope.units, np.zeros((len(forces), self._atoms, 3))
+        everywhere[:, self._positions.ids] += forces * (units.energy * self._settings.length_units / units.length)
+        return everywhere, virial * units.energy + 0.0
+
+
+class AtomForces(_ForceFile):
+    def render(self, frames: Frames) -> Records:
+        forces, virial = self._forces(frames)
+        shown = virial.reshape(-1, 9) if self._settings.dump_full_virial else np.diagonal(virial, axis1=1, axis2=2)
+        number = self._settings.dump_forces_fmt
+        heads = RowFormat(f"{self._atoms}\n{' '.join([number] * shown.shape[1])}\n").render(shown)
+        atoms = RowFormat(f"X {number} {number} {number}\n").render(forces.reshape(-1, 3))
+        return Records.joined(heads, atoms.grouped(self._atoms))
+
+
+class CheckedForces(_ForceFile):
+    # The forward tasks that lead to a bias; the driver sets them once there is a plan.
+    tasks: Sequence[Task] = ()
+
+    def header(self) -> str:
+        return fields_line(["parameter", "analytical", "numerical"])
+
+    def render(self, frames: Frames) -> Records:
+        positions, cell = frames.get(self._positions), frames.cell(self.box)
+        before = self._bias(frames, positions, cell.box)
+        on_atoms = differences.slopes(lambda moved: before - self._bias(frames, moved, cell.box), positions)
+        virial = differences.box_slopes(lambda moved, new: before - self._bias(frames, moved, new.box), positions, cell)
+        analytical, numerical = table_of(*self._forces(frames)), table_of(*self._for_all_atoms(on_atoms, virial))
+        count, number = analytical.shape[1], self._settings.dump_forces_fmt
+        table = np.column_stack([np.tile(np.arange(count), len(frames)), analytical.ravel(), numerical.ravel()])
+        return RowFormat(f" %d {number} {number}\n").render(table).grouped(count)
+
+    def _bias(self, frames: Frames, positions: Array, box: Array) -> Array:
+        """The total bias at other positions, with the memory of ordered actions as it was."""
+        block = Block(frames.steps, frames.times, {**frames.block.values, self._positions: positions, self.box: box})
+        run_forward(self.tasks, block, advance=False)
+        total = np.zeros(len(frames))
+        for action, strides in self.tasks:
+            if isinstance(action, Bias) and (active := block.on(strides)):
+                total[active.index] += bias_weight(action, active) * active.get(action.values[0])
+        return total
+
+
+def force_files(settings: Settings, scope: Scope) -> list[Output]:
+    wanted = (
+        (AtomForces, "--dump-forces", settings.dump_forces),
+        (CheckedForces, "--debug-forces", settings.debug_forces),
+    )
+    return [kind(flag, path, settings, scope) for kind, flag, path in wanted if path]

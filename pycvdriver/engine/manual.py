@@ -1,0 +1,96 @@
+"""The manual, as Markdown, from the actions' docstrings and keyword declarations."""
+
+import inspect
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+from pycvdriver.actions import action_names, find_action
+from pycvdriver.core.keywords import REQUIRED, Keyword, keywords_of
+from pycvdriver.core.switch import SWITCHES, Switch
+from pycvdriver.formats.output_file import STANDARD_OUTPUT
+
+SWITCH_TOPIC = "SWITCH"
+_WIDTH = 100
+_KINDS = {
+    "setup": "Setup and groups",
+    "vatom": "Virtual atoms",
+    "colvar": "Collective variables",
+    "function": "Functions",
+    "bias": "Biases",
+    "output": "Output",
+}
+
+
+def topics() -> list[str]:
+    return [*action_names(), SWITCH_TOPIC]
+
+
+def index_page(linked: bool) -> str:
+    def entry(name: str, summary: str) -> str:
+        return _item(f"[{name}]({name}.md)" if linked else name, summary)
+
+    sections: dict[str, list[str]] = {title: [] for title in _KINDS.values()}
+    for name in action_names():
+        definition = find_action(name)
+        kind = definition.__module__.split(".")[-2]
+        sections.setdefault(_KINDS.get(kind, "Other"), []).append(entry(name, _doc(definition).partition("\n\n")[0]))
+    sections["Shared by several actions"] = [entry(SWITCH_TOPIC, "The switching functions.")]
+    return "# Actions\n" + "".join(_section(title, entries) for title, entries in sections.items())
+
+
+def topic_page(name: str) -> str:
+    name = name.upper()
+    if name == SWITCH_TOPIC:
+        return _switch_page()
+    definition = find_action(name)
+    keywords = keywords_of(definition).values()
+    # An action's own keywords matter more than those it inherits.
+    own = sorted(keywords, key=lambda k: (k.default is not REQUIRED, k.attribute not in vars(definition)))
+    values = (
+        _item(
+            ", ".join(f"`.{part}`" if part != "..." else part for part in names.split(", ")) if names else "The label",
+            doc,
+        )
+        for names, doc in definition.outputs.items()
+    )
+    return f"# {name}\n\n{_doc(definition)}\n{_section('Keywords', map(_keyword, own))}{_section('Values', values)}"
+
+
+def _switch_page() -> str:
+    common = keywords_of(Switch)
+    page = f"# Switching functions\n\n{_doc(Switch)}\n\nWrite one as `SWITCH={{RATIONAL R_0=0.3 D_MAX=1}}`.\n"
+    page += _section("Common keywords", map(_keyword, common.values()))
+    for definition in dict.fromkeys(SWITCHES.values()):
+        names = " or ".join(name for name in SWITCHES if SWITCHES[name] is definition)
+        own = [_keyword(k) for k in keywords_of(definition).values() if k != common.get(k.name)]
+        page += f"\n## {names}\n\n`{_doc(definition)}`\n" + "".join(["\n"] * bool(own) + own)
+    return page
+
+
+def _doc(definition: type) -> str:
+    return inspect.cleandoc(definition.__doc__ or "")
+
+
+def _section(title: str, items: Iterable[str]) -> str:
+    body = "".join(items)
+    return f"\n## {title}\n\n{body}" if body else ""
+
+
+def _item(head: str, text: str) -> str:
+    return textwrap.fill(f"- {head}: {text}", _WIDTH, subsequent_indent="  ", break_on_hyphens=False) + "\n"
+
+
+def _keyword(declared: Keyword) -> str:
+    notes = ["required"] if declared.default is REQUIRED else _default_note(declared.default)
+    notes += ["may be numbered"] * declared.is_numbered
+    head = f"`{declared.name}`" if declared.is_flag else f"`{declared.name}=`"
+    return _item(f"{head} ({'; '.join(notes)})" if notes else head, declared.doc)
+
+
+def _default_note(default: Any) -> list[str]:
+    if default == STANDARD_OUTPUT:
+        return ["default: standard output"]
+    if isinstance(default, bool) or not isinstance(default, int | float | str):
+        return []
+    return [f"default: `{default:g}`" if isinstance(default, float) else f"default: `{default}`"]

@@ -1,0 +1,113 @@
+"""Decides which actions run, on which frames, and whether on any thread or in order."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver.core.action import Action
+from pycvdriver.core.bias import Bias
+from pycvdriver.core.block import Strides
+from pycvdriver.core.output import Output
+from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import Value
+
+# A number as a float, and as text in the largest buffer that it may need.
+_BYTES_PER_NUMBER = 40
+
+
+class Task(NamedTuple):
+    action: Action
+    strides: Strides
+
+
+class Stage(NamedTuple):
+    """What is done to a block in one go. `backward` is in reverse order."""
+
+    forward: list[Task]
+    backward: list[Task]
+    outputs: list[Output]
+
+
+class Plan:
+    """Outputs pull on the DAG. Making a plan also tells `scope.atoms.positions` which atoms to hold."""
+
+    def __init__(self, actions: Sequence[Action], scope: Scope) -> None:
+        self._actions, self._makers = actions, scope.makers
+        self.outputs = [action for action in actions if isinstance(action, Output)]
+        backward = self._plan_backward()
+        forward = self._plan_forward(backward)
+        self.strides = _simplest(stride for task in forward for stride in task.strides)
+        self.stateless, self.ordered = self._split(forward, backward)
+
+        positions = scope.atoms.positions
+        wanted = np.zeros(scope.atoms.real, bool)
+        for part in (part for task in forward for part in task.action.requested.parts if part.source is positions):
+            wanted[part.ids] = True
+        positions.hold(np.flatnonzero(wanted))
+        self.size = len(forward) + len(backward)
+        self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
+
+    def _upstream(self, seeds: dict[Action, set[int]]) -> dict[Action, Strides]:
+        """Hand each action's strides on to all that it depends on."""
+        pending: dict[Action, set[int]] = defaultdict(set, {action: set(strides) for action, strides in seeds.items()})
+        found = {}
+        for action in reversed(self._actions):
+            if pending[action]:
+                found[action] = _simplest(pending[action])
+                for value in action.dependencies:
+                    if value in self._makers:
+                        pending[self._makers[value]] |= found[action]
+        return found
+
+    def _plan_backward(self) -> list[Task]:
+        """Forces go from the biases only as far as something reads them, and only on its frames."""
+        readers = [output for output in self.outputs if output.stride and output.forces_read]
+        leads_to_reader: set[Value] = {value for output in readers for value in output.forces_read}
+        useful = set()
+        for action in self._actions:
+            if not leads_to_reader.isdisjoint(action.dependencies):
+                useful.add(action)
+                leads_to_reader.update(action.values)
+        biases = [action for action in useful if isinstance(action, Bias)]
+        pushed = self._upstream({bias: {math.lcm(bias.stride, reader.stride) for reader in readers} for bias in biases})
+        return [Task(action, strides) for action, strides in pushed.items() if action in useful]
+
+    def _plan_forward(self, backward: list[Task]) -> list[Task]:
+        seeds = {task.action: set(task.strides) for task in backward}
+        seeds.update({output: {output.stride} for output in self.outputs if output.stride})
+        needed = self._upstream(seeds)
+        # Memory must also see the frames on which only an unread bias would have run it.
+        active = self._upstream({action: {action.stride} for action in self._actions if action.stride})
+        seeds.update({action: set(active[action]) for action in needed if action.ordered})
+        return [Task(action, strides) for action, strides in reversed(self._upstream(seeds).items())]
+
+    def _split(self, forward: list[Task], backward: list[Task]) -> tuple[Stage, Stage]:
+        late: set[Action] = set()
+        for action, _ in forward:
+            if action.ordered or any(self._makers.get(value) in late for value in action.dependencies):
+                late.add(action)
+        backward_is_late = any(task.action in late for task in backward)
+        late.update(output for output in self.outputs if backward_is_late and output.forces_read)
+        stateless, ordered = (
+            Stage(
+                [task for task in forward if (task.action in late) == is_late],
+                backward if backward_is_late == is_late else [],
+                [output for output in self.outputs if output.stride and (output in late) == is_late],
+            )
+            for is_late in (False, True)
+        )
+        return stateless, ordered
+
+    def _bytes_per_frame(self, forward: list[Task], with_forces: bool, coordinates: int) -> int:
+        kept = coordinates + 32 + sum(value.size for task in forward for value in task.action.values)
+        passing = max((3 * len(a.requested.ids) + sum(arg.size for arg in a.args) for a, _ in forward), default=0)
+        written = sum(output.numbers_per_frame for output in self.outputs if output.stride)
+        return 8 * (kept + 2 * passing) * (2 if with_forces else 1) + _BYTES_PER_NUMBER * written
+
+
+def _simplest(strides: Iterable[int]) -> Strides:
+    distinct = set(strides)
+    return frozenset(stride for stride in distinct if not any(stride % other == 0 for other in distinct - {stride}))

@@ -1,0 +1,42 @@
+"""Everything that defines a run, apart from the contents of its files."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class TrajectoryFile:
+    path: str
+    # An extension that names the format, if not the path's own.
+    kind: str | None = None
+    # Round as PLUMED's --mf_* readers do.
+    molfile: bool = False
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The fields follow the flags of the command line."""
+
+    plumed: str = "plumed.dat"
+    trajectories: tuple[TrajectoryFile, ...] = ()
+    top: str | None = None
+    pdb: str | None = None
+    mc: str | None = None
+    natoms: int | None = None
+    box: tuple[float, ...] | None = None
+    timestep: float | None = None
+    trajectory_stride: int = 1
+    initial_step: int = 0
+    length_units: float = 1.0
+    mass_units: float = 1.0
+    charge_units: float = 1.0
+    kt: float | None = None
+    noatoms: bool = False
+    parse_only: bool = False
+    restart: bool = False
+    dump_forces: str | None = None
+    dump_forces_fmt: str = "%f"
+    dump_full_virial: bool = False
+    debug_forces: str | None = None
+    threads: int | None = None
+    # Fixes the length of a block, which changes no result.
+    block_frames: int | None = None

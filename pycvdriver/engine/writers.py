@@ -1,0 +1,77 @@
+"""Gives each output its file, and writes rendered blocks to them."""
+
+import logging
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import IO
+
+from pycvdriver.core.output import Output
+from pycvdriver.core.scope import Scope
+from pycvdriver.engine.passes import Rendered
+from pycvdriver.errors import OutputError, located
+from pycvdriver.formats.output_file import OutputFile
+
+_log = logging.getLogger(__name__)
+
+
+class Writers:
+    """Making one checks every file; none is touched before the first `write`."""
+
+    def __init__(self, outputs: Sequence[Output], scope: Scope, standard_output: IO[bytes]) -> None:
+        self._files: dict[OutputFile, list[Output]] = {}
+        self._standard_output = standard_output
+        self._closing = ExitStack()
+        self._opened = False
+        self._started: set[Output] = set()
+        inputs = {os.path.realpath(path) for path in (*scope.files_read, *scope.atoms.index_files)}
+        latest: dict[str, OutputFile] = {}
+        for output in outputs:
+            file = OutputFile(output.path, output.appends, scope.flush_compressed)
+            with located(output.where("FILE")):
+                file.check()
+                identity = os.path.realpath(output.path) if file.is_regular else output.path
+                if file.is_regular and identity in inputs:
+                    raise OutputError(f"{output.path} is an input of this run, and would be replaced.")
+            if identity in latest and (file.append or not file.is_regular):
+                file = latest[identity]
+            elif identity in latest:
+                earlier = self._files[latest[identity]][0].location
+                _log.warning(
+                    "%s: %s is also written at %s, whose rows go to a backup.", output.location, file.path, earlier
+                )
+            latest[identity] = file
+            self._files.setdefault(file, []).append(output)
+
+    def write(self, rendered: dict[Output, Rendered]) -> None:
+        if not self._opened:
+            self._opened = True
+            for file in self._files:
+                file.open(self._standard_output)
+                self._closing.callback(file.close)
+        for file, outputs in self._files.items():
+            due = [output for output in outputs if output in rendered]
+            if len(due) == 1:
+                if header := self._header(due[0]):
+                    file.write(header)
+                file.write(rendered[due[0]].records.data)
+            elif due:
+                file.write(self._interleaved(due, rendered))
+
+    def _header(self, output: Output) -> bytes:
+        if output in self._started:
+            return b""
+        self._started.add(output)
+        return output.header().encode()
+
+    def _interleaved(self, outputs: list[Output], rendered: dict[Output, Rendered]) -> bytes:
+        """Outputs that share a file take turns, frame by frame."""
+        records = sorted(
+            (frame, turn, record)
+            for turn, output in enumerate(outputs)
+            for frame, record in zip(rendered[output].frames.tolist(), rendered[output].records.split(), strict=True)
+        )
+        return b"".join(self._header(outputs[turn]) + record for _, turn, record in records)
+
+    def close(self) -> None:
+        self._closing.close()

@@ -1,0 +1,72 @@
+"""The errors that a user can cause, and how they read."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+_WIDEST_EXCERPT = 160
+
+
+class Location(NamedTuple):
+    """A stretch of one line of a file. Lines count from one, columns from zero."""
+
+    file: str
+    line: int
+    text: str = ""
+    column: int = 0
+    width: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}" if self.line else self.file
+
+    def excerpt(self) -> str:
+        start = max(0, self.column - _WIDEST_EXCERPT // 2) if len(self.text) > _WIDEST_EXCERPT else 0
+        shown = "".join(c if c.isprintable() else " " for c in self.text[start : start + _WIDEST_EXCERPT]).rstrip()
+        indent = self.column - start
+        carets = "^" * min(self.width, len(shown) - indent)
+        return f"    {shown}\n    {' ' * indent}{carets}".rstrip()
+
+
+class PycvdriverError(Exception):
+    """Something is wrong with what the user gave us. `str()` is the whole message."""
+
+    def __init__(self, message: str, location: Location | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.location = location
+
+    def __str__(self) -> str:
+        if self.location is None:
+            return self.message
+        return f"{self.location}: {self.message}\n{self.location.excerpt()}".rstrip()
+
+
+class InputError(PycvdriverError):
+    """A fault in the input file, in a file that it names, or in the options."""
+
+
+class TrajectoryError(PycvdriverError):
+    """A trajectory that cannot be read, or read to its end."""
+
+
+class OutputError(PycvdriverError):
+    """A file that cannot be written."""
+
+
+@contextmanager
+def located(location: Location, prefix: str = "") -> Iterator[None]:
+    """Give `location` to any error raised inside that has none of its own."""
+    try:
+        yield
+    except PycvdriverError as error:
+        if error.location is None:
+            error.location, error.message = location, prefix + error.message
+        raise
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the nearest choice, with a leading space; empty if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5)
+    return f" Did you mean {by_lower_case[nearest[0]]}?" if nearest else ""

@@ -1,0 +1,84 @@
+"""Files to write: checked first, backed up as PLUMED does, and compressed if their name ends in .gz."""
+
+import gzip
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+from pycvdriver.errors import OutputError
+
+STANDARD_OUTPUT = "/dev/stdout"
+
+
+class OutputFile:
+    def __init__(self, path: str, append: bool, flush_compressed: bool = False) -> None:
+        self.path = path
+        self.append = append
+        self.flush_compressed = flush_compressed
+        self._file: IO[bytes] | gzip.GzipFile | None = None
+
+    @property
+    def is_regular(self) -> bool:
+        """False for devices and pipes, which are never backed up."""
+        return not self.path.startswith("/dev/fd/") and (
+            self.path != STANDARD_OUTPUT and (os.path.isfile(self.path) or not os.path.exists(self.path))
+        )
+
+    def check(self) -> None:
+        """Raise what `open` would, without touching anything."""
+        folder = os.path.dirname(self.path) or "."
+        if os.path.isdir(self.path):
+            raise OutputError(f"Cannot write {self.path}: it is a folder.")
+        if not self.is_regular:
+            return
+        if not os.path.isdir(folder):
+            raise OutputError(f"Cannot write {self.path}: there is no folder {folder}.")
+        if not os.access(self.path if self.append and os.path.exists(self.path) else folder, os.W_OK):
+            raise OutputError(f"Cannot write {self.path}: permission denied.")
+        self._backup_path()
+
+    def _backup_path(self) -> str | None:
+        limit = os.environ.get("PLUMED_MAXBACKUP", "").strip() or "100"
+        if not limit.removeprefix("-").isdecimal():
+            raise OutputError(f"PLUMED_MAXBACKUP is '{limit}', not a whole number.")
+        if self.append or int(limit) <= 0 or not self.is_regular or not os.path.exists(self.path):
+            return None
+        folder, name = os.path.split(self.path)
+        for number in range(int(limit) + 1):
+            if not os.path.lexists(backup := os.path.join(folder, f"bck.{number}.{name}")):
+                return backup
+        raise OutputError(f"{self.path} has too many backups. Remove some, or raise PLUMED_MAXBACKUP from {limit}.")
+
+    def open(self, standard_output: IO[bytes]) -> None:
+        if self.path == STANDARD_OUTPUT:
+            self._file = standard_output
+            return
+        with self._reporting():
+            if backup := self._backup_path():
+                os.rename(self.path, backup)
+            mode = "ab" if self.append else "wb"
+            compressed = self.path.endswith(".gz")
+            self._file = gzip.GzipFile(self.path, mode, 6, mtime=0) if compressed else open(self.path, mode)  # noqa: SIM115
+
+    def write(self, data: bytes | memoryview) -> None:
+        assert self._file is not None
+        with self._reporting():
+            self._file.write(data)
+            # Flushing a gzip stream changes its bytes, so it waits to be asked.
+            if self.flush_compressed or not self.path.endswith(".gz"):
+                self._file.flush()
+
+    def close(self) -> None:
+        if self._file is not None and self.path != STANDARD_OUTPUT:
+            with self._reporting():
+                self._file.close()
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise OutputError(f"Cannot write {self.path}: {error.strerror}.") from None

@@ -1,0 +1,121 @@
+"""Bytes from a file or a pipe, with gzip and UTF-16 undone."""
+
+import codecs
+import gzip
+import io
+import os
+import select
+import stat
+import time
+import zlib
+from typing import Any
+
+import numpy as np
+
+from pycvdriver.arrays import ByteArray
+from pycvdriver.kernels.layouts import PADDING
+
+STANDARD_INPUT = "-"
+# How long to wait for a pipe to fill a block before working on what has come.
+_PATIENCE = 0.05
+
+
+class ByteStream:
+    """`data[:size]` holds the bytes not yet consumed, and PADDING more can be read after them.
+
+    A buffer is never written twice, so other threads may keep what they were given.
+    """
+
+    def __init__(self, path: str) -> None:
+        self.name = "standard input" if path == STANDARD_INPUT else path
+        self._file = open(0, "rb", closefd=False) if path == STANDARD_INPUT else open(path, "rb")  # noqa: SIM115
+        status = os.fstat(self._file.fileno())
+        self._length = status.st_size if stat.S_ISREG(status.st_mode) else None
+        self.data: ByteArray = np.zeros(PADDING, np.uint8)
+        self.size = 0
+        self.at_end = False
+        self.fault = ""
+        self._source: Any = self._file
+        if self._starts_with(b"\x1f\x8b"):
+            self._source = gzip.GzipFile(fileobj=self._source)
+        if self._starts_with(codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+            self._source = io.BufferedReader(_FromUtf16(self._source))
+        elif self._starts_with(codecs.BOM_UTF8):
+            self._source.read(len(codecs.BOM_UTF8))
+
+    def _starts_with(self, *marks: bytes) -> bool:
+        try:
+            return bool(self._source.peek(4).startswith(marks))
+        except (EOFError, zlib.error) as error:
+            raise OSError(0, f"its compression is damaged ({error})") from None
+
+    def fill(self, size: int, wait: bool = True) -> None:
+        """Aim to hold `size` bytes. A slow pipe gives fewer, and with `wait` at least one more."""
+        if self.size >= size or self.at_end:
+            return
+        data = np.empty(size + PADDING, np.uint8)
+        data[: self.size] = self.data[: self.size]
+        self.data = data
+        deadline = time.monotonic() + _PATIENCE
+        while self.size < size and not self.at_end and (wait or self._ready(deadline)):
+            try:
+                count = self._source.readinto1(data[self.size : size].data)
+            except (OSError, EOFError, zlib.error, UnicodeError) as error:
+                count, self.fault = 0, str(error)
+            self.size, self.at_end, wait = self.size + count, count == 0, False
+
+    def _ready(self, deadline: float) -> bool:
+        if self._length is not None or os.name == "nt":
+            return True
+        remaining = deadline - time.monotonic()
+        return remaining > 0 and bool(select.select([self._file], [], [], remaining)[0])
+
+    def grow(self) -> None:
+        self.fill(2 * self.size + 4096)
+
+    def peek(self, size: int) -> bytes:
+        """The next `size` bytes, or all that are left."""
+        while self.size < size and not self.at_end:
+            self.grow()
+        return self.data[: min(size, self.size)].tobytes()
+
+    def peek_lines(self, count: int) -> list[bytes]:
+        """The next `count` lines, or all that are left."""
+        while (text := self.peek(self.size)).count(b"\n") < count and not self.at_end:
+            self.grow()
+        lines = text.split(b"\n", count)
+        return lines[:count] if lines[-1] else lines[:-1]
+
+    def read_all(self) -> bytes:
+        while not self.at_end:
+            self.grow()
+        if self.fault:
+            raise OSError(0, self.fault)
+        return self.peek(self.size)
+
+    def consume(self, size: int) -> None:
+        size = min(size, self.size)
+        self.data, self.size = self.data[size:], self.size - size
+
+    def append(self, tail: bytes) -> None:
+        extra = np.frombuffer(tail + bytes(PADDING), np.uint8)
+        self.data, self.size = np.concatenate([self.data[: self.size], extra]), self.size + len(tail)
+
+    def progress(self) -> float | None:
+        return self._file.tell() / self._length if self._length else None
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class _FromUtf16(io.RawIOBase):
+    def __init__(self, source: Any) -> None:
+        self._text = io.TextIOWrapper(source, encoding="utf-16")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        encoded = self._text.read(len(buffer) // 4).encode()
+        buffer[: len(encoded)] = encoded
+        return len(encoded)

@@ -1,0 +1,127 @@
+"""Text formats whose frames end at a marker: PDB and G96. mdtraj loads a whole PDB, and gives it one box."""
+
+import re
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_gromacs
+
+
+class _Model(NamedTuple):
+    atoms: list[bytes]
+    box: bytes | None
+    end: int
+
+
+class _ModelReader(StreamReader):
+    """A model without a box keeps that of the one before."""
+
+    _ATOM: ClassVar[re.Pattern[bytes]]
+    _box: bytes | None = None
+
+    @abstractmethod
+    def _model_at(self, text: bytes, at: int) -> _Model | None:
+        """The next model, if all of it is in the text."""
+
+    @abstractmethod
+    def _position(self, line: bytes) -> list[float]: ...
+
+    @abstractmethod
+    def _box_from(self, line: bytes) -> Array: ...
+
+    def read_header(self) -> None:
+        while (model := self._model_at(self.stream.peek(self.stream.size), 0)) is None:
+            if self.stream.at_end:
+                raise BadFrame("it holds no atoms")
+            self.stream.grow()
+        self.n_atoms, self.frame_bytes = len(model.atoms), model.end
+
+    def cut(self, most_frames: int) -> Chunk | None:
+        text, at = self.stream.peek(self.stream.size), 0
+        models: list[_Model] = []
+        while len(models) < most_frames and (model := self._model_at(text, at)):
+            if len(model.atoms) != self.n_atoms:
+                if models:
+                    break
+                raise BadFrame(f"it has {len(model.atoms)} atoms, not {self.n_atoms}")
+            self._box, at = model.box or self._box, model.end
+            models.append(model._replace(box=self._box))
+        self.stream.consume(at)
+
+        def decode(frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
+            positions, boxes = np.empty((len(frames), len(atoms), 3)), np.zeros((len(frames), 3, 3))
+            for row, index in enumerate(frames.tolist()):
+                lines, box, _ = models[index]
+                line = box or b""
+                try:
+                    boxes[row] = self._box_from(box) if box else 0
+                    for column, atom in enumerate(atoms.tolist()):
+                        positions[row, column] = self._position(line := lines[atom])
+                except (ValueError, IndexError):
+                    raise BadFrame(f"cannot read the numbers in {line.decode(errors='replace')!r}", index) from None
+            return positions, boxes
+
+        return Chunk(len(models), decode) if models else None
+
+    def check_remainder(self) -> None:
+        if self._ATOM.search(self.stream.peek(self.stream.size)):
+            super().check_remainder()
+
+
+class PdbReader(_ModelReader):
+    _ATOM = re.compile(rb"^(?:ATOM|HETATM)[^\r\n]*", re.MULTILINE)
+    _END = re.compile(rb"^END(?:MDL)?\b", re.MULTILINE)
+    _CELL = re.compile(rb"^CRYST1[^\r\n]*", re.MULTILINE)
+
+    def _model_at(self, text: bytes, at: int) -> _Model | None:
+        first = self._ATOM.search(text, at)
+        marker = first and self._END.search(text, first.end())
+        if not first or not (marker or self.stream.at_end):
+            return None
+        end = marker.end() if marker else len(text)
+        cells = self._CELL.findall(text, at, end)
+        return _Model(self._ATOM.findall(text, at, end), cells[-1] if cells else None, end)
+
+    def _position(self, line: bytes) -> list[float]:
+        if len(line) < 54:
+            raise ValueError
+        return [float(line[at : at + 8]) / 10 for at in (30, 38, 46)]
+
+    def _box_from(self, line: bytes) -> Array:
+        lengths = np.array([float(line[at : at + 9]) for at in (6, 15, 24)])
+        angles = np.array([float(line[at : at + 7]) for at in (33, 40, 47)])
+        # A cube of 1 Å is the format's way to say that there is no cell.
+        return np.zeros((3, 3)) if (lengths == 1).all() else box_from_cell(lengths, angles)[0] / 10
+
+
+class G96Reader(_ModelReader):
+    _ATOM = re.compile(rb"^POSITION(?:RED)?\s*$", re.MULTILINE)
+    _END = re.compile(rb"^END\b", re.MULTILINE)
+    _CELL = re.compile(rb"^BOX\s*\n(?:#.*\n)*(.*)\n(END)?", re.MULTILINE)
+
+    def _model_at(self, text: bytes, at: int) -> _Model | None:
+        first = self._ATOM.search(text, at)
+        marker = first and self._END.search(text, first.end())
+        if not first or not marker:
+            return None
+        following = self._ATOM.search(text, marker.end())
+        end = following.start() if following else len(text)
+        cell = self._CELL.search(text, marker.end(), end)
+        if not following and (not self.stream.at_end or (not cell[2] if cell else self._box)):
+            return None
+        lines = text[first.end() : marker.start()].splitlines()
+        return _Model([line for line in lines if line.strip()[:1] not in b"#"], cell[1] if cell else None, end)
+
+    def _position(self, line: bytes) -> list[float]:
+        x, y, z = map(float, line.split()[-3:])
+        return [x, y, z]
+
+    def _box_from(self, line: bytes) -> Array:
+        if len(line.split()) not in (3, 9):
+            raise ValueError
+        box: Array = box_from_gromacs(np.array([line.split()], float))[0]
+        return box

@@ -1,0 +1,46 @@
+"""GROMACS XTC. mdtraj's reader is six times slower, holds the GIL, and cannot read a pipe."""
+
+import struct
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+
+MAGIC_NUMBERS = (struct.pack(">i", 1995), struct.pack(">i", 2023))
+_HEADER_BYTES = 56
+
+
+class XtcReader(StreamReader):
+    has_steps = True
+
+    def read_header(self) -> None:
+        header = self.stream.peek(_HEADER_BYTES)
+        if not header.startswith(MAGIC_NUMBERS):
+            raise BadFrame("this is not an XTC file")
+        if len(header) < _HEADER_BYTES or header[4:8] != header[-4:] or struct.unpack(">i", header[-4:])[0] < 1:
+            raise BadFrame("its header is damaged")
+        (self.n_atoms,) = struct.unpack(">i", header[-4:])
+        self.frame_bytes = 100 + 4 * min(self.n_atoms, 10**6)
+
+    def cut(self, most_frames: int) -> Chunk | None:
+        data, n_atoms = self.stream.data, self.n_atoms
+        offsets, steps = np.empty(most_frames + 1, np.int64), np.empty(most_frames, np.int64)
+        count, damaged = kernels.xtc.find_frames(data, self.stream.size, n_atoms, offsets, steps)
+        if count == 0:
+            if damaged:
+                raise BadFrame(f"its header is damaged, or it does not have {n_atoms} atoms")
+            return None
+        self.stream.consume(int(offsets[count]))
+
+        def decode(frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
+            positions, boxes = np.empty((len(frames), len(atoms), 3)), np.empty((len(frames), 3, 3))
+            good = kernels.xtc.decode_frames(
+                data, offsets[frames], n_atoms, np.append(atoms, n_atoms), positions, boxes
+            )
+            if good < len(frames):
+                raise BadFrame("its coordinates are corrupt", frames[good])
+            return positions, boxes
+
+        return Chunk(count, decode, steps[:count])

@@ -1,0 +1,29 @@
+"""Numba kernels: arrays in, arrays out.
+
+Reach a kernel as `kernels.module.name`. The module, and Numba with it, is then imported on first
+use, which keeps `--help` and input errors quick.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pycvdriver.kernels import centers as centers
+    from pycvdriver.kernels import coordination as coordination
+    from pycvdriver.kernels import elementwise as elementwise
+    from pycvdriver.kernels import expression as expression
+    from pycvdriver.kernels import geometry as geometry
+    from pycvdriver.kernels import neighbours as neighbours
+    from pycvdriver.kernels import pbc as pbc
+    from pycvdriver.kernels import printing as printing
+    from pycvdriver.kernels import scanning as scanning
+    from pycvdriver.kernels import switching as switching
+    from pycvdriver.kernels import vectors as vectors
+    from pycvdriver.kernels import xtc as xtc
+else:
+
+    def __getattr__(name: str) -> ModuleType:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return importlib.import_module(f"{__name__}.{name}")

@@ -1,0 +1,180 @@
+"""Switching functions, applied to a batch of squared distances at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.kernels.expression import copy, run_batch
+from pycvdriver.kernels.jit import fused, helper, inline, kernel, subroutine
+from pycvdriver.kernels.layouts import Shape, SwitchData
+
+BATCH = 512
+# This near to x = 1, the rational function is 0/0 to many digits, and its series is better.
+_SERIES_WINDOW = 1e-4
+
+
+class Batch(NamedTuple):
+    """Work space for up to BATCH pairs. `results` holds s, and (ds/dr) / r."""
+
+    dx: Array
+    dy: Array
+    dz: Array
+    r2: Array
+    results: Array
+    scratch: Array
+    registers: Array
+
+
+@subroutine
+def new_batch(registers: int) -> Batch:
+    return Batch(
+        np.empty(BATCH),
+        np.empty(BATCH),
+        np.empty(BATCH),
+        np.empty(BATCH),
+        np.empty((2, BATCH)),
+        np.empty((3, BATCH)),
+        np.empty((registers, BATCH)),
+    )
+
+
+@fused
+def _rational_6_12(switch: SwitchData, r2: Array, value: Array, slope: Array, count: int, with_slope: bool) -> None:
+    """The default function, which most inputs use, in one pass."""
+    scale, stretch, shift, cutoff2 = switch.scale, switch.stretch, switch.shift, switch.cutoff2
+    if with_slope:
+        for k in range(count):
+            x = r2[k] * scale
+            s = 1.0 / (1.0 + x * x * x)
+            value[k] = 0.0 if r2[k] > cutoff2 else s * stretch + shift
+            slope[k] = 0.0 if r2[k] > cutoff2 else (-6.0 * scale * stretch) * (x * s) * (x * s)
+    else:
+        for k in range(count):
+            x = r2[k] * scale
+            s = 1.0 / (1.0 + x * x * x)
+            value[k] = 0.0 if r2[k] > cutoff2 else s * stretch + shift
+
+
+@helper
+def _integer_power(x: Array, exponent: int, out: Array, count: int) -> None:
+    """Square and multiply, a whole batch for each bit, so that any exponent vectorises."""
+    size, bit = abs(exponent), 1
+    while 2 * bit <= size:
+        bit *= 2
+    for k in range(count):
+        out[k] = x[k] if size else 1.0
+    while bit > 1:
+        bit //= 2
+        if size & bit:
+            for k in range(count):
+                out[k] *= out[k] * x[k]
+        else:
+            for k in range(count):
+                out[k] *= out[k]
+    if exponent < 0:
+        for k in range(count):
+            out[k] = 1.0 / out[k]
+
+
+@fused
+def _rational(n: float, m: float, x: Array, spare: Array, value: Array, slope: Array, count: int) -> None:
+    _integer_power(x, int(n) - 1, slope, count)
+    if m == 2 * n:
+        for k in range(count):
+            value[k] = 1.0 / (1.0 + slope[k] * x[k])
+            slope[k] *= -n * value[k] * value[k]
+        return
+    _integer_power(x, int(m) - 1, spare, count)
+    # Divide the binomial series of (x^n - 1) / (n e) by that of (x^m - 1) / (m e), with e = x - 1.
+    b1, b2, b3 = (m - 1) / 2, (m - 1) * (m - 2) / 6, (m - 1) * (m - 2) * (m - 3) / 24
+    c1 = (n - 1) / 2 - b1
+    c2 = (n - 1) * (n - 2) / 6 - b2 - b1 * c1
+    c3 = (n - 1) * (n - 2) * (n - 3) / 24 - b3 - b2 * c1 - b1 * c2
+    for k in range(count):
+        e = x[k] - 1.0
+        reciprocal = 1.0 / (1.0 - spare[k] * x[k])
+        s = (1.0 - slope[k] * x[k]) * reciprocal
+        ds = (m * s * spare[k] - n * slope[k]) * reciprocal
+        near = abs(e) < _SERIES_WINDOW
+        value[k] = n / m * (1.0 + e * (c1 + e * (c2 + e * c3))) if near else s
+        slope[k] = n / m * (c1 + e * (2.0 * c2 + e * 3.0 * c3)) if near else ds
+
+
+@inline
+def _library_shape(shape: int, p: float, q: float, x: float) -> tuple[float, float]:
+    if shape == Shape.EXP:
+        s = math.exp(-x)
+        return s, -s
+    if shape == Shape.GAUSSIAN:
+        s = math.exp(-0.5 * x * x)
+        return s, -x * s
+    if shape == Shape.SMAP:
+        u = (2.0 ** (p / q) - 1.0) * x ** int(p)
+        s = (1.0 + u) ** (-q / p)
+        return s, -q * u * s / (x * (1.0 + u))
+    if shape == Shape.Q:
+        s = 1.0 / (1.0 + math.exp(p * (x - q)))
+        return s, -p * s * (1.0 - s)
+    if shape == Shape.CUBIC:
+        return (x - 1.0) * (x - 1.0) * (1.0 + 2.0 * x), 6.0 * x * (x - 1.0)
+    if shape == Shape.TANH:
+        t = math.tanh(x)
+        return 1.0 - t, t * t - 1.0
+    if x > 1.0:
+        return 0.0, 0.0
+    return 0.5 * (math.cos(math.pi * x) + 1.0), -0.5 * math.pi * math.sin(math.pi * x)
+
+
+@fused
+def apply_switch(switch: SwitchData, batch: Batch, count: int, with_slope: bool) -> None:
+    """Fill `batch.results` from `batch.r2`. An infinite r2 marks a pair that does not count."""
+    r2, value, slope = batch.r2, batch.results[0], batch.results[1]
+    if switch.shape == Shape.RATIONAL_6_12:
+        _rational_6_12(switch, r2, value, slope, count, with_slope)
+        return
+
+    x, r = batch.scratch[0], batch.scratch[1]
+    d0, scale, cutoff2 = switch.d0, switch.scale, switch.cutoff2
+    if switch.squared:
+        for k in range(count):
+            x[k] = r2[k] * scale
+    else:
+        for k in range(count):
+            r[k] = math.sqrt(r2[k])
+            x[k] = (r[k] - d0) * scale
+
+    if switch.shape == Shape.RATIONAL:
+        _rational(switch.p, switch.q, x, batch.scratch[2], value, slope, count)
+    elif switch.shape == Shape.CUSTOM:
+        run_batch(switch.program, batch.scratch, batch.results, 0, count, batch.registers)
+    else:
+        for k in range(count):
+            if not r2[k] > cutoff2:
+                value[k], slope[k] = _library_shape(switch.shape, switch.p, switch.q, x[k])
+
+    stretch, shift, flat_inside = switch.stretch, switch.shift, not switch.squared
+    for k in range(count):
+        s = 1.0 if flat_inside & (x[k] <= 0.0) else value[k]
+        value[k] = 0.0 if r2[k] > cutoff2 else s * stretch + shift
+    if with_slope and switch.squared:
+        for k in range(count):
+            slope[k] = 0.0 if (r2[k] > cutoff2) | (r2[k] == 0.0) else slope[k] * (2.0 * scale * stretch)
+    elif with_slope:
+        for k in range(count):
+            flat = (r2[k] > cutoff2) | (r2[k] == 0.0) | (x[k] <= 0.0)
+            slope[k] = 0.0 if flat else slope[k] * (scale * stretch) / r[k]
+
+
+@kernel
+def switch_values(switch: SwitchData, r2: Array) -> Array:
+    """Two rows: s, and (ds/dr) / r."""
+    results, batch = np.empty((2, len(r2))), new_batch(switch.program.registers)
+    for start in range(0, len(r2), BATCH):
+        count = min(BATCH, len(r2) - start)
+        copy(r2[start:], batch.r2, count)
+        apply_switch(switch, batch, count, count > 0)
+        for row in range(2):
+            copy(batch.results[row], results[row, start:], count)
+    return results

@@ -1,0 +1,79 @@
+"""Three-vectors: as tuples inside kernels, and as (frames, count, 3) arrays outside."""
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.jit import inline, kernel
+
+Vector = tuple[float, float, float]
+
+
+@inline
+def load(array: Array, i: int, j: int) -> Vector:
+    return array[i, j, 0], array[i, j, 1], array[i, j, 2]
+
+
+@inline
+def store(array: Array, i: int, j: int, v: Vector) -> None:
+    array[i, j, 0], array[i, j, 1], array[i, j, 2] = v
+
+
+@inline
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inline
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inline
+def times(factor: float, v: Vector) -> Vector:
+    return factor * v[0], factor * v[1], factor * v[2]
+
+
+@inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def combine(weights: Vector, a: Vector, b: Vector, c: Vector) -> Vector:
+    """A row vector times the matrix whose rows are a, b and c."""
+    return add(add(times(weights[0], a), times(weights[1], b)), times(weights[2], c))
+
+
+@kernel
+def transform(vectors: Array, matrices: Array) -> Array:
+    """Each frame's row vectors times its matrix. BLAS would round by the length of the block."""
+    result = np.empty_like(vectors)
+    for f in range(vectors.shape[0]):
+        a, b, c = load(matrices, f, 0), load(matrices, f, 1), load(matrices, f, 2)
+        for i in range(vectors.shape[1]):
+            store(result, f, i, combine(load(vectors, f, i), a, b, c))
+    return result
+
+
+@kernel
+def virial(positions: Array, forces: Array) -> Array:
+    """Minus the sum over atoms of position ⊗ force."""
+    result = np.zeros((positions.shape[0], 3, 3))
+    for f in range(positions.shape[0]):
+        for i in range(positions.shape[1]):
+            for k in range(3):
+                store(result, f, k, subtract(load(result, f, k), times(positions[f, i, k], load(forces, f, i))))
+    return result
+
+
+@kernel
+def scatter_add(target: Array, frames: IntArray, rows: IntArray, vectors: Array) -> None:
+    """target[frames[f], rows[i]] += vectors[f, i], where rows may repeat."""
+    for f in range(len(frames)):
+        for i in range(len(rows)):
+            store(target, frames[f], rows[i], add(load(target, frames[f], rows[i]), load(vectors, f, i)))

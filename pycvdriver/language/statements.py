@@ -1,0 +1,133 @@
+"""Splits an input file into statements, and a keyword's value into its items."""
+
+import re
+from typing import NamedTuple
+
+from lark import Token, Tree, UnexpectedInput
+
+from pycvdriver.errors import InputError, Location
+from pycvdriver.language.grammars import parser
+
+_COMMENT = re.compile(r"#[^\n]*")
+_CONTINUATION_MARK = re.compile(r"(?<!\S)\.\.\.(?=[^\S\n]*\n)")
+_REPLICAS = "@replicas:"
+
+
+class Word(NamedTuple):
+    text: str
+    location: Location
+
+
+class Statement(NamedTuple):
+    name: Word
+    label: Word | None
+    words: list[Word]
+
+
+def parse_statements(text: str, file: str) -> list[Statement]:
+    source = _Source(text, file)
+    try:
+        tree = parser("input").parse(source.text)
+    except UnexpectedInput as error:
+        raise source.explain(error) from None
+    return [statement for child in tree.children if (statement := source.statement(child))]
+
+
+def without_braces(text: str) -> str:
+    """Remove the outermost braces, wherever they stand."""
+    if "{" not in text:
+        return text
+    kept, depth = [], 0
+    for character in text:
+        depth -= character == "}"
+        if depth > 0 or character not in "{}":
+            kept.append(character)
+        depth += character == "{"
+    return "".join(kept)
+
+
+def split_items(text: str, separators: str = ",") -> list[str]:
+    """Split at blanks and separators outside braces and parentheses."""
+    if "{" not in text and "(" not in text:
+        return re.findall(rf"[^\s{separators}]+", text)
+    items, start, depth = [], 0, 0
+    for at, character in enumerate(text):
+        depth += (character in "{(") - (character in "})")
+        if depth <= 0 and (character.isspace() or character in separators):
+            items.append(text[start:at])
+            start = at + 1
+    return [item for item in (*items, text[start:]) if item]
+
+
+def value_text(text: str) -> str:
+    """A value or an item as its reader wants it: unbraced, and for the one replica that there is."""
+    if not text.startswith("("):
+        text = without_braces(text).strip()
+    if not text.startswith(_REPLICAS):
+        return text
+    choices = split_items(text.removeprefix(_REPLICAS))
+    if len(choices) == 1 and choices[0].startswith("{"):
+        choices = split_items(without_braces(choices[0]))
+    return without_braces(choices[0]) if choices else ""
+
+
+def value_items(text: str) -> list[str]:
+    return [value_text(item) for item in split_items(text)]
+
+
+class _Source:
+    def __init__(self, text: str, file: str) -> None:
+        # The grammar looks for a line break on both sides of every line.
+        self.text = f"\n{text}\n"
+        self.lines = self.text.split("\n")
+        self.file = file
+
+    def locate(self, token: Token, width: int | None = None) -> Location:
+        assert token.line and token.column
+        blanks = len(token) - len(token.lstrip())
+        column = token.column - 1 + blanks
+        return Location(self.file, token.line - 1, self.lines[token.line - 1], column, width or len(token) - blanks)
+
+    def statement(self, tree: Tree[Token]) -> Statement | None:
+        words = self.words(tree)
+        if not words:
+            return None
+        first, label = words[0], None
+        if first.text.endswith(":"):
+            label = Word(first.text[:-1], words.pop(0).location)
+            if not words:
+                raise InputError(f"The label {label.text} has no action after it.", label.location)
+        closing = tree.children[-1]
+        if isinstance(closing, Tree) and closing.data == "closing" and len(closing.children) == 2:
+            word = closing.children[1]
+            assert isinstance(word, Token)
+            if word.upper() not in (first.text.upper(), words[0].text.upper()):
+                raise InputError(f"This block began with {first.text}, but ends with {word}.", self.locate(word))
+        return Statement(words[0], label, words[1:])
+
+    def words(self, tree: Tree[Token]) -> list[Word]:
+        spans: list[list[Token]] = []
+        for piece in tree.children:
+            if isinstance(piece, Token):
+                first = last = piece
+            else:
+                first, last = piece.children[0], piece.children[-1]  # type: ignore[assignment]
+            if first.type not in ("TEXT", "LEFT"):
+                continue
+            if spans and spans[-1][1].end_pos == first.start_pos:
+                spans[-1][1] = last
+            else:
+                spans.append([first, last])
+        texts = [_CONTINUATION_MARK.sub("", _COMMENT.sub("", self.text[a.start_pos : b.end_pos])) for a, b in spans]
+        return [Word(text, self.locate(span[0], len(text))) for text, span in zip(texts, spans, strict=True)]
+
+    def explain(self, error: UnexpectedInput) -> InputError:
+        token: Token = error.token  # type: ignore[attr-defined]
+        pending = [item for item in error.state.value_stack if isinstance(item, Token)]
+        for kind, message in (("LEFT", "This brace is never closed."), ("OPENING", "No ... closes this block.")):
+            opened = [item for item in pending if item.type == kind]
+            if opened and (kind == "LEFT" or token.type == "$END"):
+                return InputError(message, self.locate(opened[0]))
+        if token.type == "RIGHT":
+            return InputError("This brace was never opened.", self.locate(token))
+        return InputError("Only the action's name may follow the ... that closes a block.", self.locate(token))
