@@ -30,7 +30,8 @@ def parse_statements(text: str, file: str) -> list[Statement]:
         tree = parser("input").parse(source.text)
     except UnexpectedInput as error:
         raise source.explain(error) from None
-    return [statement for child in tree.children if (statement := source.statement(child))]
+    found = (source.statement(child) for child in tree.children if isinstance(child, Tree))
+    return [statement for statement in found if statement]
 
 
 def without_braces(text: str) -> str:
@@ -97,6 +98,8 @@ class _Source:
             label = Word(first.text[:-1], words.pop(0).location)
             if not words:
                 raise InputError(f"The label {label.text} has no action after it.", label.location)
+        elif ":" in first.text:
+            raise InputError("A label needs a space after its colon.", first.location)
         closing = tree.children[-1]
         if isinstance(closing, Tree) and closing.data == "closing" and len(closing.children) == 2:
             word = closing.children[1]

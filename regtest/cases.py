@@ -1,0 +1,39 @@
+"""Runs a regression case. As a script, it has PLUMED write the references:
+
+python regtest/cases.py 'plumed driver' [CASE...]
+"""
+
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+HERE = Path(__file__).parent
+CASES = sorted(path.parent for path in HERE.glob("*/args"))
+
+
+def run_case(case, command, scratch):
+    """Returns the files that the run wrote or changed, by name."""
+    shutil.copytree(HERE / "data", scratch / "data")
+    work = shutil.copytree(case, scratch / "case", ignore=shutil.ignore_patterns("*.reference"))
+    before = {path.name: path.read_bytes() for path in work.iterdir()}
+    done = subprocess.run([*command, *shlex.split((case / "args").read_text())], cwd=work, capture_output=True)
+    assert done.returncode == 0, f"{case.name}: {done.stderr.decode()}"
+    after = {path.name: path.read_bytes() for path in work.iterdir()}
+    return {name: data for name, data in after.items() if before.get(name) != data}
+
+
+def regenerate(command, cases):
+    for case in cases:
+        with tempfile.TemporaryDirectory() as scratch:
+            written = run_case(case, command, Path(scratch))
+        for old in case.glob("*.reference"):
+            old.unlink()
+        for name, data in written.items():
+            (case / f"{name}.reference").write_bytes(data)
+
+
+if __name__ == "__main__":
+    regenerate(shlex.split(sys.argv[1]), [HERE / name for name in sys.argv[2:]] or CASES)

@@ -1,0 +1,82 @@
+import io
+import itertools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from pycvdriver.engine.driver import Driver
+from pycvdriver.engine.settings import Settings, TrajectoryFile
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "pycvdriver"]
+BOXES = {
+    "orthorhombic": np.diag([1.5, 1.7, 1.3]),
+    "triclinic": np.array([[1.5, 0.1, 0], [2.1, 1.6, -0.2], [-0.6, 1.9, 1.4]]),
+    "open": np.zeros((3, 3)),
+}
+
+
+def random_frames(frames=3, atoms=30, seed=0, size=1.5):
+    return np.random.default_rng(seed).uniform(-0.2 * size, 1.2 * size, (frames, atoms, 3))
+
+
+def write_xyz(positions, boxes=BOXES["orthorhombic"], path="traj.xyz"):
+    with open(path, "w") as file:
+        for frame, box in zip(positions, np.broadcast_to(boxes, (len(positions), 3, 3)), strict=True):
+            print(len(frame), file=file)
+            print(*box.ravel().tolist(), file=file)
+            file.writelines(f"X {x!r} {y!r} {z!r}\n" for x, y, z in np.asarray(frame, float).tolist())
+    return path
+
+
+def write_masses(masses, charges):
+    rows = "".join(f"{i} {mass} {charge}\n" for i, (mass, charge) in enumerate(zip(masses, charges, strict=True)))
+    Path("mc").write_text("#! FIELDS index mass charge\n" + rows)
+    return "mc"
+
+
+def driver(text, *trajectories, standard_output=None, **settings):
+    Path("plumed.dat").write_text(text)
+    files = tuple(TrajectoryFile(t) if isinstance(t, str) else t for t in trajectories or ["traj.xyz"])
+    return Driver(Settings(trajectories=files, **settings), standard_output or io.BytesIO())
+
+
+def run(text, *trajectories, **settings):
+    """Run in this process, and return what was printed."""
+    printed = io.BytesIO()
+    driver(text, *trajectories, standard_output=printed, **settings).run()
+    return printed.getvalue().decode()
+
+
+def table(text):
+    return np.loadtxt(io.StringIO(text), ndmin=2)
+
+
+def values(text, names, *trajectories, **settings):
+    """(frames, columns) at full precision."""
+    return table(run(f"{text}\nPRINT ARG={names} FMT=%.17g", *trajectories, **settings))[:, 1:]
+
+
+def read_forces(path, atoms):
+    """The forces and the full virials of a --dump-forces file."""
+    words = np.array([word for word in Path(path).read_text().split() if word != "X"], float)
+    frames = words.reshape(-1, 10 + 3 * atoms)
+    return frames[:, 10:].reshape(-1, atoms, 3), frames[:, 1:10].reshape(-1, 3, 3)
+
+
+def command(*arguments, stdin=b""):
+    return subprocess.run([*COMMAND, *arguments], input=stdin, capture_output=True, timeout=600)
+
+
+def nearest_images(vectors, box, reach=3):
+    """By brute force."""
+    if not box.any():
+        return vectors
+    wrapped = vectors - np.round(vectors @ np.linalg.inv(box)) @ box
+    best = wrapped
+    for shift in np.array(list(itertools.product(range(-reach, reach + 1), repeat=3))) @ box:
+        trial = wrapped + shift
+        best = np.where((trial**2).sum(-1, keepdims=True) < (best**2).sum(-1, keepdims=True), trial, best)
+    return best

@@ -1,0 +1,158 @@
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import mdtraj
+import numpy as np
+import pytest
+from helpers import COMMAND, ROOT, command, table, write_xyz
+
+from pycvdriver.actions import action_names, find_action
+from pycvdriver.core.keywords import keywords_of
+from pycvdriver.engine.manual import topic_page
+
+INPUT = "d: DISTANCE ATOMS=1,2\nPRINT ARG=d FMT=%.3f\n"
+FRAME = b"2\n9 9 9\nX 0 0 0\nX 0.3 0.4 0\n"
+PRINTED = b"#! FIELDS time d\n 0.000000 0.500\n 1.000000 0.500\n"
+
+
+@pytest.fixture(autouse=True)
+def _files(_in_scratch_folder):
+    Path("plumed.dat").write_text(INPUT)
+    Path("traj.xyz").write_bytes(2 * FRAME)
+
+
+def saved_as(extension):
+    topology = mdtraj.Topology()
+    residue = topology.add_residue("BEA", topology.add_chain())
+    for name in "AB":
+        topology.add_atom(name, mdtraj.element.carbon, residue)
+    positions = np.array([[[0, 0, 0], [0.3, 0.4, 0]]] * 2)
+    mdtraj.Trajectory(positions, topology, [0, 1], [[9] * 3] * 2, [[90] * 3] * 2).save(f"t.{extension}")
+    return f"t.{extension}"
+
+
+@pytest.mark.parametrize("arguments", ["--traj traj.xyz", "driver --plumed=plumed.dat --ixyz traj.xyz --threads 3"])
+def test_rows_go_to_standard_output_and_the_log_to_standard_error(arguments):
+    done = command(*arguments.split())
+    assert (done.returncode, done.stdout) == (0, PRINTED)
+    assert b"2 frames" in done.stderr
+    assert b"\r" not in done.stderr
+
+
+def test_what_a_c_library_prints_does_not_reach_standard_output():
+    assert command("--traj", saved_as("dcd")).stdout == PRINTED
+
+
+def test_the_input_from_standard_input():
+    Path("plumed.dat").unlink()
+    assert command("--plumed", "-", "--traj", "traj.xyz", stdin=INPUT.encode()).stdout == PRINTED
+
+
+@pytest.mark.parametrize("flag", ["--traj", "--i{}"])
+@pytest.mark.parametrize("extension", ["xtc", "gro", "xyz"])
+def test_a_trajectory_from_standard_input(extension, flag):
+    data = Path("traj.xyz" if extension == "xyz" else saved_as(extension)).read_bytes()
+    assert command(flag.format(extension), "-", stdin=data).stdout == PRINTED
+
+
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_each_frame_of_a_slow_pipe_is_answered_before_the_next_is_sent(threads):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "bufsize": 0}
+    with subprocess.Popen([*COMMAND, "--ixyz", "-", "--threads", threads], **pipes) as process:
+        for frame in range(4):
+            process.stdin.write(FRAME)
+            if frame == 0:
+                process.stdout.readline()
+            assert process.stdout.readline() == f" {frame}.000000 0.500\n".encode()
+    assert process.returncode == 0
+
+
+def test_a_closed_pipe_ends_the_run_quietly():
+    Path("traj.xyz").write_bytes(200_000 * FRAME)
+    with subprocess.Popen([*COMMAND, "--traj", "traj.xyz"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        log = process.stderr.read().lower()
+    assert process.returncode == 0
+    assert b"error" not in log
+    assert b"pipe" not in log
+
+
+def test_a_terminal_gets_a_progress_bar():
+    code = "from pycvdriver.cli.console import ProgressBar\nbar = ProgressBar()\nbar._drawn -= 9\nbar(1500, 0.5)"
+    ours, theirs = pty.openpty()
+    subprocess.run([sys.executable, "-c", code], stderr=theirs, check=True)
+    assert b"50%  1,500 frames" in os.read(ours, 1000)
+
+
+def test_files_are_backed_up_in_order():
+    Path("plumed.dat").write_text("t: TIME\nPRINT ARG=t FILE=out/COLVAR")
+    Path("out").mkdir()
+    for timestep in "123":
+        command("--traj", "traj.xyz", "--timestep", timestep)
+    last_times = [np.loadtxt(f"out/{name}")[-1, 0] for name in ("bck.0.COLVAR", "bck.1.COLVAR", "COLVAR")]
+    assert last_times == [1, 2, 3]
+
+
+def test_repeated_trajectories_are_joined_in_order():
+    write_xyz([[[0, 0, 0], [0.25, 0, 0]]], path="first.xyz")
+    printed = command("--traj", "first.xyz", "--traj", saved_as("xtc")).stdout.decode()
+    assert table(printed).tolist() == [[0, 0.25], [1, 0.5], [2, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    {
+        "--plumed traj.xyz --traj traj.xyz": "traj.xyz:1: There is no action 2",
+        "--plumed missing.dat --traj traj.xyz": "Cannot read missing.dat",
+        "--traj traj.xyz --traj missing.xtc": "Cannot read missing.xtc",
+        "--timestep 1": "Name a trajectory",
+        "--ixyz traj.xyz --ixtc traj.xyz": "cannot be mixed",
+        "--traj traj.xyz --multi 2": "does not support",
+        "--traj traj.xyz --box 1,2": "3 or 9 numbers",
+        "--traj traj.xyz --length-units inch": "not a unit of length",
+        "--traj traj.xyz --dump-forces f --dump-forces-fmt %s": "not a format",
+        "--traj - --plumed -": "Only one file",
+        "--noatoms --traj traj.xyz": "cannot be used with --traj",
+        "--noatoms": "There is no atom 1",
+        "--parse-only --natoms 1": "There is no atom 2",
+        "manual DISTANSE": "Did you mean DISTANCE?",
+    }.items(),
+)
+def test_a_failure_has_a_message_and_a_status_but_no_traceback(arguments, message):
+    done = command(*arguments.split())
+    assert done.returncode != 0
+    assert message in done.stderr.decode()
+    assert b"Traceback" not in done.stderr
+    assert done.stdout == b""
+
+
+def test_a_run_without_atoms_that_would_never_end_is_refused():
+    Path("plumed.dat").write_text("t: TIME\nPRINT ARG=t")
+    assert b"would never end" in command("--noatoms").stderr
+
+
+def test_checking_an_input_loads_neither_numba_nor_mdtraj():
+    Path("plumed.dat").write_text("m: COM ATOMS=1-9\nc: COORDINATION GROUPA=m GROUPB=20-90 R_0=pi/9\nPRINT ARG=c")
+    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--parse-only"], capture_output=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
+    assert done.returncode == 0
+    assert imported & {"lark", "numba", "mdtraj"} == {"lark"}
+
+
+@pytest.mark.parametrize("name", action_names())
+def test_the_manual_lists_every_keyword(name):
+    assert all(f"`{keyword}" in topic_page(name) for keyword in keywords_of(find_action(name)))
+
+
+def test_the_reference_pages_are_those_that_make_docs_writes():
+    assert command("manual", "--write", "pages").returncode == 0
+    pages = [
+        {page.name: page.read_text() for page in folder.iterdir()}
+        for folder in (Path("pages"), ROOT / "docs/reference")
+    ]
+    assert pages[0] == pages[1]
+    assert command("manual", "distance").stdout.decode() == pages[0]["DISTANCE.md"]

@@ -1,0 +1,119 @@
+"""What every action owes: an example that runs, and derivatives that match finite differences."""
+
+import inspect
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import BOXES, driver, random_frames, read_forces, run, values, write_masses, write_xyz
+
+from pycvdriver.actions import action_names, find_action
+from pycvdriver.core.switch import SWITCHES
+from pycvdriver.core.value import Positions
+
+ATOMS, STEP = 30, 1e-5
+SWITCH_EXAMPLES = [
+    "RATIONAL R_0=0.4",
+    "RATIONAL R_0=0.4 D_MAX=0.9",
+    "RATIONAL R_0=0.4 NN=8 MM=12",
+    "RATIONAL R_0=0.3 NN=4 D_0=0.2",
+    "RATIONAL R_0=0.3 NN=5 MM=11 D_0=0.1 D_MAX=1",
+    "EXP R_0=0.3 D_0=0.2 D_MAX=1",
+    "GAUSSIAN R_0=0.3 D_0=0.2",
+    "SMAP R_0=0.4 A=4 B=3 D_0=0.1 D_MAX=1",
+    "Q R_0=0.3 REF=0.3 BETA=8 D_0=0.1 D_MAX=1",
+    "CUBIC D_0=0.2 D_MAX=0.9",
+    "TANH R_0=0.4 D_0=0.1 D_MAX=1 NOSTRETCH",
+    "COSINUS R_0=0.6 D_0=0.2",
+    "CUSTOM FUNC=exp(-x^3) R_0=0.5 D_0=0.1 D_MAX=1",
+    "MATHEVAL FUNC=1/(1+x2^2) R_0=0.4",
+    "CUSTOM FUNC=1/(1+x2+x) R_0=0.4 D_0=0.1",
+]
+BEYOND_THE_EXAMPLES = [
+    "w: DISTANCE ATOMS1=1,2 ATOMS2=3,4 ATOMS3=5,6\nc: CENTER ATOMS=7-9 WEIGHTS=w\np: CENTER ATOMS=7-9 WEIGHTS=w PHASES",
+    "a: CENTER ATOMS=1-3\nf: FIXEDATOM AT=1,2,3\nb: COM ATOMS=a,f,4,a\nd: DISTANCE ATOMS=b,9 COMPONENTS NOPBC",
+    "v: DISTANCE ATOMS1=1,2 ATOMS2=3,4\ne: DISTANCE ATOMS=5,6\nf: CUSTOM ARG=v,e FUNC=x*y^2 PERIODIC=NO\n"
+    "s: SORT ARG=f,e\nr: RESTRAINT ARG=f,e AT=0,1 KAPPA=2,3\nb: BIASVALUE ARG=v",
+    "t: TORSION ATOMS=1-4 NUMERICAL_DERIVATIVES\nv: VOLUME NUMERICAL_DERIVATIVES\n"
+    "f: COMBINE ARG=t,v POWERS=2,2 PERIODIC=NO NUMERICAL_DERIVATIVES",
+    "c: COORDINATION GROUPA=1-9 GROUPB=5-12 R_0=0.4 NOPBC\n"
+    "p: COORDINATION GROUPA=1-9 GROUPB=11-19 R_0=0.4 PAIR NLIST NL_CUTOFF=0.8 NL_STRIDE=2",
+]
+
+
+def examples(name):
+    return re.findall(r"```plumed\n(.*?)```", inspect.cleandoc(find_action(name).__doc__), re.DOTALL)
+
+
+@pytest.fixture
+def mc():
+    Path("groups.dat").write_text("solute: GROUP ATOMS=1-5")
+    Path("index.ndx").write_text("[ System ]\n1 2 3 4 5 6\n[ Solute ]\n1 4 5\n")
+    return write_masses(1 + np.arange(ATOMS), np.linspace(0.1, 1, ATOMS))
+
+
+def perturbed(positions, box):
+    """Frames with each coordinate moved, and then with each strain applied: by +STEP, and then by -STEP."""
+    moves = np.eye(positions.size).reshape(-1, *positions.shape)
+    strains = np.eye(9).reshape(9, 3, 3)
+    frames = [np.concatenate([positions + h * moves, positions + h * positions @ strains]) for h in (STEP, -STEP)]
+    boxes = [np.concatenate([np.tile(box, (len(moves), 1, 1)), box + h * box @ strains]) for h in (STEP, -STEP)]
+    return np.concatenate(frames), np.concatenate(boxes)
+
+
+def check_derivatives(text, box, mc):
+    """Returns how many numbers were checked. Each is made the only bias, through a sum with odd weights."""
+    positions = random_frames(1, ATOMS, seed=3)[0]
+    write_xyz([positions], box)
+    write_xyz(*perturbed(positions, box), path="moved.xyz")
+    text = re.sub(r"^(PRINT|DUMP|FLUSH|UNITS).*", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^RESTRAINT", "restraint: RESTRAINT", text, flags=re.MULTILINE)
+
+    def forces(extra):
+        run(f"{text}\n{extra}", mc=mc, dump_forces="forces", dump_forces_fmt="%.17g", dump_full_virial=True)
+        on_atoms, virial = read_forces("forces", ATOMS)
+        return np.concatenate([-on_atoms.ravel(), virial.ravel()])
+
+    without, checked = forces(""), 0
+    for value in (v for action in driver(text, mc=mc).actions for v in action.values if not isinstance(v, Positions)):
+        weights = 1 + 0.37 * np.arange(value.size)
+        bias = f"k_: CONSTANT VALUES={','.join(map(str, weights))}\nf_: CUSTOM ARG={value.name},k_ FUNC=x*y PERIODIC=NO"
+        analytic = forces(f"{bias}\nBIASVALUE ARG=f_") - without
+        up, down = np.split(values(text, value.name, "moved.xyz", mc=mc, timestep=0.0), 2)
+        numerical = value.difference(up, down) @ weights / (2 * STEP)
+        np.testing.assert_allclose(analytic, numerical, atol=1e-5 * max(1, np.abs(numerical).max()), err_msg=value.name)
+        checked += 1
+    return checked
+
+
+@pytest.mark.parametrize("name", action_names())
+def test_the_example_runs_and_uses_the_action(name, mc):
+    write_xyz(random_frames(3, ATOMS))
+    assert examples(name)
+    for text in examples(name):
+        checked = driver(text, mc=mc)
+        assert checked.run() == 3
+        assert find_action(name) in {type(action) for action in checked.actions}
+
+
+@pytest.mark.parametrize("box", ["orthorhombic", "triclinic"])
+@pytest.mark.parametrize("text", dict.fromkeys(text for name in action_names() for text in examples(name)))
+def test_derivatives_of_the_examples(text, box, mc):
+    assert check_derivatives(text, BOXES[box], mc)
+
+
+@pytest.mark.parametrize("box", BOXES)
+@pytest.mark.parametrize("text", BEYOND_THE_EXAMPLES)
+def test_derivatives_of_compositions(text, box, mc):
+    assert check_derivatives(text, BOXES[box], mc)
+
+
+@pytest.mark.parametrize("box", ["orthorhombic", "triclinic"])
+@pytest.mark.parametrize("switch", SWITCH_EXAMPLES)
+def test_derivatives_of_switching_functions(switch, box, mc):
+    assert check_derivatives(f"c: COORDINATION GROUPA=1-8 GROUPB=9-30 SWITCH={{{switch}}}", BOXES[box], mc)
+
+
+def test_every_switching_function_is_checked():
+    assert {text.split()[0] for text in SWITCH_EXAMPLES} == set(SWITCHES)

@@ -1,0 +1,49 @@
+"""Printing against the C library, and scanning against Python's correctly rounded `float`."""
+
+import ctypes
+import ctypes.util
+
+import numpy as np
+import pytest
+
+from pycvdriver.formats.rows import RowFormat
+from pycvdriver.formats.trajectory.lines import Lines
+
+
+def printf(number_format, number):
+    library = ctypes.CDLL(ctypes.util.find_library("c"))
+    library.snprintf.argtypes = [ctypes.c_char_p, ctypes.c_size_t, ctypes.c_char_p]
+    buffer = ctypes.create_string_buffer(512)
+    library.snprintf(buffer, len(buffer), number_format.encode(), ctypes.c_double(number))
+    return buffer.value
+
+
+def awkward_numbers():
+    random = np.random.default_rng(0)
+    ties = (random.integers(0, 10**4, 300) + 0.5) / 10.0 ** random.integers(0, 8, 300)
+    spread = random.normal(size=300) * 10.0 ** random.integers(-12, 18, 300)
+    exact = [0.0, 0.5, 1.5, 2.5, 0.125, 0.375, 9.9999995, 999999.9999999, 1e15, 2.0**52, 1e300, 5e-324, np.inf]
+    numbers = np.concatenate([ties, np.nextafter(ties, 0), np.nextafter(ties, np.inf), spread, exact])
+    return np.concatenate([numbers, -numbers, [np.nan]])
+
+
+@pytest.mark.parametrize(
+    "number_format",
+    ["%f", "%.0f", "%8.2f", "%3.1f", "%15.10lf", "%.f", "%.17f", "%.22f", "%-9.3f|", "%+f", "%12.4e", "%g", "<%.3f%%>"],
+)
+def test_numbers_are_printed_as_c_prints_them(number_format):
+    row = RowFormat(number_format)
+    for number in awkward_numbers():
+        assert bytes(row.render(np.array([[number]])).data) == printf(number_format, number)
+
+
+def test_records_end_where_their_rows_do():
+    assert RowFormat("%d:%.1f\n").render(np.array([[1, 2], [-30, 4.25]])).split() == [b"1:2.0\n", b"-30:4.2\n"]
+
+
+@pytest.mark.parametrize("number_format", ["%f", "%.3f", "%+.12f", "%e", "%.15E", "%.17g", "%.0f."])
+def test_numbers_are_scanned_exactly(number_format):
+    words = [number_format % number for number in awkward_numbers() if np.isfinite(number)]
+    text = np.frombuffer("".join(f" name\t{word}\r\n" for word in words).encode(), np.uint8).copy()
+    lines = Lines(text, np.flatnonzero(text == ord("\n")), 1, 0)
+    assert lines.numbers(np.arange(len(words)), 1, 1, "a number").ravel().tolist() == list(map(float, words))
