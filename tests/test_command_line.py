@@ -42,8 +42,11 @@ def test_rows_go_to_standard_output_and_the_log_to_standard_error(arguments):
     assert b"\r" not in done.stderr
 
 
-def test_what_a_c_library_prints_does_not_reach_standard_output():
-    assert command("--traj", saved_as("dcd")).stdout == PRINTED
+def test_what_other_code_prints_does_not_reach_standard_output():
+    code = "with private_standard_output() as out: out.write(b'row'); print('Python'); ctypes.CDLL(None).puts(b'C')"
+    imports = "import ctypes; from pycvdriver.cli.console import private_standard_output"
+    done = subprocess.run([sys.executable, "-c", f"{imports}\n{code}"], capture_output=True)
+    assert (done.stdout, sorted(done.stderr.split())) == (b"row", [b"C", b"Python"])
 
 
 def test_the_input_from_standard_input():

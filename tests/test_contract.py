@@ -2,17 +2,17 @@
 
 import inspect
 import re
-from pathlib import Path
+import shutil
 
 import numpy as np
 import pytest
-from helpers import BOXES, driver, random_frames, read_forces, run, values, write_masses, write_xyz
+from helpers import BOXES, ROOT, driver, random_frames, read_forces, run, values, write_masses, write_xyz
 
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.switch import SWITCHES
 from pycvdriver.core.value import Positions
 
-ATOMS, STEP = 30, 1e-5
+ATOMS, STEP = 60, 1e-5
 SWITCH_EXAMPLES = [
     "RATIONAL R_0=0.4",
     "RATIONAL R_0=0.4 D_MAX=0.9",
@@ -48,8 +48,7 @@ def examples(name):
 
 @pytest.fixture
 def mc():
-    Path("groups.dat").write_text("solute: GROUP ATOMS=1-5")
-    Path("index.ndx").write_text("[ System ]\n1 2 3 4 5 6\n[ Solute ]\n1 4 5\n")
+    shutil.copytree(ROOT / "tests" / "example_files", ".", dirs_exist_ok=True)
     return write_masses(1 + np.arange(ATOMS), np.linspace(0.1, 1, ATOMS))
 
 

@@ -22,7 +22,7 @@ def system(frames=4, atoms=12):
     chain = topology.add_chain()
     for _ in range(atoms):
         topology.add_atom("C", mdtraj.element.carbon, topology.add_residue("BEA", chain))
-    trajectory = mdtraj.Trajectory(random_frames(frames, atoms, size=3).round(3), topology)
+    trajectory = mdtraj.Trajectory(random_frames(frames, atoms, size=3).round(3), topology, np.arange(float(frames)))
     trajectory.unitcell_vectors = np.array([BOX * (1 + frame / 10) for frame in range(frames)])
     return trajectory
 
@@ -39,7 +39,7 @@ def read_all(path, atoms):
     return chunk.decode(np.arange(chunk.frames), atoms)
 
 
-@pytest.mark.parametrize("extension", ["xtc", "trr", "dcd", "gro", "nc", "h5", "lammpstrj", "dtr", "gsd"])
+@pytest.mark.parametrize("extension", ["xtc", "trr", "dcd", "gro", "nc", "h5", "lammpstrj", "dtr"])
 @pytest.mark.parametrize("block_frames", [1, 3])
 def test_formats_that_mdtraj_writes(extension, block_frames):
     trajectory = system()
@@ -83,9 +83,7 @@ XTC_FRAMES = {
     "chain": lambda random: np.cumsum(random.normal(0, 0.06, (500, 3)) * random.uniform(0.1, 3, (500, 1)), axis=0),
     "triples beyond 64 bits": lambda random: water_like(random, 90, 9000),
     "triples beyond 56 bits": lambda random: water_like(random, 90, 900),
-    "separate integers": lambda random: (
-        water_like(random, 90, 1) * [1, 1, 1] + np.repeat(np.arange(30), 3)[:, None] * [700, 0, 0]
-    ),
+    "separate integers": lambda random: water_like(random, 90, 1) + np.outer(np.arange(90) // 3, [700, 0, 0]),
 }
 
 
@@ -150,9 +148,47 @@ def test_scaled_and_unsorted_lammps_atoms():
 
 
 def test_each_pdb_model_has_its_own_box_and_a_cube_of_one_angstrom_is_none():
-    model = "CRYST1{0:9.3f}{0:9.3f}{0:9.3f}  90.00  90.00  90.00\nMODEL\nATOM      1  C   ALA A   1       1.000   2.000   3.000\nENDMDL\n"
+    atom = "ATOM      1  C   ALA A   1       1.000   2.000   3.000"
+    model = "CRYST1{0:9.3f}{0:9.3f}{0:9.3f}  90.00  90.00  90.00\nMODEL\n" + atom + "\nENDMDL\n"
     Path("t.pdb").write_text("".join(map(model.format, (10, 20, 1))) + "END\n")
     assert values("v: VOLUME", "v", "t.pdb").ravel() == pytest.approx([1, 8, 0])
+
+
+def dcd(cell, frames, version, order="<", marker="i", free=()):
+    def record(data):
+        return struct.pack(order + marker, len(data)) + data + struct.pack(order + marker, len(data))
+
+    controls = [0] * 20
+    controls[8], controls[10], controls[19] = len(free) and len(frames[0]) - len(free), 1, version
+    records = [b"CORD" + struct.pack(order + "20i", *controls), bytes(4), struct.pack(order + "i", len(frames[0]))]
+    records += [np.array(free, order + "i4").tobytes()] * bool(free)
+    for frame in frames:
+        records += [struct.pack(order + "6d", *cell), *(axis.tobytes() for axis in np.array(frame, order + "f4").T)]
+    return b"".join(map(record, records))
+
+
+@pytest.mark.parametrize(("order", "marker"), [("<", "i"), (">", "i"), ("<", "q")])
+def test_a_charmm_dcd_holds_its_box_as_a_symmetric_matrix(order, marker):
+    Path("t.dcd").write_bytes(dcd([30, 0.5, 40, -0.25, 0.75, 50], [[[1, 2, 3]]], 36, order, marker))
+    assert values("c: CELL", "c.*", "t.dcd")[0] * 10 == pytest.approx([30, 0.5, -0.25, 0.5, 40, 0.75, -0.25, 0.75, 50])
+
+
+@pytest.mark.parametrize(("gamma", "right"), [(0.5, 0), (60, 90)], ids=["cosines", "degrees"])
+def test_a_namd_dcd_with_fixed_atoms(gamma, right):
+    frames = [[[1, 2, 3], [4, 5, 6]], [[7, 8, 9]]]
+    Path("t.dcd").write_bytes(dcd([30, gamma, 40, right, right, 50], frames, 24, free=[2]))
+    got = values("p: POSITION ATOMS=1,2 NOPBC\nc: CELL", "p.x,c.bx,c.cz", "t.dcd")
+    np.testing.assert_allclose(got * 10, [[1, 4, 20, 50], [1, 7, 20, 50]])
+
+
+def test_a_tilted_hoomd_box():
+    import gsd.hoomd
+
+    frame = gsd.hoomd.Frame()
+    frame.particles.N, frame.particles.types, frame.configuration.box = 2, ["A"], [2, 4, 8, 0.5, 0.25, -0.125]
+    with gsd.hoomd.open("t.gsd", "w") as file:
+        file.append(frame)
+    assert values("c: CELL", "c.*", "t.gsd").tolist() == [[2, 0, 0, 2, 4, 0, 2, -1, 8]]
 
 
 def test_g96():

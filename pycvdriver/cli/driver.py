@@ -1,5 +1,7 @@
 """`pycvdriver driver`, which takes the flags of `plumed driver`."""
 
+import atexit
+import gc
 import logging
 import math
 import time
@@ -20,6 +22,7 @@ _UNSUPPORTED_FLAGS = (
     *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
 )
 _LARGEST_STEP = 2**53
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class _Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -137,6 +140,9 @@ def driver(**options: Any) -> None:
     settings = _settings(options)
     start = time.perf_counter()
     with reporting(), private_standard_output() as standard_output:
+        # Imports make many objects and no garbage: collecting meanwhile, and at exit, only costs time.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
         from pycvdriver.engine.driver import Driver
 
         checked = Driver(settings, standard_output)

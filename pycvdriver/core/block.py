@@ -91,11 +91,9 @@ class Frames:
         return self._cells[box]
 
     def positions(self, atoms: AtomRequest) -> Array:
-        if len(atoms.parts) == 1:
-            return self.get(atoms.parts[0].source).take(atoms.rows[0], axis=1)
         positions = np.empty((len(self), len(atoms.ids), 3))
         for part, rows in zip(atoms.parts, atoms.rows, strict=True):
-            positions[:, part.places] = self.get(part.source).take(rows, axis=1)
+            kernels.vectors.gather(dense(self.block.values[part.source]), self.index, rows, positions, part.places)
         return positions
 
     def force(self, value: Value) -> Array | None:

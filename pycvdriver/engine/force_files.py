@@ -72,7 +72,8 @@ class CheckedForces(_ForceFile):
 
     def _bias(self, frames: Frames, positions: Array, box: Array) -> Array:
         """The total bias at other positions, with the memory of ordered actions as it was."""
-        block = Block(frames.steps, frames.times, {**frames.block.values, self._positions: positions, self.box: box})
+        kept = {value: frames.get(value) for value in frames.block.values}
+        block = Block(frames.steps, frames.times, {**kept, self._positions: positions, self.box: box})
         run_forward(self.tasks, block, advance=False)
         total = np.zeros(len(frames))
         for action, strides in self.tasks:

@@ -117,7 +117,7 @@ def sort_into_cells(grid: Grid, positions: Array, f: int, first: int, size: int)
     return Sorted(coordinates, index, starts[: cells + 1])
 
 
-@helper
+@inline
 def _append_cell(group: Sorted, cell: int, shift: Vector, coordinates: Array, index: IntArray, size: int) -> int:
     offset = np.uint64(size - group.starts[cell])
     for i in range(np.uint64(group.starts[cell]), np.uint64(group.starts[cell + 1])):

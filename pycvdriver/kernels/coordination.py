@@ -6,14 +6,12 @@ must hold zeros. Empty `gradients` ask for the sums alone.
 
 import math
 
-import numpy as np
-
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.jit import helper, kernel, reordered
+from pycvdriver.kernels.jit import helper, kernel, reordered, signed
 from pycvdriver.kernels.layouts import SwitchData
 from pycvdriver.kernels.neighbours import first_candidate, load_batch, load_cell, start_search
 from pycvdriver.kernels.pbc import minimum_image
-from pycvdriver.kernels.switching import BATCH, Batch, apply_switch, new_batch
+from pycvdriver.kernels.switching import BATCH, Batch, aligned_rows, apply_switch, new_batch
 from pycvdriver.kernels.vectors import Vector, add, dot, load, store, subtract, times
 
 
@@ -65,7 +63,7 @@ def sum_over_groups(
     """The sum over the pairs that `neighbours` describes."""
     with_gradient = len(gradients) > 0
     batch = new_batch(switch.program.registers)
-    on_run = np.zeros((3, positions.shape[1] if with_gradient else 0))
+    on_run = aligned_rows(signed(3), positions.shape[1] if with_gradient else 0)
     for f in range(len(positions)):
         search = start_search(lattices, positions, f, size_a, math.sqrt(switch.cutoff2))
         starts = search.centres.starts
@@ -74,7 +72,7 @@ def sum_over_groups(
             for centre in range(starts[cell], starts[cell + 1]):
                 for start in range(first_candidate(search, cell, centre), size, BATCH):
                     count = min(BATCH, size - start)
-                    load_batch(search, lattices, f, ids, centre, start, batch, count, with_gradient)
+                    count = load_batch(search, lattices, f, ids, centre, start, batch, count, with_gradient)
                     apply_switch(switch, batch, count, with_gradient)
                     sums[f] += _sum(batch.results[0], count)
                     if with_gradient:

@@ -2,15 +2,20 @@
 
 import functools
 import hashlib
+import logging
 import os
+import pickle
 import re
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,18 +29,37 @@ _HELPER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
 _CONFIG_LOCK = threading.Lock()
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a hit does not load the compiler, which takes half of a short run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        # A damaged entry is a miss.
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if found := self._load_overload(signature, context):
+                return found
+        _announce_compiling()
+        return None
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger(__name__).info("Compiling kernels for this machine; later runs reuse them.")
+
+
 def kernel(function: Function) -> Function:
     """A cached function that Python calls. Its arithmetic is strict IEEE."""
+    dispatcher: Any = _compiled(function, fastmath=False, **_COMMON)
     with _CONFIG_LOCK:
         config: Any = numba.config
         users_choice = config.CACHE_DIR
         config.CACHE_DIR = _cache_folder(function.__module__.rpartition(".")[2], users_choice)
         try:
-            return _compiled(function, cache=True, fastmath=False, **_COMMON)
-        except RuntimeError:  # No folder is writable.
-            return _compiled(function, fastmath=False, **_COMMON)
+            with suppress(RuntimeError):  # No folder is writable.
+                dispatcher._cache = _QuickCache(function)
         finally:
             config.CACHE_DIR = users_choice
+    return cast(Function, dispatcher)
 
 
 def subroutine(function: Function) -> Function:
@@ -54,13 +78,13 @@ def inline(function: Function) -> Function:
 
 
 def fused(function: Function) -> Function:
-    """A helper whose multiplications and additions may be fused."""
-    return _compiled(function, fastmath={"contract"}, forceinline=False, **_HELPER)
+    """An inline helper whose multiplications and additions may be fused."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True, **_HELPER)
 
 
 def reordered(function: Function) -> Function:
-    """A helper whose sums may be reordered, so that they vectorise. Never sum over frames in one."""
-    return _compiled(function, fastmath={"contract", "reassoc", "nsz"}, forceinline=False, **_HELPER)
+    """An inline helper whose sums may be reordered, so that they vectorise. Never sum over frames in one."""
+    return _compiled(function, fastmath={"contract", "reassoc", "nsz"}, forceinline=True, **_HELPER)
 
 
 def _compiled(function: Function, **options: Any) -> Function:

@@ -10,9 +10,9 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.cells import Grid, Sorted, choose_grid, gather_neighbourhood, sort_into_cells
-from pycvdriver.kernels.jit import helper, kernel, signed, subroutine
+from pycvdriver.kernels.jit import helper, inline, kernel, signed, subroutine
 from pycvdriver.kernels.separations import separations
-from pycvdriver.kernels.switching import BATCH, Batch, new_batch
+from pycvdriver.kernels.switching import BATCH, STRIDE, Batch, aligned_rows, new_batch
 
 
 class Search(NamedTuple):
@@ -37,7 +37,7 @@ def start_search(lattices: Array, positions: Array, f: int, size_a: int, cutoff:
     # The inner loop is the one that vectorises, so it gets the larger group.
     centres, others, direction = (a, b, 1.0) if within or size_a <= size_b else (b, a, -1.0)
     size = len(others.atoms)
-    return Search(grid, centres, others, within, direction, np.empty((3, size)), np.empty(size, np.int64))
+    return Search(grid, centres, others, within, direction, aligned_rows(signed(3), size), np.empty(size, np.int64))
 
 
 @helper
@@ -48,12 +48,12 @@ def load_cell(search: Search, cell: int) -> int:
     return gather_neighbourhood(search.grid, search.others, cell, search.within, search.run, search.run_index)
 
 
-@helper
+@inline
 def first_candidate(search: Search, cell: int, centre: int) -> int:
     return centre - search.centres.starts[cell] + 1 if search.within else 0
 
 
-@helper
+@inline
 def load_batch(
     search: Search,
     lattices: Array,
@@ -64,16 +64,19 @@ def load_batch(
     batch: Batch,
     count: int,
     with_vectors: bool,
-) -> None:
-    """Fill `batch` with the separations from a centre to `count` candidates of the run."""
+) -> int:
+    """Fill `batch` with the separations from a centre to `count` candidates of the run. Returns the padded count."""
     at = search.centres.coordinates
     origin = at[0, centre], at[1, centre], at[2, centre]
-    shifted = search.grid.shifted
-    separations(lattices, f, shifted, search.direction, origin, search.run, start, batch, count, with_vectors)
+    shifted, padded, r2 = search.grid.shifted, (count + STRIDE - 1) & -STRIDE, batch.r2
+    separations(lattices, f, shifted, search.direction, origin, search.run, start, batch, padded, with_vectors)
+    for k in range(np.uint64(count), np.uint64(padded)):
+        r2[k] = np.inf
     if len(ids):
-        own, index, r2 = ids[search.centres.atoms[centre]], search.run_index[start:], batch.r2
+        own, index = ids[search.centres.atoms[centre]], search.run_index[start:]
         for k in range(count):
             r2[k] = np.inf if ids[np.uint64(index[k])] == own else r2[k]
+    return padded
 
 
 @subroutine

@@ -13,6 +13,7 @@ NEGLIGIBLE = 1e-14
 # PLUMED adds this before it rounds a fraction, which moves the fraction by up to 7e-15. Doing the
 # same settles ties as it does: an atom half a box away, a pair exactly at D_MAX, an angle of pi.
 TIE_OFFSET = 100.0
+_SIDE_BY_SIDE = 4
 
 
 @inline
@@ -24,7 +25,7 @@ def wrap(fraction: float) -> float:
 
 @inline
 def matrix_at(lattices: Array, f: int, at: int) -> Matrix:
-    row = lattices[f]
+    row = lattices[np.uint64(f)]
     return (
         (row[at], row[at + 1], row[at + 2]),
         (row[at + 3], row[at + 4], row[at + 5]),
@@ -39,7 +40,7 @@ def apply(v: Vector, matrix: Matrix) -> Vector:
 
 @inline
 def minimum_image(lattices: Array, f: int, d: Vector) -> Vector:
-    row = lattices[f]
+    row = lattices[np.uint64(f)]
     if row[KIND] == ORTHORHOMBIC:
         return (
             wrap(d[0] * row[INVERSE]) * row[BASIS],
@@ -112,6 +113,10 @@ def lattices_of(boxes: Array) -> Array:
     lattices = np.zeros((boxes.shape[0], LATTICE_SIZE))
     for f in range(boxes.shape[0]):
         a, b, c = load(boxes, f, 0), load(boxes, f, 1), load(boxes, f, 2)
+        if f and (a, b, c) == (load(boxes, f - 1, 0), load(boxes, f - 1, 1), load(boxes, f - 1, 2)):
+            for k in range(LATTICE_SIZE):
+                lattices[f, k] = lattices[f - 1, k]
+            continue
         if abs(dot(a, cross(b, c))) < NEGLIGIBLE:
             continue
         if abs(a[1]) + abs(a[2]) + abs(b[0]) + abs(b[2]) + abs(c[0]) + abs(c[1]) < NEGLIGIBLE:
@@ -151,11 +156,14 @@ def minimum_images(lattices: Array, vectors: Array) -> Array:
 def whole_chains(lattices: Array, positions: Array, length: int) -> Array:
     """In each run of `length` atoms, move every atom to its image nearest to the one before."""
     result = np.empty_like(positions)
-    for f in range(positions.shape[0]):
+    # Each atom waits for the one before, so a few frames advance side by side.
+    for start in range(0, positions.shape[0], _SIDE_BY_SIDE):
+        frames = range(start, min(start + _SIDE_BY_SIDE, positions.shape[0]))
         for first in range(0, positions.shape[1], length):
-            last = load(positions, f, first)
-            store(result, f, first, last)
+            for f in frames:
+                store(result, f, first, load(positions, f, first))
             for i in range(first + 1, first + length):
-                last = add(last, minimum_image(lattices, f, subtract(load(positions, f, i), last)))
-                store(result, f, i, last)
+                for f in frames:
+                    last = load(result, f, i - 1)
+                    store(result, f, i, add(last, minimum_image(lattices, f, subtract(load(positions, f, i), last))))
     return result

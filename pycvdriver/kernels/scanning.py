@@ -10,15 +10,21 @@ _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _LOWER_E, _UPPER_E = b" +-.09eE"
 
 
 @inline
+def _is_blank(text: ByteArray, at: int) -> bool:
+    """White space, or a byte of a no-break space in UTF-8 or Latin-1."""
+    return text[at] <= _SPACE or text[at] == 0xA0 or text[at] == 0xC2
+
+
+@inline
 def _skip_blanks(text: ByteArray, at: int, end: int) -> int:
-    while at < end and text[at] <= _SPACE:
+    while at < end and _is_blank(text, at):
         at += 1
     return at
 
 
 @inline
 def _word_end(text: ByteArray, at: int, end: int) -> int:
-    while at < end and text[at] > _SPACE:
+    while at < end and not _is_blank(text, at):
         at += 1
     return at
 

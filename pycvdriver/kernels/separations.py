@@ -7,7 +7,7 @@ from pycvdriver.kernels.jit import fused, helper, inline
 from pycvdriver.kernels.layouts import BASIS, INVERSE, KIND, ORTHORHOMBIC, TRICLINIC
 from pycvdriver.kernels.pbc import TIE_OFFSET, Matrix, apply, matrix_at, wrap
 from pycvdriver.kernels.switching import Batch
-from pycvdriver.kernels.vectors import Vector, add, dot, subtract, times
+from pycvdriver.kernels.vectors import Vector, dot, subtract, times
 
 
 @fused
@@ -54,17 +54,26 @@ def _orthorhombic(
             r2[k] = u * u + v * v + w * w
 
 
+@helper
+def _wrap_into_cell(basis: Matrix, inverse: Matrix, batch: Batch, count: int) -> None:
+    dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
+    for k in range(count):
+        s = apply((dx[k], dy[k], dz[k]), inverse)
+        d = apply((wrap(s[0]), wrap(s[1]), wrap(s[2])), basis)
+        dx[k], dy[k], dz[k], r2[k] = d[0], d[1], d[2], dot(d, d)
+
+
 @inline
 def _better(best: tuple[float, float], overlap: float, length2: float, code: float) -> tuple[float, float]:
     """Would a shift by ± a lattice vector shorten the separation by more than the best so far?"""
     gain = abs(overlap) - length2
-    return (gain if gain > best[0] else best[0]), ((code if overlap > 0.0 else -code) if gain > best[0] else best[1])
+    return (gain if gain > best[0] else best[0]), (np.copysign(code, overlap) if gain > best[0] else best[1])
 
 
 @inline
-def _best_shift(d: Vector, a: Vector, b: Vector, c: Vector) -> Vector:
-    """Which of the 27 nearest lattice points is nearest to d. Point (i, j, k) has the code 16i + 4j + k."""
-    p, q, r = 2.0 * dot(d, a), 2.0 * dot(d, b), 2.0 * dot(d, c)
+def _best_shift(d: Vector, a: Vector, b: Vector, c: Vector) -> tuple[float, float]:
+    """Of the 27 nearest lattice points, the one nearest to d: what it takes off d², and its code 16i + 4j + k."""
+    p, q, r = dot(d, times(2.0, a)), dot(d, times(2.0, b)), dot(d, times(2.0, c))
     aa, bb, cc, ab, ac, bc = dot(a, a), dot(b, b), dot(c, c), 2.0 * dot(a, b), 2.0 * dot(a, c), 2.0 * dot(b, c)
     best = _better((0.0, 0.0), p, aa, 16.0)
     best = _better(best, q, bb, 4.0)
@@ -78,25 +87,26 @@ def _best_shift(d: Vector, a: Vector, b: Vector, c: Vector) -> Vector:
     best = _better(best, p + q + r, aa + bb + cc + ab + ac + bc, 21.0)
     best = _better(best, p + q - r, aa + bb + cc + ab - ac - bc, 19.0)
     best = _better(best, p - q + r, aa + bb + cc - ab + ac - bc, 13.0)
-    best = _better(best, p - q - r, aa + bb + cc - ab - ac + bc, 11.0)
-    i = np.floor(best[1] * 0.0625 + 0.5)
-    j = np.floor((best[1] - 16.0 * i) * 0.25 + 0.5)
-    return i, j, best[1] - 16.0 * i - 4.0 * j
+    return _better(best, p - q - r, aa + bb + cc - ab - ac + bc, 11.0)
 
 
 @helper
-def _triclinic(
-    basis: Matrix, inverse: Matrix, origin: Vector, x: Array, y: Array, z: Array, batch: Batch, count: int
-) -> None:
+def _shift_to_nearest(basis: Matrix, batch: Batch, count: int, with_vectors: bool) -> None:
     dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
-    for k in range(count):
-        s = apply(subtract((x[k], y[k], z[k]), origin), inverse)
-        d = apply((wrap(s[0]), wrap(s[1]), wrap(s[2])), basis)
-        d = add(d, apply(times(-1.0, _best_shift(d, basis[0], basis[1], basis[2])), basis))
-        dx[k], dy[k], dz[k], r2[k] = d[0], d[1], d[2], dot(d, d)
+    a, b, c = basis
+    if not with_vectors:
+        for n in range(count):
+            r2[n] = abs(r2[n] - _best_shift((dx[n], dy[n], dz[n]), a, b, c)[0])
+        return
+    for n in range(count):
+        code = _best_shift((dx[n], dy[n], dz[n]), a, b, c)[1]
+        i = np.rint(code * 0.0625)
+        j = np.rint(code * 0.25 - 4.0 * i)
+        d = subtract((dx[n], dy[n], dz[n]), apply((i, j, code - 16.0 * i - 4.0 * j), basis))
+        dx[n], dy[n], dz[n], r2[n] = d[0], d[1], d[2], dot(d, d)
 
 
-@helper
+@inline
 def separations(
     lattices: Array,
     f: int,
@@ -121,6 +131,8 @@ def separations(
         inverses = times(direction, (inverse[0][0], inverse[1][1], inverse[2][2]))
         _orthorhombic(lengths, inverses, origin, x, y, z, batch, count, with_vectors)
     elif not shifted and lattices[f, KIND] == TRICLINIC:
-        _triclinic(basis, inverse, origin, x, y, z, batch, count)
+        _direct(origin, x, y, z, batch, count, True)
+        _wrap_into_cell(basis, inverse, batch, count)
+        _shift_to_nearest(basis, batch, count, with_vectors)
     else:
         _direct(origin, x, y, z, batch, count, with_vectors)

@@ -7,10 +7,12 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.kernels.expression import copy, run_batch
-from pycvdriver.kernels.jit import fused, helper, inline, kernel, subroutine
+from pycvdriver.kernels.jit import fused, helper, inline, kernel, signed, subroutine
 from pycvdriver.kernels.layouts import Shape, SwitchData
 
 BATCH = 512
+# What an unrolled vector loop takes at once. Batches are padded to it, so that no scalar tail runs.
+STRIDE = 32
 # This near to x = 1, the rational function is 0/0 to many digits, and its series is better.
 _SERIES_WINDOW = 1e-4
 
@@ -28,16 +30,18 @@ class Batch(NamedTuple):
 
 
 @subroutine
+def aligned_rows(rows: int, length: int) -> Array:
+    """Zeros, with each row on a cache line, and room for a last partial STRIDE."""
+    width = (length + STRIDE + 7) & ~7
+    space = np.zeros(rows * width + 8)
+    skip = -signed(space.ctypes.data) % 64 // 8
+    return space[skip : skip + rows * width].reshape(rows, width)
+
+
+@subroutine
 def new_batch(registers: int) -> Batch:
-    return Batch(
-        np.empty(BATCH),
-        np.empty(BATCH),
-        np.empty(BATCH),
-        np.empty(BATCH),
-        np.empty((2, BATCH)),
-        np.empty((3, BATCH)),
-        np.empty((registers, BATCH)),
-    )
+    rows = aligned_rows(9 + registers, signed(BATCH))
+    return Batch(rows[0], rows[1], rows[2], rows[3], rows[4:6], rows[6:9], rows[9:])
 
 
 @fused
@@ -127,14 +131,18 @@ def _library_shape(shape: int, p: float, q: float, x: float) -> tuple[float, flo
     return 0.5 * (math.cos(math.pi * x) + 1.0), -0.5 * math.pi * math.sin(math.pi * x)
 
 
-@fused
+@inline
 def apply_switch(switch: SwitchData, batch: Batch, count: int, with_slope: bool) -> None:
     """Fill `batch.results` from `batch.r2`. An infinite r2 marks a pair that does not count."""
-    r2, value, slope = batch.r2, batch.results[0], batch.results[1]
     if switch.shape == Shape.RATIONAL_6_12:
-        _rational_6_12(switch, r2, value, slope, count, with_slope)
-        return
+        _rational_6_12(switch, batch.r2, batch.results[0], batch.results[1], count, with_slope)
+    else:
+        _any_shape(switch, batch, count, with_slope)
 
+
+@helper
+def _any_shape(switch: SwitchData, batch: Batch, count: int, with_slope: bool) -> None:
+    r2, value, slope = batch.r2, batch.results[0], batch.results[1]
     x, r = batch.scratch[0], batch.scratch[1]
     d0, scale, cutoff2 = switch.d0, switch.scale, switch.cutoff2
     if switch.squared:

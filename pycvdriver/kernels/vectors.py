@@ -10,12 +10,15 @@ Vector = tuple[float, float, float]
 
 @inline
 def load(array: Array, i: int, j: int) -> Vector:
-    return array[i, j, 0], array[i, j, 1], array[i, j, 2]
+    # An unsigned index spares Numba's check for a negative one.
+    at = array[np.uint64(i), np.uint64(j)]
+    return at[0], at[1], at[2]
 
 
 @inline
 def store(array: Array, i: int, j: int, v: Vector) -> None:
-    array[i, j, 0], array[i, j, 1], array[i, j, 2] = v
+    at = array[np.uint64(i), np.uint64(j)]
+    at[0], at[1], at[2] = v
 
 
 @inline
@@ -69,6 +72,14 @@ def virial(positions: Array, forces: Array) -> Array:
             for k in range(3):
                 store(result, f, k, subtract(load(result, f, k), times(positions[f, i, k], load(forces, f, i))))
     return result
+
+
+@kernel
+def gather(source: Array, frames: IntArray, rows: IntArray, result: Array, places: IntArray) -> None:
+    """result[f, places[i]] = source[frames[f], rows[i]]."""
+    for f in range(len(frames)):
+        for i in range(len(rows)):
+            store(result, f, places[i], load(source, frames[f], rows[i]))
 
 
 @kernel

@@ -12,6 +12,7 @@ from pycvdriver.formats.trajectory.base import Hints, Reader
 _OWN_READERS = {
     "xtc": ("xtc", "XtcReader"),
     "trr": ("trr", "TrrReader"),
+    "dcd": ("dcd", "DcdReader"),
     "xyz": ("xyz", "XyzReader"),
     "gro": ("gro", "GroReader"),
     "g96": ("models", "G96Reader"),

@@ -26,8 +26,13 @@ def box_from_gromacs(numbers: Array) -> Array:
 def box_from_cell(lengths: Array, angles: Array) -> Array:
     """From rows of lengths and of angles in degrees, with a along x and b in the xy plane."""
     distinct, where = np.unique(np.asarray(angles, np.float64), return_inverse=True)
-    cosines = np.array([0.0 if angle == 90 or angle != angle else math.cos(math.radians(angle)) for angle in distinct])
-    alpha, beta, gamma = cosines[where.ravel()].reshape(-1, 3).T
+    finite = np.where(np.isfinite(distinct), distinct, np.nan)
+    cosines = np.array([0.0 if angle == 90 else math.cos(math.radians(angle)) for angle in finite])
+    return box_from_cosines(lengths, cosines[where.ravel()].reshape(-1, 3))
+
+
+def box_from_cosines(lengths: Array, cosines: Array) -> Array:
+    alpha, beta, gamma = cosines.T
     units = np.zeros((len(alpha), 3, 3))
     with np.errstate(all="ignore"):
         units[:, 0, 0], units[:, 1, 0], units[:, 2, 0] = 1, gamma, beta

@@ -14,13 +14,11 @@ from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.stream import STANDARD_INPUT
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader
 from pycvdriver.formats.trajectory.boxes import box_from_cell
+from pycvdriver.formats.trajectory.hoomd import hoomd_boxes
 
-_IN_PIECES = ("dcd", "dtr", "nc", "ncdf", "netcdf", "h5", "hdf5", "arc")
+_IN_PIECES = ("dtr", "nc", "ncdf", "netcdf", "h5", "hdf5", "arc")
 _RESTARTS = ("inpcrd", "restrt", "rst7", "ncrst")
 _NEED_TOPOLOGY = ("stk", "xml")
-
-# Positions, cell lengths and cell angles; the cell may be None.
-_Frames = tuple[Any, Any, Any]
 
 
 def formats() -> set[str]:
@@ -35,16 +33,17 @@ class MdtrajReader(Reader):
         if kind in _IN_PIECES or kind in _RESTARTS:
             self._file = FormatRegistry.fileobjects[f".{kind}"](path)
             self._units_per_nm = 10.0 if self._file.distance_unit == "angstroms" else 1.0
-            self._pending = _unpack(self._file.read(1) if kind in _IN_PIECES else self._file.read())
+            self._xyz, self._boxes = _unpack(self._file.read(1) if kind in _IN_PIECES else self._file.read())
         else:
-            whole = FormatRegistry.loaders[f".{kind}"](
-                path, **({"top": hints.topology} if kind in _NEED_TOPOLOGY else {})
-            )
-            self._pending = whole.xyz, whole.unitcell_lengths, whole.unitcell_angles
+            options = {"top": hints.topology} if kind in _NEED_TOPOLOGY else {}
+            whole = FormatRegistry.loaders[f".{kind}"](path, **options)
+            self._xyz, self._boxes = _unpack((whole.xyz, whole.unitcell_lengths, whole.unitcell_angles))
+            if kind in ("gsd", "hoomdxml"):
+                self._boxes = hoomd_boxes(path, kind)
         self._more = kind in _IN_PIECES
-        if not len(self._pending[0]):
+        if not len(self._xyz):
             raise TrajectoryError(f"{path} holds no frames.")
-        self.n_atoms = self._pending[0].shape[1]
+        self.n_atoms = self._xyz.shape[1]
         self.frame_bytes = 12 * self.n_atoms
 
     @classmethod
@@ -60,38 +59,35 @@ class MdtrajReader(Reader):
             raise bad.error(path, 0) from None
 
     def read(self, most_frames: int) -> Chunk | None:
-        if not len(self._pending[0]) and self._more:
+        if not len(self._xyz) and self._more:
             with _quietly():
-                self._pending = _unpack(self._file.read(most_frames))
-        if not len(self._pending[0]):
-            return None
-        xyz, lengths, angles = (None if part is None else part[:most_frames] for part in self._pending)
-        self._pending = tuple(None if part is None else part[most_frames:] for part in self._pending)  # type: ignore[assignment]
-        assert xyz is not None
+                self._xyz, self._boxes = _unpack(self._file.read(most_frames))
+        xyz, boxes = self._xyz[:most_frames], self._boxes[:most_frames]
+        self._xyz, self._boxes = self._xyz[most_frames:], self._boxes[most_frames:]
 
         def decode(frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
-            boxes = np.zeros((len(frames), 3, 3))
-            if lengths is not None:
-                boxes = box_from_cell(
-                    lengths[frames], np.full((len(frames), 3), 90.0) if angles is None else angles[frames]
-                )
-            return np.asarray(xyz[np.ix_(frames, atoms)], np.float64) / self._units_per_nm, boxes / self._units_per_nm
+            positions = np.array(xyz[np.ix_(frames, atoms)], np.float64, order="C")
+            return positions / self._units_per_nm, boxes[frames] / self._units_per_nm
 
-        return Chunk(len(xyz), decode)
+        return Chunk(len(xyz), decode) if len(xyz) else None
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
 
 
-def _unpack(result: Any) -> _Frames:
-    if not len(result):
-        return [], None, None
+def _unpack(result: Any) -> tuple[Array, Array]:
+    """Positions and boxes, from a result that starts with positions and ends with lengths and angles."""
     if hasattr(result, "coordinates"):
-        return result.coordinates, result.cell_lengths, result.cell_angles
+        result = result.coordinates, result.cell_lengths, result.cell_angles
+    if not len(result) or not len(result[0]):
+        return np.empty((0, 0, 3)), np.empty((0, 3, 3))
     # NetCDF marks what was never written with a mask.
-    xyz, lengths, angles = (None if part is None else np.ma.filled(part, np.nan) for part in (result[0], *result[-2:]))
-    return xyz, lengths, angles
+    xyz, (lengths, angles) = np.ma.filled(result[0], np.nan), result[-2:]
+    if lengths is None:
+        return xyz, np.zeros((len(xyz), 3, 3))
+    angles = np.full((len(xyz), 3), 90.0) if angles is None else np.ma.filled(angles, np.nan)
+    return xyz, box_from_cell(np.ma.filled(lengths, np.nan), angles)
 
 
 @contextmanager

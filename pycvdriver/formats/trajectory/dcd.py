@@ -1,0 +1,100 @@
+"""CHARMM and NAMD DCD. mdtraj misreads CHARMM's triclinic boxes, and drops a cut frame silently."""
+
+import struct
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_cosines
+
+_FIXED_ATOMS, _HAS_CELL, _HAS_FOURTH_AXIS, _VERSION = 8, 10, 11, 19
+# Every program but CHARMM itself claims this version, and writes lengths and angles.
+_NAMD_VERSION = 24
+_LONGEST_HEADER_RECORD = 2**31
+
+
+class DcdReader(StreamReader):
+    """The file is Fortran records: each has its length before and after it."""
+
+    def read_header(self) -> None:
+        start = self.stream.peek(12)
+        width = start.find(b"CORD")
+        if width not in (4, 8):
+            raise BadFrame("this is not a DCD file")
+        self._order = "<" if start[0] else ">"
+        self._marker = np.dtype(f"{self._order}i{width}")
+        try:
+            controls = struct.unpack(f"{self._order}4x20i", self._header_record())
+            self._header_record()
+            (self.n_atoms,) = struct.unpack(f"{self._order}i", self._header_record())
+            fixed, self._version = controls[_FIXED_ATOMS], controls[_VERSION]
+            if not 0 <= fixed < self.n_atoms:
+                raise ValueError
+            self._has_cell = bool(self._version and controls[_HAS_CELL])
+            self._axes = 4 if self._version and controls[_HAS_FOURTH_AXIS] == 1 else 3
+            # Only the first frame holds the fixed atoms.
+            self._free = np.frombuffer(self._header_record(), f"{self._order}i4") - 1 if fixed else None
+            if self._free is not None and not (0 <= self._free.min() <= self._free.max() < self.n_atoms):
+                raise ValueError
+            self.frame_bytes = self._layout(self.n_atoms).itemsize
+        except (struct.error, ValueError, IndexError):
+            raise BadFrame("its header is damaged") from None
+        self._first_frame: Array | None = None
+
+    def _header_record(self) -> bytes:
+        width = self._marker.itemsize
+        length = int(np.frombuffer(self.stream.peek(width), self._marker)[0])
+        record = self.stream.peek(length + 2 * width) if 0 <= length < _LONGEST_HEADER_RECORD else b""
+        if len(record) != length + 2 * width or record[:width] != record[-width:]:
+            raise ValueError
+        self.stream.consume(len(record))
+        return record[width:-width]
+
+    def _layout(self, atoms: int) -> np.dtype[np.void]:
+        def record(kind: str, count: int) -> np.dtype[np.void]:
+            return np.dtype([("before", self._marker), ("data", self._order + kind, (count,)), ("after", self._marker)])
+
+        return np.dtype(
+            [("cell", record("f8", 6), (int(self._has_cell),)), ("axes", record("f4", atoms), (self._axes,))]
+        )
+
+    def cut(self, most_frames: int) -> Chunk | None:
+        free, first = (None, None) if self._first_frame is None else (self._free, self._first_frame)
+        stored = self.n_atoms if free is None else len(free)
+        layout = self._layout(stored)
+        count = min(self.stream.size // layout.itemsize, 1 if self._free is not None and free is None else most_frames)
+        if count == 0:
+            return None
+        records = self.stream.data[: count * layout.itemsize].view(layout)
+        intact = ((records["axes"]["before"] == 4 * stored) & (records["axes"]["after"] == 4 * stored)).all(axis=1)
+        count = int(np.append(intact, False).argmin())
+        if count == 0:
+            raise BadFrame("its record markers are damaged")
+        self.stream.consume(count * layout.itemsize)
+        coordinates = records["axes"]["data"][:, :3].transpose(0, 2, 1)
+        if self._free is not None and first is None:
+            self._first_frame = coordinates[0].astype(np.float64)
+
+        def decode(frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
+            if first is None:
+                positions = np.array(coordinates[np.ix_(frames, atoms)], np.float64, order="C")
+            else:
+                positions = np.tile(first, (len(frames), 1, 1))
+                positions[:, free] = coordinates[frames]
+                positions = positions.take(atoms, axis=1)
+            cells = records["cell"]["data"][frames, 0] if self._has_cell else np.zeros((len(frames), 6))
+            return positions / 10, self._boxes(cells.astype(np.float64)) / 10
+
+        return Chunk(count, decode)
+
+    def _boxes(self, cells: Array) -> Array:
+        """Six numbers are the lower triangle of a matrix: CHARMM's box itself, or lengths and angles."""
+        lengths, angles = cells[:, [0, 2, 5]], cells[:, [4, 3, 1]]
+        are_cosines = (np.abs(angles) <= 1).all(axis=1).reshape(-1, 1, 1)
+        boxes = np.where(are_cosines, box_from_cosines(lengths, angles), box_from_cell(lengths, angles))
+        if self._version > _NAMD_VERSION and np.isfinite(cells).all():
+            matrices = cells[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
+            is_box = np.linalg.eigvalsh(matrices)[:, 0] > 0
+            boxes[is_box] = matrices[is_box]
+        return boxes
