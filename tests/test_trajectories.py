@@ -147,9 +147,10 @@ def test_scaled_and_unsorted_lammps_atoms():
     assert got[0] == pytest.approx([40, (1 + 5 + 0.5) / 10, 0.5, 0.8])
 
 
-def test_each_pdb_model_has_its_own_box_and_a_cube_of_one_angstrom_is_none():
-    atom = "ATOM      1  C   ALA A   1       1.000   2.000   3.000"
-    model = "CRYST1{0:9.3f}{0:9.3f}{0:9.3f}  90.00  90.00  90.00\nMODEL\n" + atom + "\nENDMDL\n"
+@pytest.mark.parametrize("layout", ["{cell}MODEL\n{atom}ENDMDL\n", "MODEL\n{atom}ENDMDL\n{cell}", "{cell}{atom}END\n"])
+def test_each_pdb_model_has_its_own_box_and_a_cube_of_one_angstrom_is_none(layout):
+    atom = "ATOM      1  C   ALA A   1       1.000   2.000   3.000\n"
+    model = layout.format(atom=atom, cell="CRYST1{0:9.3f}{0:9.3f}{0:9.3f}  90.00  90.00  90.00\n")
     Path("t.pdb").write_text("".join(map(model.format, (10, 20, 1))) + "END\n")
     assert values("v: VOLUME", "v", "t.pdb").ravel() == pytest.approx([1, 8, 0])
 
@@ -179,6 +180,12 @@ def test_a_namd_dcd_with_fixed_atoms(gamma, right):
     Path("t.dcd").write_bytes(dcd([30, gamma, 40, right, right, 50], frames, 24, free=[2]))
     got = values("p: POSITION ATOMS=1,2 NOPBC\nc: CELL", "p.x,c.bx,c.cz", "t.dcd")
     np.testing.assert_allclose(got * 10, [[1, 4, 20, 50], [1, 7, 20, 50]])
+
+
+def test_a_dcd_whose_title_has_the_wrong_length():
+    data, length = dcd([9, 0, 9, 0, 0, 9], [[[1, 2, 3]]], 24), struct.pack("<i", 84)
+    Path("t.dcd").write_bytes(data[:92] + length + struct.pack("<i", 2) + bytes(160) + length + data[104:])
+    assert values("p: POSITION ATOM=1 NOPBC", "p.*", "t.dcd").tolist() == [[0.1, 0.2, 0.3]]
 
 
 def test_a_tilted_hoomd_box():
@@ -277,6 +284,8 @@ def test_the_box_flag_replaces_the_box_of_any_format():
         ("t.xyz", "title\n", "expected the number of atoms"),
         ("t.xyz", '1\nLattice="1 0 0 0 1 0 0 0 1"\nX 0 0 0\n', "extended XYZ is not supported"),
         ("t.pdb", "REMARK\n", "no atoms"),
+        ("t.mol2", "@<TRIPOS>MOLECULE\n" * 2, "several molecules"),
+        ("t.gro", "title\r1\r", "bare carriage return"),
         ("t.xtx", "", "Did you mean xtc?"),
     ],
 )

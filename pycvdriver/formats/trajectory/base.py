@@ -9,6 +9,7 @@ from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.stream import ByteStream
 
 NM_PER_ANGSTROM = 0.1
+_LONGEST_FIRST_LINE = 4096
 
 # Takes frames of a chunk and increasing atom indices; gives (frames, atoms, 3) and (frames, 3, 3).
 Decoder = Callable[[IntArray, IntArray], tuple[Array, Array]]
@@ -70,6 +71,9 @@ class StreamReader(Reader):
         try:
             if not stream.peek(1):
                 raise TrajectoryError(f"{self.name} is empty.")
+            start = stream.peek(min(stream.size, _LONGEST_FIRST_LINE))
+            if start.count(b"\r") > 1 and b"\n" not in start and b"\0" not in start:
+                raise BadFrame("its lines end in a bare carriage return; convert them to LF or CRLF")
             self.read_header()
         except BaseException as error:
             stream.close()

@@ -11,7 +11,8 @@ from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_cosines
 _FIXED_ATOMS, _HAS_CELL, _HAS_FOURTH_AXIS, _VERSION = 8, 10, 11, 19
 # Every program but CHARMM itself claims this version, and writes lengths and angles.
 _NAMD_VERSION = 24
-_LONGEST_HEADER_RECORD = 2**31
+_LONGEST_HEADER_RECORD = 2**28
+_TITLE_WIDTH = 80
 
 
 class DcdReader(StreamReader):
@@ -26,7 +27,7 @@ class DcdReader(StreamReader):
         self._marker = np.dtype(f"{self._order}i{width}")
         try:
             controls = struct.unpack(f"{self._order}4x20i", self._header_record())
-            self._header_record()
+            self._header_record(titles=True)
             (self.n_atoms,) = struct.unpack(f"{self._order}i", self._header_record())
             fixed, self._version = controls[_FIXED_ATOMS], controls[_VERSION]
             if not 0 <= fixed < self.n_atoms:
@@ -42,14 +43,18 @@ class DcdReader(StreamReader):
             raise BadFrame("its header is damaged") from None
         self._first_frame: Array | None = None
 
-    def _header_record(self) -> bytes:
+    def _header_record(self, titles: bool = False) -> bytes:
         width = self._marker.itemsize
-        length = int(np.frombuffer(self.stream.peek(width), self._marker)[0])
-        record = self.stream.peek(length + 2 * width) if 0 <= length < _LONGEST_HEADER_RECORD else b""
-        if len(record) != length + 2 * width or record[:width] != record[-width:]:
-            raise ValueError
-        self.stream.consume(len(record))
-        return record[width:-width]
+        lengths = [int(np.frombuffer(self.stream.peek(width), self._marker)[0])]
+        if titles:
+            # Some writers give the wrong length for their lines of title.
+            lengths.append(4 + _TITLE_WIDTH * struct.unpack(f"{self._order}i", self.stream.peek(width + 4)[width:])[0])
+        for length in lengths:
+            record = self.stream.peek(length + 2 * width) if 0 <= length < _LONGEST_HEADER_RECORD else b""
+            if len(record) == length + 2 * width and record[:width] == record[-width:]:
+                self.stream.consume(len(record))
+                return record[width:-width]
+        raise ValueError
 
     def _layout(self, atoms: int) -> np.dtype[np.void]:
         def record(kind: str, count: int) -> np.dtype[np.void]:

@@ -76,6 +76,8 @@ class PdbReader(_ModelReader):
     _ATOM = re.compile(rb"^(?:ATOM|HETATM)[^\r\n]*", re.MULTILINE)
     _END = re.compile(rb"^END(?:MDL)?\b", re.MULTILINE)
     _CELL = re.compile(rb"^CRYST1[^\r\n]*", re.MULTILINE)
+    # If the first model has no CRYST1 before its end, each model's comes after it.
+    _box_follows: bool | None = None
 
     def _model_at(self, text: bytes, at: int) -> _Model | None:
         first = self._ATOM.search(text, at)
@@ -83,6 +85,13 @@ class PdbReader(_ModelReader):
         if not first or not (marker or self.stream.at_end):
             return None
         end = marker.end() if marker else len(text)
+        if self._box_follows is None:
+            self._box_follows = not self._CELL.search(text, at, end)
+        if self._box_follows:
+            following = self._ATOM.search(text, end)
+            if not following and not self.stream.at_end:
+                return None
+            end = following.start() if following else len(text)
         cells = self._CELL.findall(text, at, end)
         return _Model(self._ATOM.findall(text, at, end), cells[-1] if cells else None, end)
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Self
 
 import mdtraj
@@ -34,6 +35,8 @@ class MdtrajReader(Reader):
             self._file = FormatRegistry.fileobjects[f".{kind}"](path)
             self._units_per_nm = 10.0 if self._file.distance_unit == "angstroms" else 1.0
             self._xyz, self._boxes = _unpack(self._file.read(1) if kind in _IN_PIECES else self._file.read())
+        elif kind == "mol2" and Path(path).read_bytes().count(b"@<TRIPOS>MOLECULE") > 1:
+            raise TrajectoryError(f"{path} holds several molecules, and mdtraj would read only one of them.")
         else:
             options = {"top": hints.topology} if kind in _NEED_TOPOLOGY else {}
             whole = FormatRegistry.loaders[f".{kind}"](path, **options)
