@@ -1,7 +1,7 @@
 """The errors that a user can cause, and how they read."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -31,15 +31,15 @@ class Location(NamedTuple):
 class PycvdriverError(Exception):
     """Something is wrong with what the user gave us. `str()` is the whole message."""
 
-    def __init__(self, message: str, location: Location | None = None) -> None:
+    def __init__(self, message: str, location: Location | None = None, details: str = "") -> None:
         super().__init__(message)
-        self.message = message
-        self.location = location
+        self.message, self.location, self.details = message, location, details
 
     def __str__(self) -> str:
-        if self.location is None:
-            return self.message
-        return f"{self.location}: {self.message}\n{self.location.excerpt()}".rstrip()
+        head = (
+            [self.message] if self.location is None else [f"{self.location}: {self.message}", self.location.excerpt()]
+        )
+        return "\n".join(filter(None, [*head, self.details]))
 
 
 class InputError(PycvdriverError):
@@ -52,6 +52,22 @@ class TrajectoryError(PycvdriverError):
 
 class OutputError(PycvdriverError):
     """A file that cannot be written."""
+
+
+class UserCodeError(PycvdriverError):
+    """A plugin or a PYCV module raised an exception, which is this one's `__cause__`."""
+
+
+class StoppedAtFrame(Exception):
+    """An ordered action failed part of the way through a block. `memory` is that of the frames before."""
+
+    def __init__(self, error: PycvdriverError, memory: Sequence[object]) -> None:
+        super().__init__(error)
+        self.error, self.memory = error, memory
+
+
+def missing_extra(what: str, extra: str) -> str:
+    return f"{what} needs the {extra} extra. In pycvdriver's folder, run: pip install '.[{extra}]'"
 
 
 @contextmanager

@@ -18,10 +18,10 @@ def run_case(case, command, scratch):
     """Returns the files that the run wrote or changed, by name."""
     shutil.copytree(HERE / "data", scratch / "data")
     work = shutil.copytree(case, scratch / "case", ignore=shutil.ignore_patterns("*.reference"))
-    before = {path.name: path.read_bytes() for path in work.iterdir()}
+    before = {path.name: path.read_bytes() for path in work.iterdir() if path.is_file()}
     done = subprocess.run([*command, *shlex.split((case / "args").read_text())], cwd=work, capture_output=True)
     assert done.returncode == 0, f"{case.name}: {done.stderr.decode()}"
-    after = {path.name: path.read_bytes() for path in work.iterdir()}
+    after = {path.name: path.read_bytes() for path in work.iterdir() if path.is_file()}
     return {name: data for name, data in after.items() if before.get(name) != data}
 
 

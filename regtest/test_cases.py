@@ -5,6 +5,7 @@ import sys
 from decimal import Decimal
 
 import pytest
+
 from cases import CASES, run_case
 
 DECIMAL = re.compile(r"[-+]?\d+\.\d+(?:e[-+]\d+)?")

@@ -2,9 +2,11 @@ import io
 import itertools
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from pycvdriver.engine.driver import Driver
 from pycvdriver.engine.settings import Settings, TrajectoryFile
@@ -64,6 +66,16 @@ def read_forces(path, atoms):
     words = np.array([word for word in Path(path).read_text().split() if word != "X"], float)
     frames = words.reshape(-1, 10 + 3 * atoms)
     return frames[:, 10:].reshape(-1, atoms, 3), frames[:, 1:10].reshape(-1, 3, 3)
+
+
+def save_torch_model(path):
+    """A seeded network from two arguments to three outputs. Skips the test without PyTorch."""
+    torch = pytest.importorskip("torch")
+    torch.manual_seed(0)
+    model = torch.nn.Sequential(torch.nn.Linear(2, 20), torch.nn.Tanh(), torch.nn.Linear(20, 3))
+    with warnings.catch_warnings(action="ignore"):
+        torch.jit.trace(model, torch.ones(1, 2)).save(path)
+    return model
 
 
 def command(*arguments, stdin=b""):

@@ -6,6 +6,7 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 import pytest
+
 from helpers import BOXES, ROOT, random_frames, read_forces, run, table, values, write_masses, write_xyz
 
 LINE = [[[0, 0, 0], [1, 0, 0], [3, 0, 0], [3, 4, 0]]]

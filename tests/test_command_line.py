@@ -7,8 +7,8 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 import pytest
-from helpers import COMMAND, ROOT, command, table, write_xyz
 
+from helpers import COMMAND, ROOT, command, table, write_xyz
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.keywords import keywords_of
 from pycvdriver.engine.manual import topic_page

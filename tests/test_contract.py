@@ -6,8 +6,19 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import BOXES, ROOT, driver, random_frames, read_forces, run, values, write_masses, write_xyz
 
+from helpers import (
+    BOXES,
+    ROOT,
+    driver,
+    random_frames,
+    read_forces,
+    run,
+    save_torch_model,
+    values,
+    write_masses,
+    write_xyz,
+)
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.switch import SWITCHES
 from pycvdriver.core.value import Positions
@@ -47,8 +58,10 @@ def examples(name):
 
 
 @pytest.fixture
-def mc():
+def mc(request):
     shutil.copytree(ROOT / "tests" / "example_files", ".", dirs_exist_ok=True)
+    if any("PYTORCH_MODEL" in str(parameter) for parameter in request.node.callspec.params.values()):
+        save_torch_model("model.ptc")
     return write_masses(1 + np.arange(ATOMS), np.linspace(0.1, 1, ATOMS))
 
 

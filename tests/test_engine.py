@@ -3,8 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BOXES, driver, random_frames, run, table, values, write_masses, write_xyz
 
+from helpers import BOXES, driver, random_frames, run, table, values, write_masses, write_xyz
 from pycvdriver.engine.pipeline import Pace, map_in_order
 
 EVERYTHING = """

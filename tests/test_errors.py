@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import pytest
-from helpers import BOXES, random_frames, run, write_xyz
 
+from helpers import BOXES, random_frames, run, write_xyz
 from pycvdriver.errors import PycvdriverError
 
 PREAMBLE = (

@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import nearest_images, read_forces, run, values, write_xyz
 
+from helpers import nearest_images, read_forces, run, values, write_xyz
 from pycvdriver.core.cell import Cell
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 import pytest
-from helpers import nearest_images, random_frames, run, values, write_xyz
 from mdtraj.formats import TRRTrajectoryFile, XTCTrajectoryFile
 
+from helpers import nearest_images, random_frames, run, values, write_xyz
 from pycvdriver.engine.settings import TrajectoryFile
 from pycvdriver.errors import PycvdriverError, TrajectoryError
 from pycvdriver.formats.trajectory import open_reader

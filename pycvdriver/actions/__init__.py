@@ -1,15 +1,19 @@
-"""The built-in actions. Their files are searched as text, and only those that an input uses are imported."""
+"""Finds actions. The built-in ones' files are searched as text, and only those that an input uses are imported."""
 
 import functools
 import importlib
+import importlib.metadata
 import re
+import sys
 from pathlib import Path
 
 from pycvdriver.core.action import Action
-from pycvdriver.core.registry import REGISTERED
+from pycvdriver.core.registry import BUILT_IN, PLUGINS, Registry
+from pycvdriver.core.user_code import user_code
 from pycvdriver.errors import InputError, did_you_mean
 
 _FOLDER = Path(__file__).parent
+_ENTRY_POINT_GROUP = "pycvdriver.actions"
 
 
 @functools.cache
@@ -22,19 +26,39 @@ def _modules() -> dict[str, str]:
     }
 
 
-def action_names() -> list[str]:
-    return sorted({*_modules(), *REGISTERED})
+def _entry_points() -> dict[str, importlib.metadata.EntryPoint]:
+    return {point.name.upper(): point for point in _installed(tuple(sys.path))}
 
 
-def find_action(name: str) -> type[Action]:
+@functools.lru_cache(maxsize=1)
+def _installed(search_path: tuple[str, ...]) -> importlib.metadata.EntryPoints:
+    return importlib.metadata.entry_points(group=_ENTRY_POINT_GROUP)
+
+
+def action_names(loaded: Registry | None = None) -> list[str]:
+    return sorted({*_modules(), *PLUGINS, *_entry_points(), *(loaded or ())})
+
+
+def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
+    """A plugin wins over a built-in action, so that a new built-in one never changes what an input means."""
     name = name.upper()
-    if name not in REGISTERED and name in _modules():
+    if loaded and name in loaded:
+        return loaded[name]
+    if name not in PLUGINS and (point := _entry_points().get(name)):
+        with user_code(f"Importing {point.value}"):
+            point.load()
+        if name not in PLUGINS:
+            raise InputError(f"{point.value} is installed as the action {name}, but does not define it with @action.")
+    if name in PLUGINS:
+        return PLUGINS[name]
+    if name in _modules():
         importlib.import_module(_modules()[name])
-    if name in REGISTERED:
-        return REGISTERED[name]
+        return BUILT_IN[name]
     in_plumed = (_FOLDER / "plumed_names.txt").read_text(encoding="utf-8").split()
     if name in in_plumed:
         raise InputError(
             f"{name} is a PLUMED action that pycvdriver does not support. `pycvdriver manual` lists those it does."
         )
-    raise InputError(f"There is no action {name}.{did_you_mean(name, action_names()) or did_you_mean(name, in_plumed)}")
+    raise InputError(
+        f"There is no action {name}.{did_you_mean(name, action_names(loaded)) or did_you_mean(name, in_plumed)}"
+    )

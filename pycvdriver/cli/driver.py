@@ -4,14 +4,14 @@ import atexit
 import gc
 import logging
 import math
-import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
+import pycvdriver
 from pycvdriver.cli.console import ProgressBar, private_standard_output, reporting
-from pycvdriver.engine.settings import Settings, TrajectoryFile
 
 _log = logging.getLogger(__name__)
 
@@ -137,39 +137,37 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 )
 def driver(**options: Any) -> None:
     """Compute collective variables from a plumed.dat and a trajectory, as `plumed driver` does."""
-    settings = _settings(options)
-    start = time.perf_counter()
-    with reporting(), private_standard_output() as standard_output:
+    plumed = options.pop("plumed") or "plumed.dat"
+    paths, kind = _trajectories(options, plumed)
+    if options.pop("noatoms") and options["natoms"] is None:
+        options["natoms"] = 0
+    given = {name: value for name, value in options.items() if value is not None}
+    with reporting(), private_standard_output() as stdout:
         # Imports make many objects and no garbage: collecting meanwhile, and at exit, only costs time.
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)
-        from pycvdriver.engine.driver import Driver
-
-        checked = Driver(settings, standard_output)
-        if settings.parse_only:
-            _log.info("%s: the input is valid.", settings.plumed)
-            return
-        frames = checked.run(ProgressBar())
-        _log.info("%s in %.2f s.", f"{frames:,} frame{'s' * (frames != 1)}", time.perf_counter() - start)
+        pycvdriver.compute(Path(plumed), paths or None, (), format=kind, stdout=stdout, progress=ProgressBar(), **given)
+        if options["parse_only"]:
+            _log.info("%s: the input is valid.", plumed)
 
 
-def _settings(options: dict[str, Any]) -> Settings:
-    kinds = {"traj": None, **{flag: flag[1:] for flag in _FORMAT_FLAGS}, **{f"mf_{k}": k for k in _MOLFILE_FORMATS}}
+def _trajectories(options: dict[str, Any], plumed: str) -> tuple[tuple[str, ...], str | None]:
+    """Take the trajectory flags out of the options, and return their paths and format."""
+    kinds = {
+        "traj": None,
+        **{flag: flag[1:] for flag in _FORMAT_FLAGS},
+        **{f"mf_{k}": f"mf_{k}" for k in _MOLFILE_FORMATS},
+    }
     given = {flag: paths for flag in kinds if (paths := options.pop(flag))}
     if len(given) > 1:
         raise click.UsageError(f"--{' and --'.join(given)} cannot be mixed. Repeat one flag to join trajectories.")
-    files = [TrajectoryFile(path, kinds[flag], flag.startswith("mf_")) for flag in given for path in given[flag]]
-    settings = Settings(
-        trajectories=tuple(files), **{name: value for name, value in options.items() if value is not None}
-    )
-    if settings.noatoms:
-        for name in (*given, "top", "pdb", "mc", "box", "dump_forces", "debug_forces"):
-            if name in given or options[name]:
-                raise click.UsageError(
-                    f"--noatoms cannot be used with --{name if name in given else name.replace('_', '-')}."
-                )
-    elif not files and not settings.parse_only:
+    flag, paths = next(iter(given.items()), ("traj", ()))
+    if options["noatoms"]:
+        about_atoms = [name for name in ("top", "pdb", "mc", "box", "dump_forces", "debug_forces") if options[name]]
+        for name in (*given, *(name.replace("_", "-") for name in about_atoms)):
+            raise click.UsageError(f"--noatoms cannot be used with --{name}.")
+    elif not paths and not options["parse_only"]:
         raise click.UsageError("Name a trajectory with --traj, or pass --noatoms or --parse-only.")
-    if [settings.plumed, *(file.path for file in files)].count("-") > 1:
+    if [plumed, *paths].count("-") > 1:
         raise click.UsageError("Only one file can come from standard input.")
-    return settings
+    return paths, kinds[flag]

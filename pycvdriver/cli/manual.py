@@ -15,17 +15,19 @@ from pycvdriver.cli.console import reporting
     type=click.Path(file_okay=False, path_type=Path),
     help="Write every page into this folder, as Markdown.",
 )
-def manual(action: str | None, folder: Path | None) -> None:
+@click.option("--load", "plugins", multiple=True, metavar="FILE", help="Include the actions of a Python plugin.")
+def manual(action: str | None, folder: Path | None, plugins: tuple[str, ...]) -> None:
     """List the actions, or describe one and its keywords."""
-    from pycvdriver.engine.manual import index_page, topic_page, topics
+    from pycvdriver.engine.manual import index_page, load_plugins, topic_page, topics
 
     with reporting():
+        loaded = load_plugins(plugins)
         if folder is None:
-            click.echo(topic_page(action) if action else index_page(linked=False), nl=False)
+            click.echo(topic_page(action, loaded) if action else index_page(False, loaded), nl=False)
             return
         if action:
             raise click.UsageError("--write makes the pages of all actions, so it takes no ACTION.")
-        pages = {"index": index_page(linked=True), **{topic: topic_page(topic) for topic in topics()}}
+        pages = {"index": index_page(True, loaded), **{topic: topic_page(topic, loaded) for topic in topics(loaded)}}
         try:
             folder.mkdir(parents=True, exist_ok=True)
             for name, page in pages.items():

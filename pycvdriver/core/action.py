@@ -12,7 +12,7 @@ from pycvdriver.core.block import Forces, Frames, Inputs
 from pycvdriver.core.keywords import bind_keywords, flag
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Domain, Value, sum_per_frame
-from pycvdriver.errors import InputError, Location
+from pycvdriver.errors import InputError, Location, StoppedAtFrame
 from pycvdriver.language.statements import Word
 
 _NO_ATOMS = AtomRequest(np.empty(0, np.int64), [])
@@ -33,6 +33,8 @@ class Action:
 
     # An action with memory is ordered: it, and all that depends on it, sees the blocks in order.
     ordered = False
+    # It runs code that may share variables with another such action, and may have effects of its own.
+    shares_state: ClassVar[bool] = False
     # The steps on which it acts of its own accord; 0 if it only serves others.
     stride = 0
 
@@ -43,8 +45,13 @@ class Action:
         self.box, self.reads_box = scope.box, False
         self.values: list[Value] = []
         self._memory = Value(f"{label} memory")
+        self._words = list(words)
         self._given = bind_keywords(self, name, words, scope)
         self.setup()
+
+    @classmethod
+    def is_plugin(cls) -> bool:
+        return not cls.__module__.startswith("pycvdriver.")
 
     def setup(self) -> None:
         """Check the keywords, request atoms and add values."""
@@ -58,13 +65,24 @@ class Action:
         return []
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        """Turn forces on `values` into forces on the inputs: multiply by the transposed Jacobian."""
-        return self._pull_back_numerically(inputs, forces)
+        """Turn forces on `values` into forces on the inputs: multiply by the transposed Jacobian.
+
+        The default is by central differences.
+        """
+        ahead, behind = (self._differences(inputs, forces, sign * differences.CENTRAL_STEP) for sign in (1, -1))
+        if ahead.atoms is None:
+            return Forces(_means(ahead.args or [], behind.args or []))
+        return Forces(_means(ahead.args or [], behind.args or []), *_means(ahead[1:], behind[1:]))
 
     # For `setup`.
 
     def given(self, keyword: str) -> bool:
         return keyword in self._given
+
+    def add_keywords(self, texts: Sequence[str]) -> None:
+        """Read more keywords, as if they stood on the line."""
+        self._words += [Word(text, self.location) for text in texts]
+        self._given = bind_keywords(self, self.name, self._words, self.scope)
 
     def where(self, keyword: str) -> Location:
         return self._given.get(keyword, self.location)
@@ -99,9 +117,18 @@ class Action:
         return Inputs(frames.times, frames.steps, args, frames.positions(self.requested), frames.cell(self.box), memory)
 
     def remember(self, frames: Frames) -> None:
-        memory = self.advance(self.gather(frames))
+        try:
+            memory = self.advance(self.gather(frames))
+        except StoppedAtFrame as stop:
+            memory, stop.error.location = stop.memory, stop.error.location or self.location
+            frames.block.fail_at(int(frames.index[len(memory)]), stop.error)
+            frames = Frames(frames.block, frames.index[: len(memory)])
         if memory is not None:
             frames.set(self._memory, np.fromiter(memory, object, len(frames)))
+
+    def atoms_listed(self, inputs: Inputs) -> Sequence[IntArray | slice] | None:
+        """For DUMPDERIVATIVES: the rows of the requested atoms that each frame uses, if they change."""
+        return None
 
     def compute(self, frames: Frames) -> None:
         for value, numbers in zip(self.values, self.evaluate(self.gather(frames)), strict=True):
@@ -110,7 +137,7 @@ class Action:
     def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return self.pull_back(inputs, forces)
 
-    def _pull_back_numerically(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+    def _differences(self, inputs: Inputs, forces: Sequence[Array | None], step: float) -> Forces:
         before = [np.array(numbers) for numbers in self.evaluate(inputs)]
 
         def change(**moved: Any) -> Array:
@@ -123,15 +150,21 @@ class Action:
 
         def arg_slopes(i: int) -> Array:
             return differences.slopes(
-                lambda x: change(args=[*inputs.args[:i], x, *inputs.args[i + 1 :]]), inputs.args[i]
+                lambda x: change(args=[*inputs.args[:i], x, *inputs.args[i + 1 :]]), inputs.args[i], step
             )
 
         on_args = [arg_slopes(i) for i in range(len(self.args))]
         if not self.reads_box:
             return Forces(on_args)
-        on_atoms = differences.slopes(lambda x: change(positions=x), inputs.positions)
-        virial = differences.box_slopes(lambda x, cell: change(positions=x, cell=cell), inputs.positions, inputs.cell)
+        on_atoms = differences.slopes(lambda x: change(positions=x), inputs.positions, step)
+        virial = differences.box_slopes(
+            lambda x, cell: change(positions=x, cell=cell), inputs.positions, inputs.cell, step
+        )
         return Forces(on_args, on_atoms, virial)
+
+
+def _means(first: Sequence[Any], second: Sequence[Any]) -> list[Array]:
+    return [(a + b) / 2 for a, b in zip(first, second, strict=True)]
 
 
 class Differentiable(Action):
@@ -141,12 +174,30 @@ class Differentiable(Action):
 
     def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         if self.numerical_derivatives:
-            return self._pull_back_numerically(inputs, forces)
+            return self._differences(inputs, forces, differences.STEP)
         return self.pull_back(inputs, forces)
 
     def unpack(self, result: Array, frames: int) -> Array:
         """What a `forward` returned, as (values, frames, *shape)."""
-        return np.reshape(result, (len(self.values), frames, *self.values[0].shape))
+        shape = (len(self.values), frames, *self.values[0].shape)
+        if self.is_plugin():
+            result = self.checked(result, "The result of forward", shape[len(self.values) == 1 :], shape)
+        return np.reshape(result, shape)
+
+    def checked(self, returned: Any, what: str, *shapes: tuple[int, ...]) -> Array:
+        array = np.asarray(returned, np.float64)
+        if array.shape not in shapes:
+            raise InputError(f"{what} must have the shape {shapes[0]}, not {array.shape}.")
+        return array
+
+    def from_frames(self, results: Array) -> Array:
+        """From what a `formula` gave for each frame, to what a `forward` gives."""
+        shape = (len(self.values), *self.values[0].shape)
+        self.checked(results[0], "The result of formula", shape[len(self.values) == 1 :], shape)
+        return np.moveaxis(results.reshape(len(results), *shape), 0, 1)
+
+    def to_frames(self, force: Array) -> Array:
+        return force if len(self.values) == 1 else np.moveaxis(force, 0, 1)
 
     def pack(self, forces: Sequence[Array | None]) -> Array:
         """The force for a `backward`: (frames, *shape), after an axis of components if there are several."""

@@ -11,6 +11,7 @@ from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.atoms import AtomRequest
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.value import Value, dense
+from pycvdriver.errors import PycvdriverError
 
 # The steps that any of these divides.
 Strides = frozenset[int]
@@ -49,13 +50,21 @@ class Block:
     def __init__(self, steps: IntArray, times: Array, values: dict[Value, Any]) -> None:
         self.steps, self.times, self.values = steps, times, values
         self.forces: dict[Value, Array] = {}
+        # The run fails at frame `end` with this error, if there is one.
+        self.end = len(steps)
+        self.error: PycvdriverError | None = None
         # Views hold the block, so it keeps only their parts: a cycle would delay freeing the arrays.
         self._selections: dict[Strides, tuple[IntArray, dict[Value, Cell]]] = {}
 
     def on(self, strides: Strides) -> Frames:
         if strides not in self._selections:
-            self._selections[strides] = np.flatnonzero(on_stride(self.steps, strides)), {}
+            self._selections[strides] = np.flatnonzero(on_stride(self.steps[: self.end], strides)), {}
         return Frames(self, *self._selections[strides])
+
+    def fail_at(self, frame: int, error: PycvdriverError) -> None:
+        """What runs from now on sees only the frames before this one."""
+        self.end, self.error = frame, error
+        self._selections.clear()
 
 
 class Frames:

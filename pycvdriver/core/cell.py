@@ -21,7 +21,7 @@ class Cell:
     def lattices(self) -> Array:
         return kernels.pbc.lattices_of(self.box)
 
-    @property
+    @cached_property
     def periodic(self) -> BoolArray:
         return np.not_equal(self.lattices[:, KIND], OPEN)
 
@@ -34,8 +34,20 @@ class Cell:
         if not self.periodic.all():
             raise InputError("Scaled coordinates need a box, and the trajectory has none. --box gives one.")
 
+    def frame(self, index: int) -> "Cell":
+        single = Cell(self.box[index : index + 1])
+        single.lattices = self.lattices[index : index + 1]
+        return single
+
     def without_boundaries(self) -> "Cell":
         return Cell(np.zeros_like(self.box))
+
+    def ignoring_boundaries(self) -> "Cell":
+        """The same box, in which `minimum_image` and `make_whole` change nothing."""
+        same = Cell(self.box)
+        same.lattices = np.zeros_like(self.lattices)
+        same.periodic = self.periodic
+        return same
 
     def or_unit_cube(self) -> "Cell":
         """This cell, with a unit cube in the frames that have no box."""

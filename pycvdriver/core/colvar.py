@@ -1,6 +1,9 @@
 """Base classes for quantities computed from atoms."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +11,10 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Differentiable
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import Cell, virial
+from pycvdriver.core.formula import ColvarFormula, FrameCell
 from pycvdriver.core.keywords import flag
 from pycvdriver.core.value import SCALED_DOMAIN, Domain, Value, dense
+from pycvdriver.errors import InputError
 
 
 class Colvar(Differentiable):
@@ -17,19 +22,49 @@ class Colvar(Differentiable):
 
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
 
+    def masses(self, atoms: IntArray) -> Array:
+        """In the input's units."""
+        return self.scope.atoms.lookup("mass", np.asarray(atoms)) / self.scope.units.mass
+
+    def charges(self, atoms: IntArray) -> Array:
+        return self.scope.atoms.lookup("charge", np.asarray(atoms)) / self.scope.units.charge
+
+    def formula(self, positions: Any, cell: FrameCell, xp: ModuleType) -> Any:
+        """In place of `forward` and `backward`: the result for one frame, written with `xp` for NumPy."""
+        raise InputError(f"{self.name} must define formula() or forward().")
+
     def forward(self, positions: Array, cell: Cell) -> Array:
         """From (frames, atoms, 3) to (frames, *shape), after an axis of components if there are several."""
-        raise NotImplementedError
+        return self.from_frames(self._formula.forward(positions, cell))
 
-    def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
-        """From a force shaped as the result of `forward`, to the forces on the atoms and the virial."""
-        raise NotImplementedError
+    def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array] | None:
+        """From a force shaped as the result of `forward`, to the forces on the atoms and the virial.
+
+        None asks for finite differences.
+        """
+        from_formula = type(self).forward is Colvar.forward
+        return self._formula.backward(positions, cell, self.to_frames(force)) if from_formula else None
+
+    @cached_property
+    def _formula(self) -> ColvarFormula:
+        return ColvarFormula(self.formula, len(self.requested.ids))
+
+    def _cell_for_plugin(self, cell: Cell) -> Cell:
+        return cell.ignoring_boundaries() if self.nopbc and self.is_plugin() else cell
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return list(self.unpack(self.forward(inputs.positions, inputs.cell), len(inputs.steps)))
+        # A plugin may change its positions in place, and finite differences use them again.
+        positions = inputs.positions.copy() if self.is_plugin() else inputs.positions
+        return list(self.unpack(self.forward(positions, self._cell_for_plugin(inputs.cell)), len(inputs.steps)))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        return Forces(None, *self.backward(inputs.positions, inputs.cell, self.pack(forces)))
+        result = self.backward(inputs.positions, self._cell_for_plugin(inputs.cell), self.pack(forces))
+        if result is None:
+            return super().pull_back(inputs, forces)
+        if not isinstance(result, tuple | list) or len(result) != 2:
+            raise InputError("backward must return the forces on the atoms, and the virial.")
+        on_atoms = self.checked(result[0], "The forces from backward", inputs.positions.shape)
+        return Forces(None, on_atoms, self.checked(result[1], "The virial from backward", inputs.cell.box.shape))
 
 
 class TupleColvar(Colvar):

@@ -1,13 +1,16 @@
 """Base classes for quantities computed from other values."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from functools import cached_property
+from types import ModuleType
+from typing import Annotated, Any
 
 import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Differentiable
 from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.formula import BlockFormula
 from pycvdriver.core.keywords import Arguments, numbered
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Domain, sum_per_frame
@@ -48,19 +51,36 @@ class Function(TakesArguments):
                 raise self.error(f"{arg.name} has the shape {arg.shape}, but {widest.name} has {widest.shape}.", "ARG")
         return widest.shape
 
+    def setup(self) -> None:
+        self.add_value("", self.shape)
+
+    def formula(self, x: Any, xp: ModuleType) -> Any:
+        """In place of `forward` and `backward`: the result for one frame, written with `xp` for NumPy."""
+        raise InputError(f"{self.name} must define formula() or forward().")
+
     def forward(self, x: Array) -> Array:
         """From (arguments, frames, *shape) to (frames, *shape), after an axis of components if there are several."""
-        raise NotImplementedError
+        return self.from_frames(self._formula.values(np.moveaxis(x, 0, 1)))
 
-    def backward(self, x: Array, force: Array) -> Array:
-        """From a force shaped as the result of `forward`, to one shaped as `x`."""
-        raise NotImplementedError
+    def backward(self, x: Array, force: Array) -> Array | None:
+        """From a force shaped as the result of `forward`, to one shaped as `x`. None asks for finite differences."""
+        from_formula = type(self).forward is Function.forward
+        forces = self._formula.pull_back(self.to_frames(force), np.moveaxis(x, 0, 1)) if from_formula else None
+        return None if forces is None else np.moveaxis(forces[0], 0, 1)
+
+    @cached_property
+    def _formula(self) -> BlockFormula:
+        return BlockFormula(lambda xp, x: self.formula(x, xp), sum(arg.size for arg in self.args), differentiated=1)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return list(self.unpack(self.forward(self._stacked(inputs)), len(inputs.steps)))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        on_args = self.backward(self._stacked(inputs), self.pack(forces))
+        x = self._stacked(inputs)
+        result = self.backward(x, self.pack(forces))
+        if result is None:
+            return super().pull_back(inputs, forces)
+        on_args = self.checked(result, "The result of backward", x.shape)
         summed = (sum_per_frame(f) if arg.size == 1 else f for arg, f in zip(self.args, on_args, strict=True))
         return Forces([force.reshape(x.shape) for force, x in zip(summed, inputs.args, strict=True)])
 

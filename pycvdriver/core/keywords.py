@@ -99,7 +99,7 @@ def _declared(owner: type) -> dict[str, Keyword]:
     hints = typing.get_type_hints(owner, include_extras=True)
     declared = ((attribute, getattr(owner, attribute, None)) for attribute in hints)
     return {
-        found.name: replace(found, attribute=attribute, kind=hints[attribute])
+        found.name.upper(): replace(found, name=found.name.upper(), attribute=attribute, kind=hints[attribute])
         for attribute, found in declared
         if isinstance(found, Keyword)
     }
@@ -187,4 +187,6 @@ def _read(kind: Any, text: str, scope: Scope) -> Any:
         return _read(arguments[0], text, scope)
     if origin is list:
         return [_read(arguments[0], item, scope) for item in value_items(text)]
+    if kind not in _PLAIN and not hasattr(kind, "from_text"):
+        raise InputError(f"Its annotation, {kind}, is not one that can be read.")
     return _PLAIN[kind](text) if kind in _PLAIN else kind.from_text(text, scope)

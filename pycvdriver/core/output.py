@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import IO, Annotated
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Output(Action):
     update_from: float | None = keyword("UPDATE_FROM", "Write from this time on.", default=None)
     update_until: float | None = keyword("UPDATE_UNTIL", "Write only before this time.", default=None)
     path: str
+    # Where the records go in place of a file.
+    stream: IO[bytes] | None = None
 
     @property
     def appends(self) -> bool:

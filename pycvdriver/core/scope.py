@@ -6,6 +6,7 @@ from typing import Any
 from pycvdriver.core.arguments import ValueTable
 from pycvdriver.core.atoms import AtomTable, System
 from pycvdriver.core.units import Units
+from pycvdriver.core.user_code import UserModules
 from pycvdriver.core.value import Value
 from pycvdriver.errors import Location
 
@@ -32,6 +33,11 @@ class Scope:
         self.flush_compressed = False
         # Files that no output may replace.
         self.files_read: list[str] = []
+        self.modules = UserModules(self.files_read)
+        # The actions that LOAD has defined.
+        self.plugins: dict[str, Any] = {}
+        # In ps.
+        self.timestep = 1.0
 
-    def warn(self, message: str) -> None:
-        _log.warning("%s: %s", self.location, message)
+    def warn(self, message: str, location: Location | None = None) -> None:
+        _log.warning("%s: %s", location or self.location, message)

@@ -23,11 +23,17 @@ class Domain(NamedTuple):
     period: float
 
     @classmethod
-    def between(cls, low_text: str, high_text: str) -> Domain:
+    def between(cls, start: str | float, end: str | float, /) -> Domain:
+        """The ends are numbers, or text such as "-pi"."""
+        low_text, high_text = str(start), str(end)
         low, high = parse_real(low_text), parse_real(high_text)
         if not 0 < high - low < math.inf:
             raise InputError(f"The domain must run from low to high, not from {low_text} to {high_text}.")
         return cls(low_text, high_text, low, high - low)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.low, parse_real(self.high_text)
 
 
 ANGLE_DOMAIN = Domain.between("-pi", "pi")
@@ -43,6 +49,7 @@ class Value:
     domain: Domain | None = None
     # Why it cannot be used, if it cannot.
     unavailable: str | None = None
+    differentiable: bool = True
 
     @property
     def size(self) -> int:

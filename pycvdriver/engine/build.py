@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 from pycvdriver.actions import find_action
 from pycvdriver.core.action import Action
 from pycvdriver.core.scope import Scope
+from pycvdriver.core.user_code import user_code
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.stream import STANDARD_INPUT
 from pycvdriver.formats.text import read_text
@@ -25,12 +27,13 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
     for statement in _with_includes(statements, scope, ()):
         scope.location = statement.name.location
         with located(scope.location):
-            definition = find_action(statement.name.text)
+            definition = find_action(statement.name.text, scope.plugins)
             name = statement.name.text.upper()
             if definition.is_setup and first_ordinary:
                 raise InputError(f"{name} must come before {first_ordinary.name} ({first_ordinary.location}).")
             label, words = _take_label(statement, labels)
-            action = definition(name, label or f"@{len(actions)}", words, scope.location, scope)
+            with user_code(name) if definition.is_plugin() else nullcontext():
+                action = definition(name, label or f"@{len(actions)}", words, scope.location, scope)
         if not (first_ordinary or action.is_setup or action.any_order):
             first_ordinary = action
         scope.makers.update(dict.fromkeys(action.values, action))

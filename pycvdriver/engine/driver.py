@@ -14,6 +14,7 @@ from pycvdriver.core.block import Block
 from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
 from pycvdriver.engine.build import build_actions, read_statements
+from pycvdriver.engine.collector import Collector
 from pycvdriver.engine.force_files import CheckedForces, force_files
 from pycvdriver.engine.passes import Rendered, run_stage
 from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
@@ -24,6 +25,7 @@ from pycvdriver.engine.system import describe_system
 from pycvdriver.engine.writers import Writers
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.masses import load_topology
+from pycvdriver.language.statements import parse_statements
 
 _log = logging.getLogger(__name__)
 
@@ -45,13 +47,15 @@ class Driver:
     """Making one checks the whole input, and touches no output."""
 
     def __init__(self, settings: Settings, standard_output: IO[bytes]) -> None:
-        self._settings = settings
-        statements = read_statements(settings.plumed)
-        topology = load_topology(settings.top) if settings.top else None
+        self._settings, self._start = settings, time.perf_counter()
+        text = settings.text
+        statements = read_statements(settings.plumed) if text is None else parse_statements(text, settings.plumed)
+        topology = load_topology(settings.top) if settings.top and settings.topology is None else settings.topology
         self._source = Source(settings, topology)
         try:
             system = describe_system(settings, self._source.first_reader, topology)
             self.scope = Scope(system, settings.restart, self._source.step_divisor, settings.kt)
+            self.scope.timestep = self._source.timestep
             inputs = (
                 settings.plumed,
                 settings.top,
@@ -61,7 +65,10 @@ class Driver:
             )
             self.scope.files_read += filter(None, inputs)
             self.actions: list[Action] = build_actions(statements, self.scope)
-            self._plan = Plan([*self.actions, *force_files(settings, self.scope)], self.scope)
+            wanted = settings.values, settings.gradients
+            self.collector = Collector(*wanted, self.actions, self.scope) if any(wanted) else None
+            extra = [*force_files(settings, self.scope), *filter(None, [self.collector])]
+            self._plan = Plan([*self.actions, *extra], self.scope)
             self._writers = Writers(self._plan.outputs, self.scope, standard_output)
         except BaseException:
             self._source.close()
@@ -77,7 +84,8 @@ class Driver:
         plan, threads = self._plan, self._settings.threads or available_cpus()
         if not plan.outputs:
             _log.warning("The input writes nothing: it has no PRINT or other output.")
-        pace = Pace(plan.bytes_per_frame, plan.size, threads, self._settings.block_frames)
+        threads, length = (1, 1) if plan.frame_by_frame else (threads, self._settings.block_frames)
+        pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
         if self._settings.noatoms:
             pieces = self._source.pieces_without_atoms(frozenset(a.stride for a in self.actions if a.stride))
         else:
@@ -90,13 +98,14 @@ class Driver:
                     described = True
                     _log.info("%s: %s.", piece.name, self._describe(block.values[self.scope.box][0]))
                 if len(block.steps) or not fault:
-                    self._writers.write(rendered | run_stage(plan.ordered, block))
+                    self._finish(piece, block, rendered | run_stage(plan.ordered, block), done)
                 if fault:
                     raise fault
                 pace.record(len(piece.steps), seconds + time.perf_counter() - start)
                 done += len(piece.steps)
                 if progress:
                     progress(done, piece.progress)
+        _log.info("%s in %.2f s.", f"{done:,} frame{'s' * (done != 1)}", time.perf_counter() - self._start)
         return done
 
     def _begin(self, piece: Piece) -> _HalfDone:
@@ -104,6 +113,22 @@ class Driver:
         block, fault = self._source.decode(piece, self._plan.strides, self.scope)
         rendered = run_stage(self._plan.stateless, block)
         return _HalfDone(piece, block, rendered, fault, time.perf_counter() - start)
+
+    def _finish(self, piece: Piece, block: Block, rendered: dict[Output, Rendered], frames_before: int) -> None:
+        if block.error is None:
+            self._writers.write(rendered)
+            return
+        if block.end or frames_before:
+            self._writers.write(
+                {output: kept for output in rendered if len((kept := rendered[output].before(block.end)).frames)}
+            )
+        step = block.steps[block.end]
+        # Steps read from a file may repeat.
+        index = np.flatnonzero(piece.steps == step)[np.count_nonzero(block.steps[: block.end] == step)]
+        block.error.message = (
+            f"On frame {piece.first_frame + index + 1} of {piece.name} (step {step}): {block.error.message}"
+        )
+        raise block.error
 
     def _describe(self, box: Array) -> str:
         atoms = self.scope.atoms

@@ -7,7 +7,9 @@ from typing import Any
 
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.keywords import REQUIRED, Keyword, keywords_of
+from pycvdriver.core.registry import Registry, registering_into
 from pycvdriver.core.switch import SWITCHES, Switch
+from pycvdriver.core.user_code import UserModules
 from pycvdriver.formats.output_file import STANDARD_OUTPUT
 
 SWITCH_TOPIC = "SWITCH"
@@ -19,31 +21,41 @@ _KINDS = {
     "function": "Functions",
     "bias": "Biases",
     "output": "Output",
+    "python": "Python",
 }
 
 
-def topics() -> list[str]:
-    return [*action_names(), SWITCH_TOPIC]
+def load_plugins(paths: Iterable[str]) -> Registry:
+    loaded: Registry = {}
+    modules = UserModules([])
+    with registering_into(loaded):
+        for path in paths:
+            modules.load(path)
+    return loaded
 
 
-def index_page(linked: bool) -> str:
+def topics(loaded: Registry | None = None) -> list[str]:
+    return [*action_names(loaded), SWITCH_TOPIC]
+
+
+def index_page(linked: bool, loaded: Registry | None = None) -> str:
     def entry(name: str, summary: str) -> str:
         return _item(f"[{name}]({name}.md)" if linked else name, summary)
 
     sections: dict[str, list[str]] = {title: [] for title in _KINDS.values()}
-    for name in action_names():
-        definition = find_action(name)
-        kind = definition.__module__.split(".")[-2]
-        sections.setdefault(_KINDS.get(kind, "Other"), []).append(entry(name, _doc(definition).partition("\n\n")[0]))
+    for name in action_names(loaded):
+        definition = find_action(name, loaded)
+        kind = "" if definition.is_plugin() else definition.__module__.split(".")[-2]
+        sections.setdefault(_KINDS.get(kind, "Plugins"), []).append(entry(name, _doc(definition).partition("\n\n")[0]))
     sections["Shared by several actions"] = [entry(SWITCH_TOPIC, "The switching functions.")]
     return "# Actions\n" + "".join(_section(title, entries) for title, entries in sections.items())
 
 
-def topic_page(name: str) -> str:
+def topic_page(name: str, loaded: Registry | None = None) -> str:
     name = name.upper()
     if name == SWITCH_TOPIC:
         return _switch_page()
-    definition = find_action(name)
+    definition = find_action(name, loaded)
     keywords = keywords_of(definition).values()
     # An action's own keywords matter more than those it inherits.
     own = sorted(keywords, key=lambda k: (k.default is not REQUIRED, k.attribute not in vars(definition)))

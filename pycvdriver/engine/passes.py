@@ -1,14 +1,17 @@
 """The forward pass, the backward pass and the rendering of outputs, on one block."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action import Action
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Block, Frames
 from pycvdriver.core.output import Output
+from pycvdriver.core.user_code import user_code
 from pycvdriver.engine.plan import Stage, Task
 from pycvdriver.errors import located
 from pycvdriver.formats.rows import Records
@@ -19,6 +22,10 @@ class Rendered(NamedTuple):
 
     frames: IntArray
     records: Records
+
+    def before(self, frame: int) -> "Rendered":
+        count = int(np.searchsorted(self.frames, frame))
+        return Rendered(self.frames[:count], self.records.first(count))
 
 
 def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
@@ -35,12 +42,22 @@ def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
 
 def run_forward(tasks: Iterable[Task], block: Block, advance: bool = True) -> None:
     for action, strides in tasks:
-        if frames := block.on(strides):
+        if action.ordered and advance and (frames := block.on(strides)):
             with located(action.location):
-                if action.ordered and advance:
-                    action.remember(frames)
-                if action.values:
-                    action.compute(frames)
+                action.remember(frames)
+        if action.values and (frames := block.on(strides)):
+            with _running(action, frames):
+                action.compute(frames)
+
+
+@contextmanager
+def _running(action: Action, frames: Frames) -> Iterator[None]:
+    with located(action.location):
+        if action.is_plugin():
+            with user_code(f"On the frames from step {frames.steps[0]} to {frames.steps[-1]}, {action.name}"):
+                yield
+        else:
+            yield
 
 
 def bias_weight(bias: Bias, frames: Frames) -> Array:
@@ -56,13 +73,17 @@ def _run_backward(tasks: Iterable[Task], block: Block) -> None:
         forces = [frames.force(value) for value in action.values]
         if isinstance(action, Bias):
             forces[0] = (0 if forces[0] is None else forces[0]) - bias_weight(action, frames)
-        if all(force is None for force in forces):
-            continue
-        with located(action.location):
-            result = action.input_forces(action.gather(frames), forces)
-        for arg, force in zip(action.args, result.args or (), strict=False):
-            frames.push(arg, force)
-        if result.atoms is not None:
-            frames.push_atoms(action.requested, result.atoms)
-        if result.virial is not None:
-            frames.push(action.box, result.virial)
+        pull_back_through(action, frames, forces)
+
+
+def pull_back_through(action: Action, frames: Frames, forces: list[Array | None]) -> None:
+    if all(force is None for force in forces):
+        return
+    with _running(action, frames):
+        result = action.input_forces(action.gather(frames), forces)
+    for arg, force in zip(action.args, result.args or (), strict=False):
+        frames.push(arg, force)
+    if result.atoms is not None:
+        frames.push_atoms(action.requested, result.atoms)
+    if result.virial is not None:
+        frames.push(action.box, result.virial)

@@ -47,6 +47,8 @@ class Plan:
         for part in (part for task in forward for part in task.action.requested.parts if part.source is positions):
             wanted[part.ids] = True
         positions.hold(np.flatnonzero(wanted))
+        # Only then does each see what the other did on the same frame.
+        self.frame_by_frame = sum(task.action.shares_state for task in forward) > 1
         self.size = len(forward) + len(backward)
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
 
@@ -81,7 +83,7 @@ class Plan:
         needed = self._upstream(seeds)
         # Memory must also see the frames on which only an unread bias would have run it.
         active = self._upstream({action: {action.stride} for action in self._actions if action.stride})
-        seeds.update({action: set(active[action]) for action in needed if action.ordered})
+        seeds.update({a: set(active[a]) for a in active if (a.ordered and a in needed) or a.shares_state})
         return [Task(action, strides) for action, strides in reversed(self._upstream(seeds).items())]
 
     def _split(self, forward: list[Task], backward: list[Task]) -> tuple[Stage, Stage]:

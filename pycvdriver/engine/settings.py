@@ -1,6 +1,7 @@
 """Everything that defines a run, apart from the contents of its files."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -10,6 +11,8 @@ class TrajectoryFile:
     kind: str | None = None
     # Round as PLUMED's --mf_* readers do.
     molfile: bool = False
+    # Positions and boxes in memory; `path` is then only a name for them.
+    frames: tuple[Any, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -38,5 +41,12 @@ class Settings:
     dump_full_virial: bool = False
     debug_forces: str | None = None
     threads: int | None = None
+    # From Python: the contents of `plumed` and of `top`, a number for each atom, and what to return.
+    text: str | None = None
+    topology: Any = None
+    masses: Any = None
+    charges: Any = None
+    values: str = ""
+    gradients: str = ""
     # Fixes the length of a block, which changes no result.
     block_frames: int | None = None

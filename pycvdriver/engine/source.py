@@ -14,6 +14,7 @@ from pycvdriver.core.scope import Scope
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import InputError, TrajectoryError
 from pycvdriver.formats.trajectory import check_readable, format_of, open_reader
+from pycvdriver.formats.trajectory.arrays import ArrayReader
 from pycvdriver.formats.trajectory.base import NM_PER_ANGSTROM, BadFrame, Chunk, Hints, Reader
 from pycvdriver.formats.trajectory.boxes import box_from_numbers
 from pycvdriver.formats.trajectory.molfile import round_like_molfile
@@ -41,21 +42,22 @@ class Source:
         n_atoms = settings.natoms or (topology.n_atoms if topology is not None else None)
         self._hints = Hints(n_atoms, topology, settings.box is not None)
         for file in settings.trajectories:
-            check_readable(file.path, file.kind)
+            if file.frames is None:
+                check_readable(file.path, file.kind)
         self.first_reader = self._open(settings.trajectories[0]) if settings.trajectories else None
         stored = self.first_reader.timestep if self.first_reader else None
         if stored is not None and (settings.timestep not in (None, stored) or settings.trajectory_stride > 1):
             _log.warning(
                 "This format stores its steps and time step, which replace --timestep and --trajectory-stride."
             )
-        self._timestep = stored or (1.0 if settings.timestep is None else settings.timestep)
+        self.timestep = stored or (1.0 if settings.timestep is None else settings.timestep)
         self._stored_steps = settings.trajectory_stride == 0 or stored is not None
         if self._stored_steps and settings.initial_step:
             raise InputError("--initial-step cannot be used when the steps come from the trajectory.")
         self.step_divisor = 1 if self._stored_steps else math.gcd(settings.initial_step, settings.trajectory_stride)
 
     def _open(self, file: TrajectoryFile) -> Reader:
-        reader = open_reader(file.path, file.kind, self._hints)
+        reader = ArrayReader(file.path, *file.frames) if file.frames else open_reader(file.path, file.kind, self._hints)
         if self._settings.trajectory_stride == 0 and not reader.has_steps:
             reader.close()
             raise InputError(f"--trajectory-stride 0 takes the steps from the file, but {reader.name} stores none.")
@@ -116,7 +118,7 @@ class Source:
         if scale != 1:
             positions, boxes = positions * scale, boxes * scale
         steps = piece.steps[frames]
-        times = self._timestep * (1 / scope.units.time) * steps.astype(np.float64)
+        times = self.timestep * (1 / scope.units.time) * steps.astype(np.float64)
         return Block(steps, times, {atoms: positions, scope.box: boxes}), fault
 
     def _in_nm(self, piece: Piece, frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:

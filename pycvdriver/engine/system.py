@@ -17,7 +17,7 @@ _MOST_ATOMS = 10**9
 
 
 def describe_system(settings: Settings, reader: Reader | None, topology: Any) -> System:
-    """Each source overrides those before it: --top, --pdb, --mc, and the trajectory itself."""
+    """Each source overrides those before it: --top, --pdb, --mc, the trajectory, and arrays from Python."""
     count, source = _count_atoms(settings, reader, topology)
     # With nothing to run on, --parse-only cannot know what the real run will be given.
     unknown = 1.0 if reader is None and settings.parse_only else np.nan
@@ -39,6 +39,11 @@ def describe_system(settings: Settings, reader: Reader | None, topology: Any) ->
         if settings.pdb or settings.mc:
             _log.warning("The masses and charges in %s take the place of those from --pdb and --mc.", reader.name)
         masses, charges = reader.masses * settings.mass_units, reader.charges * settings.charge_units
+    for name, given in (("masses", settings.masses), ("charges", settings.charges)):
+        if given is not None and given.shape != (count,):
+            raise InputError(f"{name} has the shape {given.shape}, but {source} has {count} atoms.")
+    masses = masses if settings.masses is None else settings.masses * float(settings.mass_units)
+    charges = charges if settings.charges is None else settings.charges * float(settings.charge_units)
     return System(masses, charges, source)
 
 

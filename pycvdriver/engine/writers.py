@@ -10,7 +10,7 @@ from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.errors import OutputError, located
-from pycvdriver.formats.output_file import OutputFile
+from pycvdriver.formats.output_file import STANDARD_OUTPUT, OutputFile
 
 _log = logging.getLogger(__name__)
 
@@ -20,14 +20,17 @@ class Writers:
 
     def __init__(self, outputs: Sequence[Output], scope: Scope, standard_output: IO[bytes]) -> None:
         self._files: dict[OutputFile, list[Output]] = {}
-        self._standard_output = standard_output
         self._closing = ExitStack()
         self._opened = False
         self._started: set[Output] = set()
         inputs = {os.path.realpath(path) for path in (*scope.files_read, *scope.atoms.index_files)}
         latest: dict[str, OutputFile] = {}
         for output in outputs:
-            file = OutputFile(output.path, output.appends, scope.flush_compressed)
+            if output.stream is not None:
+                self._files[OutputFile(output.path, append=False, stream=output.stream)] = [output]
+                continue
+            stream = standard_output if output.path == STANDARD_OUTPUT else None
+            file = OutputFile(output.path, output.appends, scope.flush_compressed, stream)
             with located(output.where("FILE")):
                 file.check()
                 identity = os.path.realpath(output.path) if file.is_regular else output.path
@@ -47,7 +50,7 @@ class Writers:
         if not self._opened:
             self._opened = True
             for file in self._files:
-                file.open(self._standard_output)
+                file.open()
                 self._closing.callback(file.close)
         for file, outputs in self._files.items():
             due = [output for output in outputs if output in rendered]

@@ -12,11 +12,15 @@ STANDARD_OUTPUT = "/dev/stdout"
 
 
 class OutputFile:
-    def __init__(self, path: str, append: bool, flush_compressed: bool = False) -> None:
+    def __init__(
+        self, path: str, append: bool, flush_compressed: bool = False, stream: IO[bytes] | None = None
+    ) -> None:
+        """A `stream` is already open, and is written in place of the path."""
         self.path = path
         self.append = append
         self.flush_compressed = flush_compressed
-        self._file: IO[bytes] | gzip.GzipFile | None = None
+        self._file: IO[bytes] | gzip.GzipFile | None = stream
+        self._borrowed = stream is not None
 
     @property
     def is_regular(self) -> bool:
@@ -50,9 +54,8 @@ class OutputFile:
                 return backup
         raise OutputError(f"{self.path} has too many backups. Remove some, or raise PLUMED_MAXBACKUP from {limit}.")
 
-    def open(self, standard_output: IO[bytes]) -> None:
-        if self.path == STANDARD_OUTPUT:
-            self._file = standard_output
+    def open(self) -> None:
+        if self._borrowed:
             return
         with self._reporting():
             if backup := self._backup_path():
@@ -70,7 +73,7 @@ class OutputFile:
                 self._file.flush()
 
     def close(self) -> None:
-        if self._file is not None and self.path != STANDARD_OUTPUT:
+        if self._file is not None and not self._borrowed:
             with self._reporting():
                 self._file.close()
 

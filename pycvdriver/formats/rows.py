@@ -37,6 +37,9 @@ class Records(NamedTuple):
             return Records(self.data, self.ends[sizes - 1 :: sizes])
         return Records(self.data, np.append(0, self.ends)[np.cumsum(sizes)])
 
+    def first(self, count: int) -> "Records":
+        return Records(self.data[: self.ends[count - 1] if count else 0], self.ends[:count])
+
     def split(self) -> list[bytes]:
         ends = self.ends.tolist()
         return [bytes(self.data[start:end]) for start, end in zip([0, *ends], ends, strict=False)]

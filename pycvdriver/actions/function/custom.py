@@ -27,7 +27,7 @@ class Custom(Function):
 
     outputs: ClassVar[dict[str, str]] = {"": "The value of the expression."}
 
-    formula: str = keyword("FUNC", "The expression; in braces if it holds spaces.")
+    expression: str = keyword("FUNC", "The expression; in braces if it holds spaces.")
     names: list[str] | None = keyword(
         "VAR", "The arguments' names in it. Up to three may go by x, y and z.", default=None
     )
@@ -38,7 +38,7 @@ class Custom(Function):
         if len(names) != len(self.args) or len(set(names)) != len(names):
             raise self.error(f"VAR needs a different name for each of the {len(self.args)} arguments.", "VAR")
         with located(self.where("FUNC")):
-            self._term = parse_expression(self.formula, {name: variable(i) for i, name in enumerate(names)})
+            self._term = parse_expression(self.expression, {name: variable(i) for i, name in enumerate(names)})
         self._program = compile_terms([self._term])
         self.add_value("", self.shape, self.domain)
 

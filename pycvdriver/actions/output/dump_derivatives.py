@@ -1,6 +1,6 @@
 import numpy as np
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
@@ -35,7 +35,9 @@ class DumpDerivatives(Output):
             count = _parameters(self.scope.makers[arg])
             if arg.shape or not count:
                 raise self.error(f"{arg.name} {'is not a scalar' if arg.shape else 'depends on nothing'}.", "ARG")
-            if count != self._count:
+            if not arg.differentiable:
+                raise self.error(f"{arg.name} was declared without derivatives.", "ARG")
+            if count != self._count and not (self.scope.makers[arg].ordered or self.scope.makers[self.args[0]].ordered):
                 raise self.error(
                     f"{arg.name} has {count} derivatives, but {self.args[0].name} has {self._count}.", "ARG"
                 )
@@ -49,13 +51,16 @@ class DumpDerivatives(Output):
         return fields_line(["time", "parameter", *(arg.name for arg in self.args)])
 
     def render(self, frames: Frames) -> Records:
-        table = np.empty((len(frames), self._count, 2 + len(self.args)))
-        table[..., 0], table[..., 1] = frames.times[:, None], np.arange(self._count)
-        for column, arg in enumerate(self.args, 2):
-            table[..., column] = self._derivatives(arg, frames)
-        return self._format.render(table.reshape(-1, table.shape[2])).grouped(self._count)
+        columns = [self._derivatives(arg, frames) for arg in self.args]
+        counts = columns[0][1]
+        if any(not np.array_equal(other, counts) for _, other in columns):
+            raise self.error("The values do not have equally many derivatives. Give each its own file.", "ARG")
+        parameters = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        table = np.column_stack([np.repeat(frames.times, counts), parameters, *(numbers for numbers, _ in columns)])
+        return self._format.render(table).grouped(counts)
 
-    def _derivatives(self, arg: Value, frames: Frames) -> Array:
+    def _derivatives(self, arg: Value, frames: Frames) -> tuple[Array, IntArray]:
+        """The derivatives of all frames in a row, and how many each frame has."""
         maker: Action = self.scope.makers[arg]
         inputs = maker.gather(frames)
         forces = maker.input_forces(inputs, [np.ones(len(frames)) if value is arg else None for value in maker.values])
@@ -64,7 +69,11 @@ class DumpDerivatives(Output):
             parts.append(np.zeros_like(inputs.positions) if forces.atoms is None else forces.atoms)
             parts.append(np.zeros_like(inputs.cell.box) if forces.virial is None else forces.virial)
         # Adding zero turns -0.0 into 0.0.
-        return table_of(*parts) + 0.0
+        table, listed = table_of(*parts) + 0.0, maker.atoms_listed(inputs)
+        if listed is None:
+            return table.ravel(), np.full(len(table), table.shape[1])
+        rows = [np.append(row[:-9].reshape(-1, 3)[atoms], row[-9:]) for row, atoms in zip(table, listed, strict=True)]
+        return np.concatenate(rows), np.array([len(row) for row in rows])
 
 
 def _parameters(maker: Action) -> int:

@@ -1,0 +1,37 @@
+import os
+
+from pycvdriver.core.action import Action
+from pycvdriver.core.keywords import flag, keyword
+from pycvdriver.core.registry import action, registering_into
+from pycvdriver.errors import located
+
+
+@action("LOAD")
+class Load(Action):
+    """Runs a Python file, so that the actions it defines can be used in the lines that follow.
+
+    PLUMED's `PythonCVInterface` library is built in: loading it does nothing, and needs no such file.
+
+    ```plumed
+    LOAD FILE=squared_distance.py
+    s: SQUARED_DISTANCE ATOMS=1,10
+    ```
+    """
+
+    any_order = True
+
+    path: str = keyword("FILE", "A Python file, or a package folder.")
+    is_global: bool = flag("GLOBAL", "Has no effect.")
+
+    def setup(self) -> None:
+        stem, extension = os.path.splitext(os.path.basename(self.path))
+        if stem in ("PythonCVInterface", "libPythonCVInterface") and extension != ".py":
+            return
+        if extension != ".py" and not os.path.isdir(self.path):
+            raise self.error(
+                f"{self.path} is not Python, and C++ cannot be loaded. Write the action as a Python plugin, "
+                "and LOAD FILE=mine.py: see docs/adding-a-colvar.md.",
+                "FILE",
+            )
+        with located(self.where("FILE")), registering_into(self.scope.plugins):
+            self.scope.modules.load(self.path)

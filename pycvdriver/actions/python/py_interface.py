@@ -1,0 +1,185 @@
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plumedCommunications import NeighborList, PythonCVInterface
+from pycvdriver import kernels
+from pycvdriver.actions.python.per_frame import PerFrameAction, Results
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.cell import Cell
+from pycvdriver.core.keywords import Atoms, Positive, PositiveCount, flag, keyword, keywords_of
+from pycvdriver.core.registry import action
+from pycvdriver.errors import InputError
+
+
+class _Request(NamedTuple):
+    """The atoms that the module sees on a frame: their ids, their rows of the action's inputs, and their pairs."""
+
+    ids: IntArray
+    rows: IntArray | slice
+    neighbours: NeighborList | None = None
+
+
+@action("PYCVINTERFACE", "PYTHONCV")
+class PyInterface(PerFrameAction):
+    """A collective variable from a Python module that is called for each frame. See docs/pycv.md.
+
+    ```plumed
+    d: PYCVINTERFACE ATOMS=1,10 IMPORT=pycv_examples CALCULATE=distance
+    ```
+    """
+
+    init_keywords = ("NOPBC", "ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NL_CUTOFF", "NL_STRIDE")
+
+    prepare_name: str | None = keyword("PREPARE", "Its function to call before each frame.", default=None)
+    update_name: str | None = keyword("UPDATE", "Its function to call after each frame.", default=None)
+    atoms: Atoms | None = keyword("ATOMS", "The atoms to pass.", default=None)
+    nopbc: bool = flag("NOPBC", "Add the box derivatives that follow from those of the atoms.")
+    group_a: Atoms = keyword("GROUPA", "In place of ATOMS: the first group of a list of pairs.", default=None)
+    group_b: Atoms | None = keyword(
+        "GROUPB", "The second group. Without it, the pairs are within GROUPA.", default=None
+    )
+    paired: bool = flag("PAIR", "Pair the first atom of GROUPA with the first of GROUPB only, and so on.")
+    listed: bool = flag("NLIST", "Keep only the pairs within NL_CUTOFF.")
+    list_cutoff: Positive = keyword("NL_CUTOFF", "The list holds the pairs within this distance.", default=None)
+    list_stride: PositiveCount = keyword(
+        "NL_STRIDE", "Make the list on the first frame, and on these steps.", default=None
+    )
+
+    def setup(self) -> None:
+        self._interface = PythonCVInterface(self.label, self.scope)
+        settings = self.start_module(self._interface)
+        self._prepare = self.function("PREPARE", self.prepare_name) if self.prepare_name else None
+        self._update = self.function("UPDATE", self.update_name) if self.update_name else None
+        self.add_keywords(self._keywords_in(settings))
+        self.add_declared_values(settings)
+        self.refuse_together("ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NL_CUTOFF", "NL_STRIDE")
+        ids = self._grouped_atoms() if self.given("GROUPA") else self.atoms
+        if ids is None or not len(ids):
+            raise self.error(f"{self.name} needs at least one atom, in ATOMS or GROUPA.")
+        # PREPARE may ask for any atom.
+        self.request_atoms(self.scope.atoms.parse("@allatoms") if self._prepare else ids)
+        pairs = NeighborList(functools.cache(self._all_pairs)) if self.given("GROUPA") else None
+        self._request = self._full = _Request(ids, ids if self._prepare else slice(None), pairs)
+        self._between_updates: _Request | None = None
+
+    def _keywords_in(self, settings: Mapping[str, Any]) -> list[str]:
+        words = []
+        for name in (name for name in self.init_keywords if name in settings):
+            if self.given(name):
+                raise self.error(f"{name} is given both here and in {self.init_name}.", name)
+            if not keywords_of(type(self))[name].is_flag:
+                words.append(f"{name}={{{' '.join(map(str, np.ravel(settings[name])))}}}")
+            elif not isinstance(settings[name], bool | int | np.bool_):
+                raise self.error(f"{name} in {self.init_name} must be True or False.", "INIT")
+            elif settings[name]:
+                words.append(name)
+        return words
+
+    def _grouped_atoms(self) -> IntArray:
+        a, b = self.group_a, self.group_b
+        for name in ("NL_CUTOFF", "NL_STRIDE"):
+            if self.listed and not self.given(name):
+                raise self.error(f"NLIST needs {name}=.", "NLIST")
+            if self.given(name) and not self.listed:
+                self.scope.warn(f"{name} has no effect without NLIST.")
+        if self.paired and (b is None or len(a) != len(b)):
+            raise self.error("PAIR needs as many atoms in GROUPB as in GROUPA.", "PAIR")
+        return a if b is None else np.concatenate([a, b])
+
+    def _all_pairs(self) -> IntArray:
+        size_a = len(self.group_a)
+        if self.group_b is None:
+            return np.column_stack(np.triu_indices(size_a, 1))
+        if self.paired:
+            return np.add.outer(np.arange(size_a), [0, size_a])
+        first, second = np.divmod(np.arange(size_a * len(self.group_b)), len(self.group_b))
+        return np.column_stack([first, size_a + second])
+
+    def _close_pairs(self, positions: Array, cell: Cell) -> IntArray:
+        cell = cell.without_boundaries() if self.nopbc else cell
+        if self.paired:
+            vectors = cell.minimum_image(np.subtract(*np.split(positions[None], 2, axis=1)))[0]
+            return np.delete(self._all_pairs(), (vectors * vectors).sum(axis=1) > self.list_cutoff**2, axis=0)
+        size_a, no_ids = len(self.group_a), np.empty(0, np.int64)
+        pairs = kernels.neighbours.pairs_within(cell.lattices, positions[None], 0, size_a, no_ids, self.list_cutoff)
+        return pairs[np.lexsort(pairs.T[::-1])]
+
+    def _listed_request(self, inputs: Inputs, frame: int) -> _Request:
+        """As in PLUMED, the frames between updates show only the atoms of the list, sorted."""
+        if self._between_updates and inputs.steps[frame] % self.list_stride:
+            return self._between_updates
+        full = self._full
+        pairs = self._close_pairs(inputs.positions[frame, full.rows], inputs.cell.frame(frame))
+        ids, first, renumbered = np.unique(full.ids[pairs].ravel(), return_index=True, return_inverse=True)
+        rows = np.arange(len(self.requested.ids))[full.rows][pairs.ravel()[first]]
+        self._between_updates = _Request(ids, rows, NeighborList(lambda: renumbered.reshape(-1, 2)))
+        return full._replace(neighbours=NeighborList(lambda: pairs))
+
+    def _prepared_request(self, returned: Any) -> _Request:
+        if returned is not None and not isinstance(returned, Mapping):
+            raise InputError(f"{self.prepare_name} must return a dictionary, not {type(returned).__name__}.")
+        if not returned or "setAtomRequest" not in returned:
+            return self._request
+        wanted = returned["setAtomRequest"]
+        # As in PLUMED, text counts atoms from one, and a list from zero.
+        is_list = isinstance(wanted, list | tuple | np.ndarray)
+        ids = np.array(wanted, np.int64).reshape(-1) if is_list else self.scope.atoms.parse(str(wanted))
+        if len(outside := ids[(ids < 0) | (ids >= len(self.requested.ids))]):
+            raise InputError(
+                f"setAtomRequest asks for the index {outside[0]}, but there are {len(self.requested.ids)} atoms."
+            )
+        return self._request._replace(ids=ids, rows=ids)
+
+    def new_results(self, inputs: Inputs) -> Results:
+        return Results(inputs, len(self.values), [inputs.positions.shape[1:], (3, 3)])
+
+    def run_frame(self, results: Results, frame: int, state: Any = None) -> None:
+        interface, inputs = self._interface, results.inputs
+        interface._step, interface._time = inputs.steps.item(frame), inputs.times.item(frame)
+        if state is None:
+            if self.listed:
+                self._request = self._listed_request(inputs, frame)
+            if self._prepare:
+                # It sees the atoms' number, but the positions and the box of the frame before.
+                interface._ids, interface._neighbours = self._request.ids, self._request.neighbours
+                interface._positions = _resized(interface._positions, len(interface._ids))
+                self._request = self._prepared_request(self._prepare(interface))
+        request = state or self._request
+        results.states.append(request)
+        interface._ids, rows, interface._neighbours = request
+        interface._positions, interface._cell, interface._frame = inputs.positions[frame, rows], inputs.cell, frame
+        self.store(results, frame, self.calculate(interface))
+        if self._update and state is None:
+            self._update(interface)
+
+    def store_gradients(self, results: Results, index: int, frame: int, gradients: Sequence[Any]) -> None:
+        (on_atoms, on_box), (ids, rows, _) = results.gradients, results.states[frame]
+        gradient = self.checked(gradients[0], "The gradient", (len(ids), 3))
+        if isinstance(rows, slice):
+            on_atoms[index, frame] = gradient
+        else:
+            np.add.at(on_atoms[index, frame], rows, gradient)
+        if len(gradients) > 1:
+            on_box[index, frame] = self.checked(gradients[1], "The box derivatives", (3, 3), (9,)).reshape(3, 3)
+        elif not self.nopbc:
+            self.warn_once(f"{self.calculate_name} returned no box derivatives, so they are zero.")
+        if self.nopbc:
+            if len(gradients) > 1 and on_box[index, frame].any():
+                self.warn_once(
+                    "With NOPBC the atoms' box derivatives are added to those returned: return none, or zeros."
+                )
+            on_box[index, frame] -= self._interface._positions.T @ gradient
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        return Forces(None, *self.weighted_gradients(inputs, forces))
+
+    def atoms_listed(self, inputs: Inputs) -> list[IntArray | slice]:
+        return [results.states[row].rows for results, row in inputs.memory]
+
+
+def _resized(positions: Array, count: int) -> Array:
+    return positions if len(positions) == count else np.concatenate([positions, np.zeros((count, 3))])[:count]

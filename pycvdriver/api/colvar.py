@@ -1,0 +1,79 @@
+"""Values over time, whether computed or read from a file."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.value import Domain, Value
+from pycvdriver.errors import InputError, did_you_mean, located, missing_extra
+from pycvdriver.formats.colvar import read_columns
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Mapping[str, Array]):
+    """Arrays by name, each with one row a frame: `result["d"]`. The first is `"time"`."""
+
+    _arrays: dict[str, Array]
+    domains: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The lower and upper end of each periodic value."""
+    gradients: dict[str, Array] = field(default_factory=dict)
+    """For each value asked for, (frames, *shape, len(atoms), 3)."""
+    box_gradients: dict[str, Array] = field(default_factory=dict)
+    """For each of those, (frames, *shape, 3, 3): minus the derivative with respect to a strain."""
+    atoms: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    """The atoms that `gradients` refer to, from zero and in increasing order. All others have none."""
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._arrays:
+            raise KeyError(f"There is no value {name}.{did_you_mean(str(name), self._arrays)}")
+        return self._arrays[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._arrays
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __repr__(self) -> str:
+        return f"Result({', '.join(f'{name}: {array.shape}' for name, array in self._arrays.items())})"
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The columns that a COLVAR file would have. It needs the `pandas` extra."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError(missing_extra("to_dataframe()", "pandas")) from None
+        columns: dict[str, Array] = {}
+        for name, array in self._arrays.items():
+            value = Value(name, array.shape[1:])
+            columns.update(zip(value.column_names(), array.reshape(len(array), value.size).T, strict=True))
+        return pandas.DataFrame(columns)
+
+
+def read_colvar(path: str | os.PathLike[str]) -> Result:
+    """The columns of a COLVAR file.
+
+    Headers may repeat, as a restart leaves them. If they change, a column is NaN in the rows that
+    lack it. A last row that was only half written is dropped, with a warning in the log.
+    """
+    columns, constants = read_columns(os.fspath(path))
+    domains = {}
+    for name in columns:
+        if f"min_{name}" in constants:
+            low, line = constants[f"min_{name}"]
+            with located(line):
+                if f"max_{name}" not in constants:
+                    raise InputError(f"There is no max_{name} to go with this.")
+                domain = Domain.between(low, constants[f"max_{name}"][0])
+            domains[name] = domain.ends
+    return Result(columns, domains)

@@ -1,0 +1,194 @@
+"""Runs an input on a trajectory."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import IO, TYPE_CHECKING, Any, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pycvdriver.api.colvar import Result
+from pycvdriver.core.units import parse_unit
+from pycvdriver.engine.driver import Driver
+from pycvdriver.engine.settings import Settings, TrajectoryFile
+from pycvdriver.errors import InputError
+from pycvdriver.formats.rows import check_number_format
+
+if TYPE_CHECKING:
+    import mdtraj
+
+Path = str | os.PathLike[str]
+Trajectory = Union[Path, Sequence[Path], "mdtraj.Trajectory", ArrayLike]
+
+
+def compute(
+    plumed: Path,
+    trajectory: Trajectory | None,
+    values: str | Iterable[str] = "*",
+    *,
+    gradients: bool | str | Iterable[str] = False,
+    box: ArrayLike | None = None,
+    masses: ArrayLike | None = None,
+    charges: ArrayLike | None = None,
+    top: Union[Path, "mdtraj.Topology", None] = None,
+    pdb: Path | None = None,
+    mc: Path | None = None,
+    natoms: int | None = None,
+    format: str | None = None,
+    timestep: float | None = None,
+    trajectory_stride: int = 1,
+    initial_step: int = 0,
+    length_units: float | str = 1.0,
+    mass_units: float | str = 1.0,
+    charge_units: float | str = 1.0,
+    kt: float | None = None,
+    parse_only: bool = False,
+    restart: bool = False,
+    dump_forces: Path | None = None,
+    dump_forces_fmt: str = "%f",
+    dump_full_virial: bool = False,
+    debug_forces: Path | None = None,
+    threads: int | None = None,
+    stdout: IO[bytes] | None = None,
+    progress: Callable[[int, float | None], None] | None = None,
+) -> Result:
+    """Run a PLUMED input on a trajectory, and return values for every frame.
+
+    Args:
+        plumed: The input's text, or its path. A string is a path if it names a file or has no spaces.
+        trajectory: A path, a list of paths, an mdtraj Trajectory, or (frames, atoms, 3) positions in
+            nm. None runs without atoms.
+        values: What to return, as ARG would name it: "d", ["d.*", "phi"].
+        gradients: The values whose gradients are wanted too; True means all that are returned.
+        box: 3 lengths or a 3 × 3 matrix, in place of the trajectory's. With arrays, also (frames, 3, 3).
+        masses, charges: A number for each atom. They override `top`, `pdb` and `mc`.
+        format: An extension that names the files' format. "mf_xtc" and the like act as `--mf_xtc`.
+        stdout: Where PRINT without FILE writes, if not to `sys.stdout`.
+        progress: Is called with the frames done so far, and their share of the whole if that is known.
+
+    The other arguments are the flags of the same name. No file is written unless the input or those
+    arguments ask for one.
+
+    Raises:
+        PycvdriverError: With the message that the command line would show.
+    """
+    if trajectory_stride < 0 or (threads is not None and threads < 1):
+        raise InputError("trajectory_stride must be zero or more, and threads at least one.")
+    if _is_mdtraj(trajectory, "Trajectory") and top is None:
+        top = trajectory.topology  # type: ignore[union-attr]
+    files, fixed_box = _trajectories(trajectory, format, None if box is None else _numbers(box, "box"))
+    wanted = _listed(values)
+    settings = Settings(
+        **_input(plumed),
+        trajectories=files,
+        values=wanted,
+        gradients=(wanted if gradients else "") if isinstance(gradients, bool) else _listed(gradients),
+        box=fixed_box,
+        masses=None if masses is None else _numbers(masses, "masses"),
+        charges=None if charges is None else _numbers(charges, "charges"),
+        top="the topology" if _is_mdtraj(top, "Topology") else _path(top),
+        topology=top if _is_mdtraj(top, "Topology") else None,
+        pdb=_path(pdb),
+        mc=_path(mc),
+        natoms=natoms,
+        timestep=timestep,
+        trajectory_stride=trajectory_stride,
+        initial_step=initial_step,
+        length_units=parse_unit("length", str(length_units)),
+        mass_units=parse_unit("mass", str(mass_units)),
+        charge_units=parse_unit("charge", str(charge_units)),
+        kt=kt,
+        noatoms=trajectory is None and (not parse_only or natoms == 0),
+        parse_only=parse_only,
+        restart=restart,
+        dump_forces=_path(dump_forces),
+        dump_forces_fmt=check_number_format(dump_forces_fmt),
+        dump_full_virial=dump_full_virial,
+        debug_forces=_path(debug_forces),
+        threads=threads,
+    )
+    driver = Driver(settings, stdout or _TextOutput())  # type: ignore[arg-type]
+    if not parse_only:
+        driver.run(progress)
+    if driver.collector is None:
+        return Result({})
+    times, arrays, on_atoms, on_box, atoms = driver.collector.collected()
+    return Result(
+        {"time": times} | {value.name: array for value, array in arrays.items()},
+        {value.name: value.domain.ends for value in arrays if value.domain},
+        {value.name: array for value, array in on_atoms.items()},
+        {value.name: array for value, array in on_box.items()},
+        atoms,
+    )
+
+
+class _TextOutput:
+    """A notebook's standard output takes only text."""
+
+    def write(self, data: bytes) -> None:
+        sys.stdout.write(bytes(data).decode(errors="replace"))
+
+    def flush(self) -> None:
+        sys.stdout.flush()
+
+
+def _input(plumed: Path) -> dict[str, Any]:
+    if isinstance(plumed, str) and len(plumed.split()) != 1 and not os.path.isfile(plumed):
+        return {"plumed": "<input>", "text": plumed}
+    return {"plumed": os.fspath(plumed)}
+
+
+def _path(path: Path | None) -> str | None:
+    return None if path is None else os.fspath(path)
+
+
+def _listed(names: str | Iterable[str]) -> str:
+    return names if isinstance(names, str) else " ".join(names)
+
+
+def _is_mdtraj(thing: object, kind: str) -> bool:
+    return "mdtraj" in sys.modules and isinstance(thing, getattr(sys.modules["mdtraj"], kind))
+
+
+def _numbers(given: Any, name: str) -> Any:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be an array of real numbers.")
+    return array
+
+
+def _trajectories(
+    given: Any, kind: str | None, box: Any
+) -> tuple[tuple[TrajectoryFile, ...], tuple[float, ...] | None]:
+    """The trajectories, and the one box that replaces theirs."""
+    if box is not None and (box.shape[-2:] if box.ndim == 3 else box.shape) not in ((3,), (9,), (3, 3)):
+        raise InputError(f"box must be 3 lengths, a 3 × 3 matrix, or one such matrix for each frame, not {box.shape}.")
+    if box is not None and not np.isfinite(box).all():
+        raise InputError("box must be finite.")
+    per_frame = box if box is not None and box.ndim == 3 else None
+    fixed = None if box is None or per_frame is not None else tuple(map(float, box.ravel()))
+    if given is None:
+        return (), fixed
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    if isinstance(paths, list | tuple) and paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        if per_frame is not None:
+            raise InputError("A box for each frame goes with an array of positions, not with files.")
+        molfile = (kind or "").startswith("mf_")
+        return tuple(
+            TrajectoryFile(os.fspath(path), kind and kind.removeprefix("mf_"), molfile) for path in paths
+        ), fixed
+    if kind is not None:
+        raise InputError("format is for files, but the trajectory is in memory.")
+    if _is_mdtraj(given, "Trajectory"):
+        given, per_frame = given.xyz, given.unitcell_vectors if per_frame is None else per_frame
+    positions = _numbers(given, "trajectory")
+    if positions.ndim != 3 or positions.shape[2] != 3:
+        raise InputError(f"The trajectory must have the shape (frames, atoms, 3), not {positions.shape}.")
+    boxes = np.broadcast_to(0.0, (len(positions), 3, 3)) if per_frame is None else per_frame
+    if len(boxes) != len(positions):
+        raise InputError(f"There are {len(positions)} frames, but {len(boxes)} boxes.")
+    return (TrajectoryFile("the trajectory", frames=(positions, boxes)),), fixed

@@ -1,0 +1,87 @@
+"""The output that keeps values, and their gradients, for a Python caller."""
+
+import io
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action import Action
+from pycvdriver.core.block import Block, Frames
+from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import Value, dense
+from pycvdriver.engine.passes import pull_back_through
+from pycvdriver.errors import InputError, Location, located
+from pycvdriver.formats.rows import Records
+
+
+class Collected(NamedTuple):
+    times: Array
+    values: dict[Value, Array]
+    gradients: dict[Value, Array]
+    box_gradients: dict[Value, Array]
+    atoms: IntArray
+
+
+class Collector(Output):
+    """Its records are rows of raw doubles, and its file is memory."""
+
+    def __init__(self, values: str, gradients: str, actions: list[Action], scope: Scope) -> None:
+        super().__init__("values", "values", [], Location("values", 0), scope)
+        self.path, self.stream = "", io.BytesIO()
+        with located(self.location):
+            self._values = list(dict.fromkeys(scope.values.parse(values)))
+        with located(Location("gradients", 0)):
+            self._differentiated = list(dict.fromkeys(scope.values.parse(gradients)))
+            self._paths = {value: _leading_to(value, actions) for value in self._differentiated}
+        self.args = self._values = list(dict.fromkeys([*self._values, *self._differentiated]))
+        self._positions, self._box = scope.atoms.positions, scope.box
+
+    @property
+    def _widths(self) -> list[int]:
+        per_element = self._positions.size + 9
+        return [1, *(value.size for value in self._values), *(v.size * per_element for v in self._differentiated)]
+
+    @property
+    def numbers_per_frame(self) -> int:
+        return sum(self._widths)
+
+    def render(self, frames: Frames) -> Records:
+        gradients = (self._gradient(value, at, frames) for value in self._differentiated for at in range(value.size))
+        table = dense(table_of(frames.times, *map(frames.get, self._values), *gradients))
+        return Records(table.data.cast("B"), table[0].nbytes * np.arange(1, len(table) + 1))
+
+    def _gradient(self, value: Value, element: int, frames: Frames) -> Array:
+        """A backward pass of its own, which the biases' forces stay out of."""
+        apart = Frames(Block(frames.block.steps, frames.block.times, frames.block.values), frames.index)
+        apart.push(value, np.eye(1, value.size, element).reshape(value.shape))
+        for action in self._paths[value]:
+            pull_back_through(action, apart, [apart.force(made) for made in action.values])
+        return table_of(apart.force_or_zero(self._positions), apart.force_or_zero(self._box))
+
+    def collected(self) -> Collected:
+        assert isinstance(self.stream, io.BytesIO)
+        table = np.frombuffer(self.stream.getbuffer(), np.float64).reshape(-1, self.numbers_per_frame)
+        frames, atoms = len(table), self._positions.ids
+        times, *parts = np.split(table, np.cumsum(self._widths[:-1]), axis=1)
+        result = Collected(times[:, 0].copy(), {}, {}, {}, atoms if self._differentiated else atoms[:0])
+        for value, part in zip(self._values, parts, strict=False):
+            result.values[value] = part.reshape(frames, *value.shape).copy()
+        for value, part in zip(self._differentiated, parts[len(self._values) :], strict=True):
+            rows = part.reshape(frames, *value.shape, len(atoms) + 3, 3)
+            result.gradients[value], result.box_gradients[value] = rows[..., :-3, :].copy(), rows[..., -3:, :].copy()
+        return result
+
+
+def _leading_to(value: Value, actions: list[Action]) -> list[Action]:
+    """The actions that a value depends on, last first."""
+    needed, found = {value}, []
+    for action in reversed(actions):
+        if not needed.isdisjoint(action.values):
+            for made in needed.intersection(action.values):
+                if not made.differentiable:
+                    raise InputError(f"{made.name} was declared without derivatives.")
+            found.append(action)
+            needed.update(action.dependencies)
+    return found

@@ -1,0 +1,60 @@
+"""Runs the titled examples of the guides."""
+
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pycvdriver
+from helpers import ROOT
+from pycvdriver.core import formula
+from pycvdriver.plugin import check_derivatives
+
+TITLED = re.compile(r'```\w+ title="(.+?)"\n(.*?)```', re.DOTALL)
+FILES = dict(found for page in sorted((ROOT / "docs").glob("*.md")) for found in TITLED.findall(page.read_text()))
+
+
+@pytest.fixture(autouse=True)
+def _files(_in_scratch_folder):
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+    shutil.copy(ROOT / "examples/chain/chain.xtc", ".")
+
+
+def test_every_titled_example_is_run_here():
+    assert {Path(name).stem for name in FILES} == {
+        "softmax",
+        "mix",
+        "bend",
+        "spread",
+        "test_spread",
+        "farthest",
+        "analysis",
+    }
+
+
+@pytest.mark.parametrize("with_jax", [True, False])
+@pytest.mark.parametrize("name", ["softmax", "mix", "bend"])
+def test_plugins(name, with_jax, monkeypatch):
+    monkeypatch.setattr(formula, "has_jax", lambda: with_jax and bool(pytest.importorskip("jax")))
+    pycvdriver.compute(f"{name}.dat", "chain.xtc")
+    assert np.isfinite(np.loadtxt("COLVAR")).all()
+    check_derivatives(f"{name}.dat")
+
+
+def test_the_guide_s_own_test():
+    runpy.run_path("test_spread.py")["test_derivatives"]()
+    assert pycvdriver.compute("LOAD FILE=spread.py\ns: SPREAD ATOMS=1,2", [[[0, 0, 0], [0, 4, 0]]])["s"] == 4
+
+
+def test_pycv():
+    result = pycvdriver.compute("farthest.dat", "chain.xtc")
+    assert result["d.py-record"].tolist() == np.maximum.accumulate(result["d.py-now"]).tolist()
+    check_derivatives("farthest.dat", "d.py-now")
+
+
+def test_the_api():
+    assert len(runpy.run_path("analysis.py")["table"]) == 100
