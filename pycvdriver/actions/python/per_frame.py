@@ -1,11 +1,12 @@
 """What PYCVINTERFACE and PYFUNCTION share: a module, its init dictionary, and what its function returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Differentiable
 from pycvdriver.core.block import Inputs
 from pycvdriver.core.keywords import keyword
@@ -14,6 +15,7 @@ from pycvdriver.core.value import Domain, Value
 from pycvdriver.errors import InputError, StoppedAtFrame, did_you_mean, located
 
 _DEFAULT_INIT = "plumedInit"
+_SEQUENCES = (tuple, list)
 
 
 class Results:
@@ -23,15 +25,12 @@ class Results:
         frames = len(inputs.steps)
         self.inputs, self._leading, self._shapes = inputs, (values, frames), shapes
         self.numbers = np.zeros(self._leading)
-        # Made on first use, since most modules return none.
-        self._gradients: list[Array] = []
         # For each frame, what it takes to call the module on it again.
         self.states: list[Any] = []
 
-    @property
+    @cached_property
     def gradients(self) -> list[Array]:
-        self._gradients = self._gradients or [np.zeros((*self._leading, *shape)) for shape in self._shapes]
-        return self._gradients
+        return [np.zeros((*self._leading, *shape)) for shape in self._shapes]
 
 
 class PerFrameAction(Differentiable):
@@ -134,34 +133,32 @@ class PerFrameAction(Differentiable):
         raise NotImplementedError
 
     def store(self, results: Results, frame: int, returned: Any) -> None:
-        several = len(self._keys) > 1
-        if several and not isinstance(returned, Mapping):
+        if len(self._keys) == 1 and type(returned) is not dict:
+            self._store_value(results, 0, frame, returned)
+            return
+        if not isinstance(returned, Mapping):
             raise InputError(f"{self.calculate_name} must return a dictionary with the keys {self._keys}.")
-        for index, (key, value) in enumerate(zip(self._keys, self.values, strict=True)):
-            entry = returned
-            if several or type(returned) is dict:
-                if key not in returned:
-                    raise InputError(f"{self.calculate_name} returned no {key!r}.")
-                entry = returned[key]
-            in_sequence = isinstance(entry, tuple | list) and len(entry) > 0
-            results.numbers[index, frame] = self._number(entry[0] if in_sequence else entry, value)
-            if in_sequence and (len(entry) > 1) != value.differentiable:
-                mismatch = (
-                    "with derivatives, but got none" if value.differentiable else "without derivatives, but got some"
-                )
-                raise InputError(f"{value.name} was declared {mismatch} from {self.calculate_name}.")
-            if value.differentiable and in_sequence:
-                self.store_gradients(results, index, frame, entry[1:])
-            elif value.differentiable and not self.numerical_derivatives:
-                self.warn_once(f"{self.calculate_name} returned no derivatives of {value.name}, so they are zero.")
+        for index, key in enumerate(self._keys):
+            if key not in returned:
+                raise InputError(f"{self.calculate_name} returned no {key!r}.")
+            self._store_value(results, index, frame, returned[key])
 
-    def _number(self, returned: Any, value: Value) -> float:
+    def _store_value(self, results: Results, index: int, frame: int, entry: Any) -> None:
+        value, length = self.values[index], len(entry) if isinstance(entry, _SEQUENCES) else 0
+        number = entry[0] if length else entry
         try:
-            return float(returned.item() if isinstance(returned, np.ndarray) else returned)
+            results.numbers[index, frame] = float(number.item() if type(number) is np.ndarray else number)
         except (TypeError, ValueError):
             raise InputError(
-                f"{self.calculate_name} must return a number for {value.name}, not {returned!r:.80}."
+                f"{self.calculate_name} must return a number for {value.name}, not {number!r:.80}."
             ) from None
+        if length and (length > 1) != value.differentiable:
+            mismatch = "with derivatives, but got none" if value.differentiable else "without derivatives, but got some"
+            raise InputError(f"{value.name} was declared {mismatch} from {self.calculate_name}.")
+        if length > 1:
+            self.store_gradients(results, index, frame, entry[1:])
+        elif value.differentiable and not self.numerical_derivatives:
+            self.warn_once(f"{self.calculate_name} returned no derivatives of {value.name}, so they are zero.")
 
     # For the engine.
 
@@ -175,10 +172,10 @@ class PerFrameAction(Differentiable):
             raise StoppedAtFrame(blame(error, self.module_name), memory[:frame]) from None
         return memory
 
-    def recall(self, inputs: Inputs) -> tuple[Results, list[int]]:
+    def recall(self, inputs: Inputs) -> tuple[Results, IntArray]:
         """The results for these frames, and their rows. Only finite differences call the module again."""
         results: Results = inputs.memory[0][0]
-        rows, before = [row for _, row in inputs.memory], results.inputs
+        rows, before = np.array([row for _, row in inputs.memory]), results.inputs
         then, now = ([x.positions, x.cell.box, *x.args] for x in (before, inputs))
         if all(np.array_equal(old[rows], new, equal_nan=True) for old, new in zip(then, now, strict=True)):
             return results, rows
@@ -186,7 +183,7 @@ class PerFrameAction(Differentiable):
         with user_code(self.module_name):
             for frame, row in enumerate(rows):
                 self.run_frame(moved, frame, results.states[row])
-        return moved, list(range(len(rows)))
+        return moved, np.arange(len(rows))
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         results, rows = self.recall(inputs)

@@ -164,7 +164,8 @@ class PyInterface(PerFrameAction):
         else:
             np.add.at(on_atoms[index, frame], rows, gradient)
         if len(gradients) > 1:
-            on_box[index, frame] = self.checked(gradients[1], "The box derivatives", (3, 3), (9,)).reshape(3, 3)
+            given = self.checked(gradients[1], "The box derivatives", (3, 3), (9,))
+            on_box[index, frame] = given if given.ndim == 2 else given.reshape(3, 3)
         elif not self.nopbc:
             self.warn_once(f"{self.calculate_name} returned no box derivatives, so they are zero.")
         if self.nopbc:
