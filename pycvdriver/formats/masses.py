@@ -10,7 +10,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.errors import InputError, Location
-from pycvdriver.formats.pdb import read_atom_records
+from pycvdriver.formats.pdb import read_structure
 from pycvdriver.formats.text import read_lines
 
 _VIRTUAL_SITE = re.compile(r"(M|MW|OM|EPW?|LP|VS|MCH3|MNH3|MNZ|MN|MC[A-Z]?)\d*")
@@ -26,10 +26,8 @@ class MassAndCharge(NamedTuple):
 
 def read_pdb_masses(path: str) -> Iterator[MassAndCharge]:
     """Occupancy is the mass, and beta the charge."""
-    records = list(read_atom_records(path))
-    if not records:
-        raise InputError(f"{path} holds no ATOM or HETATM record.")
-    return (MassAndCharge(*record) for record in records)
+    model = read_structure(path)
+    return map(MassAndCharge, model.atoms.tolist(), model.occupancy.tolist(), model.beta.tolist(), model.lines)
 
 
 def read_mass_table(path: str) -> Iterator[MassAndCharge]:

@@ -1,0 +1,42 @@
+"""Reference structures: PDB files whose atoms are atoms of the trajectory."""
+
+from typing import Literal
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.scope import Scope
+from pycvdriver.errors import InputError, Location, located
+from pycvdriver.formats.pdb import NM_PER_ANGSTROM, Model, read_models
+
+
+def angstrom(scope: Scope) -> float:
+    """The length of a PDB file's unit in the input's. With natural units, its numbers stay as they are."""
+    return 1.0 if scope.units.natural else NM_PER_ANGSTROM / scope.units.length
+
+
+def load_reference(path: str, scope: Scope) -> list[Model]:
+    """At least one model, with lengths in the input's units."""
+    models = read_models(path)
+    scope.files_read.append(path)
+    for model in models:
+        model.scale = angstrom(scope)
+        if model.records and model.atoms.max() >= scope.atoms.real:
+            last = int(model.atoms.argmax())
+            with located(model.line(last)._replace(column=6, width=5)):
+                scope.atoms.parse(str(model.atoms[last] + 1))
+    return models
+
+
+def normalised_weights(model: Model, column: Literal["occupancy", "beta"], rows: slice = slice(None)) -> Array:
+    """A column of the model, or of some of its rows, scaled to sum to one."""
+    weights = (model.occupancy if column == "occupancy" else model.beta)[rows]
+    if not len(weights):
+        raise InputError(f"{model.path} holds a model with no ATOM or HETATM record.")
+    if weights.sum() <= 0:
+        start = 54 if column == "occupancy" else 60
+        where: Location = model.lines[rows][0]._replace(column=start, width=6)
+        problem = "they do not sum to more than zero" if weights.any() else "they are all zero"
+        raise InputError(
+            f"The {column} column gives the atoms' weights, and {problem}. Set it to 1.00 for the atoms that count.",
+            where,
+        )
+    return weights / float(weights.sum())
