@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pycvdriver.kernels import alignment as alignment
     from pycvdriver.kernels import centers as centers
     from pycvdriver.kernels import coordination as coordination
     from pycvdriver.kernels import elementwise as elementwise
