@@ -34,7 +34,7 @@ BAD_LINES = {
     "DISTANCE ATOMS1=1,2 ATOMS3=3,4": "number 2 is not there",
     "DISTANCE ATOMS=1,2 ATOMS1=3,4": "both with and without a number",
     "DISTANCE ATOMS=1,2 COMPONENTS SCALED_COMPONENTS": "cannot be used together",
-    "DISTANCE ATOMS=1,@CA-5": "@CA-5 is not supported",
+    "DISTANCE ATOMS=1,@CA-5": "@CA-5 needs an earlier MOLINFO",
     "GROUP ATOMS=1-99999999999999999999": "There is no atom 99999999999999999999",
     "GROUP ATOMS=5-1": "needs a negative stride",
     "GROUP ATOMS=1\N{EN DASH}5": "is not an atom number",

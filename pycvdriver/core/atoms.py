@@ -62,6 +62,8 @@ class AtomTable:
         self.positions = Positions("positions")
         self.named: dict[str, IntArray] = {}
         self.index_files: dict[str, list[tuple[str, IntArray]]] = {}
+        # Finds the atoms of a name such as @CA-5, once there is a structure.
+        self.select: Callable[[str], IntArray] | None = None
         self._virtual: list[VirtualAtomEntry] = []
         self._warn = warn
 
@@ -123,9 +125,10 @@ class AtomTable:
             path, _, group = name.removeprefix("@ndx:").strip().replace("\t", " ").partition(" ")
             return self.index_group(path, group.strip() or None)
         if name.startswith("@"):
-            raise InputError(
-                f"The selection {name} is not supported: without MOLINFO there are only @mdatoms, @allatoms and @ndx:."
-            )
+            if self.select is None:
+                raise InputError(f"The selection {name} needs an earlier MOLINFO STRUCTURE=file.pdb, or --top.")
+            self._check_number(int((ids := self.select(name)).max()) + 1)
+            return ids
         raise InputError(
             f"'{name}' is not an atom number, a range such as 1-10, or the label of an earlier group or virtual atom."
             + did_you_mean(name, self.named)

@@ -5,9 +5,12 @@ from typing import Any
 
 from pycvdriver.core.arguments import ValueTable
 from pycvdriver.core.atoms import AtomTable, System
+from pycvdriver.core.selections import select
+from pycvdriver.core.structure import Structure
 from pycvdriver.core.units import Units
 from pycvdriver.core.value import Value
 from pycvdriver.errors import Location
+from pycvdriver.formats.pdb import NM_PER_ANGSTROM
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +35,14 @@ class Scope:
         self.flush_compressed = False
         # Files that no output may replace.
         self.files_read: list[str] = []
+        # The structure of the latest MOLINFO, or else that of --top.
+        self.molinfo: Structure | None = None
+        self.top: Structure | None = None
+
+    def use_structure(self, structure: Structure) -> None:
+        # With natural units, the numbers of a PDB file stay as they are.
+        structure.unit = lambda: NM_PER_ANGSTROM if self.units.natural else self.units.length
+        self.molinfo, self.atoms.select = structure, lambda name: select(structure, name, self.warn)
 
     def warn(self, message: str) -> None:
         _log.warning("%s: %s", self.location, message)

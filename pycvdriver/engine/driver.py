@@ -13,6 +13,7 @@ from pycvdriver.core.action import Action
 from pycvdriver.core.block import Block
 from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
+from pycvdriver.core.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.force_files import CheckedForces, force_files
 from pycvdriver.engine.passes import Rendered, run_stage
@@ -60,6 +61,9 @@ class Driver:
                 *(t.path for t in settings.trajectories),
             )
             self.scope.files_read += filter(None, inputs)
+            if settings.top:
+                self.scope.top = Structure.from_topology(settings.top, topology)
+                self.scope.use_structure(self.scope.top)
             self.actions: list[Action] = build_actions(statements, self.scope)
             self._plan = Plan([*self.actions, *force_files(settings, self.scope)], self.scope)
             self._writers = Writers(self._plan.outputs, self.scope, standard_output)

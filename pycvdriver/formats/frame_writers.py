@@ -3,9 +3,11 @@
 import itertools
 import os
 import tempfile
+from collections.abc import Iterable
 
 import numpy as np
 
+from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.errors import OutputError
 from pycvdriver.formats.rows import Records, RowFormat
@@ -13,13 +15,31 @@ from pycvdriver.formats.trajectory.boxes import GROMACS_ORDER
 
 _LARGEST_XTC_INTEGER = 2**30
 _NEGLIGIBLE = 1e-14
+_GRO_LIMIT = 100_000
 
 
 def _number(decimals: int | None, default: str) -> str:
     return default if decimals is None else f"%{decimals + 5}.{decimals}f"
 
 
-def xyz_frames(columns: Array, boxes: Array, chosen: BoolArray, decimals: int | None) -> Records:
+def xyz_labels(names: Iterable[str]) -> Records:
+    return Records.of([(name or "X").encode() for name in names])
+
+
+def gro_labels(residues: Iterable[int], residue_names: Iterable[str], names: Iterable[str], ids: IntArray) -> Records:
+    numbers = (number if number < 0 else number % _GRO_LIMIT for number in residues)
+    rows = zip(numbers, residue_names, names, ((ids + 1) % _GRO_LIMIT).tolist(), strict=True)
+    return Records.of([f"{n:5}{kind:<5.5}{name or 'X':>5.5}{serial:5}".encode() for n, kind, name, serial in rows])
+
+
+def _labelled(rows: Records, labels: Records, chosen: IntArray) -> Records:
+    bounds, chosen = np.append(0, labels.ends), np.ascontiguousarray(chosen)
+    ends = rows.ends + np.cumsum(np.diff(bounds)[chosen])
+    text = kernels.labels.prefixed(np.array(rows.data), rows.ends, np.array(labels.data), bounds, chosen, ends)
+    return Records(text.data, ends)
+
+
+def xyz_frames(columns: Array, boxes: Array, labels: Records, chosen: BoolArray, decimals: int | None) -> Records:
     """`columns` is (frames, atoms, 3 or more), and `chosen` says which atoms each frame shows."""
     number, counts = " " + _number(decimals, "%f"), chosen.sum(axis=1)
     diagonals = np.diagonal(boxes, axis1=1, axis2=2)
@@ -27,15 +47,16 @@ def xyz_frames(columns: Array, boxes: Array, chosen: BoolArray, decimals: int | 
     upright = (tilts < _NEGLIGIBLE) & diagonals.all(axis=1)
     short = RowFormat(f"%d\n{number * 3}\n").render(np.column_stack([counts, diagonals])).split()
     full = RowFormat(f"%d\n{number * 9}\n").render(np.column_stack([counts, boxes.reshape(-1, 9)])).split()
-    atoms = RowFormat(f"X{number * columns.shape[2]}\n").render(columns[chosen]).grouped(counts).split()
+    rows = RowFormat(f"{number * columns.shape[2]}\n").render(columns[chosen])
+    atoms = _labelled(rows, labels, np.nonzero(chosen)[1]).grouped(counts).split()
     return Records.of([(short[f] if upright[f] else full[f]) + atoms[f] for f in range(len(columns))])
 
 
-def gro_frames(positions: Array, boxes: Array, serials: IntArray, times: Array, decimals: int | None) -> Records:
-    count = len(serials)
-    numbered = np.dstack([np.broadcast_to(serials % 100_000, positions.shape[:2]), positions]).reshape(-1, 4)
+def gro_frames(positions: Array, boxes: Array, labels: Records, times: Array, decimals: int | None) -> Records:
+    frames, count = positions.shape[:2]
     titles = RowFormat(f"Made with PLUMED t=%f\n{count}\n").render(times[:, None])
-    atoms = RowFormat(f"    0         X%5d{_number(decimals, '%8.3f') * 3}\n").render(numbered).grouped(count)
+    rows = RowFormat(f"{_number(decimals, '%8.3f') * 3}\n").render(positions.reshape(-1, 3))
+    atoms = _labelled(rows, labels, np.tile(np.arange(count), frames)).grouped(count)
     cells = RowFormat(" ".join([_number(decimals, "%12.7f")] * 9) + "\n").render(boxes.reshape(-1, 9)[:, GROMACS_ORDER])
     return Records.joined(titles, atoms, cells)
 

@@ -57,6 +57,17 @@ def load_topology(path: str) -> Any:
         raise InputError(f"Cannot read the topology {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
+def load_positions(path: str) -> Array:
+    """Those of a topology file's first frame, in nm."""
+    import mdtraj
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.array(mdtraj.load(path).xyz[0], np.float64)
+    except Exception:  # As for a topology.
+        raise InputError(f"Cannot read positions from {path}. Give MOLINFO a PDB file as its STRUCTURE.") from None
+
+
 def element_masses(topology: Any) -> Array:
     """The standard mass of each atom's element; NaN where that is unknown."""
     return np.array([_element_mass(atom) for atom in topology.atoms], dtype=np.float64)

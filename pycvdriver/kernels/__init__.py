@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pycvdriver.kernels import elementwise as elementwise
     from pycvdriver.kernels import expression as expression
     from pycvdriver.kernels import geometry as geometry
+    from pycvdriver.kernels import labels as labels
     from pycvdriver.kernels import neighbours as neighbours
     from pycvdriver.kernels import pbc as pbc
     from pycvdriver.kernels import printing as printing

@@ -10,7 +10,7 @@ from pycvdriver.core.output import Output
 from pycvdriver.core.registry import action
 from pycvdriver.core.units import parse_unit
 from pycvdriver.errors import located
-from pycvdriver.formats.frame_writers import gro_frames, xdr_frames, xyz_frames
+from pycvdriver.formats.frame_writers import gro_frames, gro_labels, xdr_frames, xyz_frames, xyz_labels
 from pycvdriver.formats.rows import Records
 from pycvdriver.language.expressions import parse_real
 
@@ -23,6 +23,8 @@ Bound = Annotated[float | None, lambda text, _: None if text == "none" else pars
 @action("DUMPATOMS")
 class DumpAtoms(Output):
     """Writes the positions of atoms, real or virtual, as a trajectory.
+
+    XYZ and GRO files name the atoms as MOLINFO or `--top` does. Any other atom is called X.
 
     ```plumed
     c: CENTER ATOMS=1-10
@@ -67,6 +69,18 @@ class DumpAtoms(Output):
                 raise self.error(f"{arg.name} is not a vector of {len(self.atoms)} elements, one for each atom.", "ARG")
         self._scale = self.scope.units.length / unit
         self.request_atoms(self.atoms)
+        if self.kind in ("xyz", "gro"):
+            self._labels = self._label_atoms()
+
+    def _label_atoms(self) -> Records:
+        rows, residues, kinds, names = [-1] * len(self.atoms), [0], [""], [""]
+        if (structure := self.scope.molinfo) is not None:
+            # Row -1 is an atom that the structure lacks.
+            rows, residues = structure.rows_of(self.atoms).tolist(), structure.residues.tolist() + residues
+            kinds, names = structure.residue_labels + kinds, structure.names + names
+        if self.kind == "xyz":
+            return xyz_labels(names[row] for row in rows)
+        return gro_labels([residues[r] for r in rows], [kinds[r] for r in rows], [names[r] for r in rows], self.atoms)
 
     @property
     def numbers_per_frame(self) -> int:
@@ -78,9 +92,9 @@ class DumpAtoms(Output):
         picoseconds = frames.times * self.scope.units.time
         if self.kind == "xyz":
             columns = np.dstack([positions, *inputs.args])
-            return xyz_frames(columns, boxes, self._within_bounds(inputs), self.decimals)
+            return xyz_frames(columns, boxes, self._labels, self._within_bounds(inputs), self.decimals)
         if self.kind == "gro":
-            return gro_frames(positions, boxes, self.atoms + 1, picoseconds, self.decimals)
+            return gro_frames(positions, boxes, self._labels, picoseconds, self.decimals)
         return xdr_frames(self.kind, positions, boxes, frames.steps, picoseconds, self.decimals)
 
     def _within_bounds(self, inputs: Inputs) -> BoolArray:
