@@ -1,6 +1,6 @@
 """The node of the DAG. Most actions derive from a narrower class, such as Colvar or Function."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -79,7 +79,7 @@ class Action:
 
     def request_atoms(self, ids: IntArray) -> None:
         """The atoms, and the box with them, become inputs."""
-        self.requested, self.reads_box = self.scope.atoms.request(ids), True
+        self.requested, self.box, self.reads_box = self.scope.atoms.request(ids), self.scope.turned_box, True
 
     def add_value(self, component: str = "", shape: tuple[int, ...] = (), domain: Domain | None = None) -> Value:
         value = Value(f"{self.label}.{component}" if component else self.label, shape, domain)
@@ -92,6 +92,9 @@ class Action:
     @property
     def dependencies(self) -> list[Value]:
         return [*self.args, *(part.source for part in self.requested.parts), *([self.box] if self.reads_box else [])]
+
+    def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        """Learn which values later actions read and, of each `Positions`, which atoms. It may then request more."""
 
     def gather(self, frames: Frames) -> Inputs:
         memory = frames.get(self._memory) if self._memory in frames.block.values else None

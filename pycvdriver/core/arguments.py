@@ -38,6 +38,13 @@ class ValueTable:
         if not in_star:
             self._skipped_by_star.add(value)
 
+    def replace(self, label: str, value: Value) -> None:
+        """From here on, the name means this value."""
+        old, self._by_name[value.name] = self._by_name[value.name], value
+        self.by_label[label] = [value if other is old else other for other in self.by_label[label]]
+        if old in self._skipped_by_star:
+            self._skipped_by_star.add(value)
+
     def add_alias(self, name: str, value: Value) -> None:
         """A name that works when it is spelled out, but that no wildcard matches."""
         self._aliases[name] = value

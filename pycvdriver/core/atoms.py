@@ -42,6 +42,38 @@ class AtomRequest:
         return [np.searchsorted(part.source.ids, part.ids) for part in self.parts]
 
 
+class Whereabouts:
+    """Which `Positions` holds each atom, at one point of the input."""
+
+    def __init__(self, source: Positions, real: int, virtual: int = 0) -> None:
+        self._real = real
+        self._sources = [source]
+        # Indices into `_sources`. The real atoms need none until some of them are moved.
+        self._of_real: IntArray | None = None
+        self._of_virtual = [0] * virtual
+
+    def add_virtual(self, source: Positions) -> None:
+        self._of_virtual.append(len(self._sources))
+        self._sources.append(source)
+
+    def move(self, ids: IntArray, source: Positions) -> None:
+        if self._of_real is None:
+            self._of_real = np.zeros(self._real, np.int64)
+        self._of_real[ids[ids < self._real]] = len(self._sources)
+        for atom in ids[ids >= self._real].tolist():
+            self._of_virtual[atom - self._real] = len(self._sources)
+        self._sources.append(source)
+
+    def request(self, ids: IntArray) -> AtomRequest:
+        indices, real = np.zeros(len(ids), np.int64), ids < self._real
+        if self._of_real is not None:
+            indices[real] = self._of_real[ids[real]]
+        indices[~real] = [self._of_virtual[atom - self._real] for atom in ids[~real].tolist()]
+        order = np.argsort(indices, kind="stable")
+        runs = np.split(order, np.flatnonzero(np.diff(indices[order])) + 1) if len(ids) else []
+        return AtomRequest(ids, [Part(self._sources[indices[places[0]]], ids[places], places) for places in runs])
+
+
 class VirtualAtomEntry(NamedTuple):
     position: Positions
     mass: float
@@ -65,22 +97,32 @@ class AtomTable:
         # Finds the atoms of a name such as @CA-5, once there is a structure.
         self.select: Callable[[str], IntArray] | None = None
         self._virtual: list[VirtualAtomEntry] = []
+        self._whereabouts = Whereabouts(self.positions, self.real)
         self._warn = warn
 
     def add_virtual(self, label: str, entry: VirtualAtomEntry) -> None:
         self.named[label] = entry.position.hold(np.array([self.real + len(self._virtual)])).ids
         self._virtual.append(entry)
+        self._whereabouts.add_virtual(entry.position)
+
+    @property
+    def virtual_labels(self) -> dict[int, str]:
+        return {atom: entry.position.name for atom, entry in enumerate(self._virtual, self.real)}
+
+    def move(self, source: Positions) -> None:
+        """Later requests find the atoms that `source` holds there."""
+        self._whereabouts.move(source.ids, source)
+
+    def move_all(self, source: Positions) -> Whereabouts:
+        """Later requests find every atom defined so far in `source`. Returns where they were."""
+        before, self._whereabouts = self._whereabouts, Whereabouts(source, self.real, len(self._virtual))
+        return before
 
     def parse(self, text: str) -> IntArray:
         return parse_atom_list(text, self._check_number, self._by_name)
 
     def request(self, ids: IntArray) -> AtomRequest:
-        real = np.flatnonzero(ids < self.real)
-        parts = [Part(self.positions, ids[real], real)] if len(real) else []
-        for atom in sorted(set(ids[ids >= self.real].tolist())):
-            places = np.flatnonzero(ids == atom)
-            parts.append(Part(self._virtual[atom - self.real].position, ids[places], places))
-        return AtomRequest(ids, parts)
+        return self._whereabouts.request(ids)
 
     def lookup(self, quantity: str, ids: IntArray, required: bool = True) -> Array:
         """The "mass" in amu or the "charge" in e of each atom."""

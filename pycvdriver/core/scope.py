@@ -8,7 +8,7 @@ from pycvdriver.core.atoms import AtomTable, System
 from pycvdriver.core.selections import select
 from pycvdriver.core.structure import Structure
 from pycvdriver.core.units import Units
-from pycvdriver.core.value import Value
+from pycvdriver.core.value import Box, Value
 from pycvdriver.errors import Location
 from pycvdriver.formats.pdb import NM_PER_ANGSTROM
 
@@ -21,7 +21,8 @@ class Scope:
         self.values = ValueTable()
         # The action that computes each value.
         self.makers: dict[Value, Any] = {}
-        self.box = Value("box", (3, 3))
+        # The box as it is read, and as the actions so far have turned it.
+        self.box = self.turned_box = Box("box")
         self.units = Units()
         self.restart = restart
         # In kJ/mol, if the command line gives it.

@@ -78,6 +78,13 @@ class Positions(Value):
         return self
 
 
+@dataclass(eq=False)
+class Box(Value):
+    """The lattice vectors, one to a row. The force on it is the virial."""
+
+    shape: tuple[int, ...] = (3, 3)
+
+
 def dense(numbers: Array) -> Array:
     """The layout that kernels are compiled for; any other would compile them again."""
     if numbers.flags.carray and numbers.dtype == np.float64:

@@ -15,6 +15,7 @@ _WIDTH = 100
 _KINDS = {
     "setup": "Setup and groups",
     "vatom": "Virtual atoms",
+    "move": "Moving atoms",
     "colvar": "Collective variables",
     "function": "Functions",
     "bias": "Biases",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pycvdriver.arrays import IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Strides
@@ -37,6 +38,7 @@ class Plan:
     def __init__(self, actions: Sequence[Action], scope: Scope) -> None:
         self._actions, self._makers = actions, scope.makers
         self.outputs = [action for action in actions if isinstance(action, Output)]
+        self._settle()
         backward = self._plan_backward()
         forward = self._plan_forward(backward)
         self.strides = _simplest(stride for task in forward for stride in task.strides)
@@ -49,6 +51,19 @@ class Plan:
         positions.hold(np.flatnonzero(wanted))
         self.size = len(forward) + len(backward)
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
+
+    def _settle(self) -> None:
+        """From last to first, since what an action requests may depend on what is read from it."""
+        with_forces = any(output.stride and output.forces_read for output in self.outputs)
+        pulling = (Output, Bias) if with_forces else Output
+        read: dict[Value, list[IntArray]] = {}
+        for action in reversed(self._actions):
+            if (isinstance(action, pulling) and action.stride) or any(value in read for value in action.values):
+                action.settle(read)
+                for value in action.dependencies:
+                    read.setdefault(value, [])
+                for part in action.requested.parts:
+                    read[part.source].append(part.ids)
 
     def _upstream(self, seeds: dict[Action, set[int]]) -> dict[Action, Strides]:
         """Hand each action's strides on to all that it depends on."""

@@ -4,6 +4,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
 from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
+from pycvdriver.core.mover import Mover
 from pycvdriver.core.output import Output, table_of
 from pycvdriver.core.registry import action
 from pycvdriver.core.value import Value
@@ -32,7 +33,9 @@ class DumpDerivatives(Output):
     def setup(self) -> None:
         self._count = _parameters(self.scope.makers[self.args[0]])
         for arg in self.args:
-            count = _parameters(self.scope.makers[arg])
+            if isinstance(maker := self.scope.makers[arg], Mover):
+                raise self.error(f"{arg.name} comes from {maker.name}, whose derivatives cannot be listed.", "ARG")
+            count = _parameters(maker)
             if arg.shape or not count:
                 raise self.error(f"{arg.name} {'is not a scalar' if arg.shape else 'depends on nothing'}.", "ARG")
             if count != self._count:

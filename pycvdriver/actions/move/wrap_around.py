@@ -1,0 +1,50 @@
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array
+from pycvdriver.core.block import Inputs
+from pycvdriver.core.keywords import Atoms, PositiveCount, flag, keyword
+from pycvdriver.core.mover import ImageMover
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import dense
+
+
+@action("WRAPAROUND")
+class WrapAround(ImageMover):
+    """Takes atoms to their images nearest to a solute, for all the actions that follow.
+
+    Each atom goes next to whichever atom of AROUND is closest to it. Make the solute whole first.
+
+    ```plumed
+    WHOLEMOLECULES ENTITY0=1-12
+    WRAPAROUND ATOMS=13-30 AROUND=1-12 GROUPBY=3
+    d: DISTANCE ATOMS=1,14 NOPBC
+    ```
+    """
+
+    atoms: Atoms = keyword("ATOMS", "The atoms to move.")
+    around: Atoms = keyword("AROUND", "The atoms to gather them around.")
+    group_size: PositiveCount = keyword(
+        "GROUPBY", "Keep each run of this many atoms together: the first leads, and the rest go next to it.", default=1
+    )
+    paired: bool = flag(
+        "PAIR", "Take each group to its own atom of AROUND, in order."
+    )
+
+    def setup(self) -> None:
+        groups, rest = divmod(len(self.atoms), self.group_size)
+        for name, atoms in (("ATOMS", self.atoms), ("AROUND", self.around)):
+            if not len(atoms):
+                raise self.error(f"{name} holds no atom.", name)
+        if rest:
+            raise self.error(f"{len(self.atoms)} atoms do not make groups of {self.group_size}.", "GROUPBY")
+        if self.paired and groups != len(self.around):
+            raise self.error(f"PAIR needs one atom of AROUND for each group: {groups}, not {len(self.around)}.", "PAIR")
+        ids = np.unique(self.atoms)
+        self._count = len(ids)
+        self._groups = np.searchsorted(ids, self.atoms).reshape(groups, self.group_size)
+        self.move_atoms(ids, self.around if self.paired else np.unique(self.around))
+
+    def images(self, inputs: Inputs) -> Array:
+        atoms, guides = map(dense, np.split(inputs.positions, [self._count], axis=1))
+        return kernels.wrapping.wrap_around(inputs.cell.lattices, atoms, self._groups, guides, self.paired)
