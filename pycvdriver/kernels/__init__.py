@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pycvdriver.kernels import alignment as alignment
     from pycvdriver.kernels import centers as centers
+    from pycvdriver.kernels import contacts as contacts
     from pycvdriver.kernels import coordination as coordination
     from pycvdriver.kernels import elementwise as elementwise
     from pycvdriver.kernels import ermsd as ermsd
     from pycvdriver.kernels import expression as expression
     from pycvdriver.kernels import geometry as geometry
     from pycvdriver.kernels import labels as labels
+    from pycvdriver.kernels import moments as moments
     from pycvdriver.kernels import neighbours as neighbours
     from pycvdriver.kernels import pair_deviations as pair_deviations
     from pycvdriver.kernels import paths as paths
@@ -24,7 +26,9 @@ if TYPE_CHECKING:
     from pycvdriver.kernels import printing as printing
     from pycvdriver.kernels import scanning as scanning
     from pycvdriver.kernels import segments as segments
+    from pycvdriver.kernels import screening as screening
     from pycvdriver.kernels import switching as switching
+    from pycvdriver.kernels import trigonometry as trigonometry
     from pycvdriver.kernels import vectors as vectors
     from pycvdriver.kernels import wrapping as wrapping
     from pycvdriver.kernels import xtc as xtc

@@ -1,0 +1,93 @@
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array
+from pycvdriver.core.cell import Cell, virial
+from pycvdriver.core.colvar import Colvar
+from pycvdriver.core.keywords import Atoms, flag, numbered
+from pycvdriver.core.per_tuple import per_tuple
+from pycvdriver.core.registry import action
+from pycvdriver.core.switch import Switch
+from pycvdriver.core.value import sum_per_frame
+from pycvdriver.errors import located
+from pycvdriver.kernels.layouts import SwitchData
+
+
+@action("CONTACTMAP")
+class ContactMap(Colvar):
+    """Listed contacts, each worth w (s(r) - s0): one by one, summed, or as a sum of squares.
+
+    With a `Q` switching function for each native contact and weights of 1/n, SUM is the fraction of
+    native contacts.
+
+    ```plumed
+    each: CONTACTMAP ATOMS1=1,2 ATOMS2=3,4 SWITCH={RATIONAL R_0=0.5}
+    q: CONTACTMAP ...
+       ATOMS1=1,10 SWITCH1={Q R_0=0.01 BETA=5 LAMBDA=1.8 REF=0.3} WEIGHT1=0.5
+       ATOMS2=2,20 SWITCH2={Q R_0=0.01 BETA=5 LAMBDA=1.8 REF=0.4} WEIGHT2=0.5
+       SUM
+    ...
+    gap: CONTACTMAP ATOMS1=1,2 REFERENCE1=0.9 ATOMS2=1,4 REFERENCE2=0.1 WEIGHT=2 SWITCH={EXP R_0=0.4} CMDIST
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {
+        "contact-1, contact-2, ...": "Each contact's w (s - s0).",
+        "": "With SUM, their sum; with CMDIST, the sum of their squares.",
+    }
+
+    atoms: dict[int, Atoms] = numbered("ATOMS", "The two atoms of each contact: ATOMS1, ATOMS2 and so on.")
+    switches: dict[int, Switch] = numbered("SWITCH", "The function s, in braces: one for all, or one for each.")
+    references: dict[int, float] = numbered("REFERENCE", "s0: one for all, or one for each. 0 if none.", default={})
+    weights: dict[int, float] = numbered("WEIGHT", "w: one for all, or one for each. 1 if none.", default={})
+    summed: bool = flag("SUM", "Give the sum over the contacts.")
+    squared: bool = flag("CMDIST", "Give the sum of their squares.")
+    serial: bool = flag("SERIAL", "Has no effect.")
+
+    def setup(self) -> None:
+        self.refuse_together("SUM", "CMDIST")
+        count = len(self.atoms)
+        for number in range(1, count + 1):
+            if number not in self.atoms:
+                raise self.error(f"The contacts must be numbered 1, 2, 3 and so on; ATOMS{number} is not there.")
+            if len(self.atoms[number]) != 2:
+                raise self.error(f"ATOMS{number} needs 2 atoms, not {len(self.atoms[number])}.", "ATOMS")
+        self.request_atoms(np.column_stack([self.atoms[number] for number in sorted(self.atoms)]).ravel())
+        self._references: Array = np.array(per_tuple(self, "REFERENCE", self.references, count, 0.0))
+        self._weights: Array = np.array(per_tuple(self, "WEIGHT", self.weights, count, 1.0))
+        with located(self.where("SWITCH")):
+            self._tabulate([switch.data for switch in per_tuple(self, "SWITCH", self.switches, count, None)])
+        for component in [""] if self.summed or self.squared else [f"contact-{n + 1}" for n in range(count)]:
+            self.add_value(component)
+
+    def _tabulate(self, switches: list[SwitchData]) -> None:
+        """The numbers of all functions go in one table. Only a different formula needs another call."""
+        self._table = np.array([switch[:-1] for switch in switches], np.float64)
+        alike: dict[tuple[bytes, bytes], list[int]] = {}
+        for contact, switch in enumerate(switches):
+            alike.setdefault((switch.program.code.tobytes(), switch.program.constants.tobytes()), []).append(contact)
+        self._programs = [(np.array(contacts), switches[contacts[0]].program) for contacts in alike.values()]
+
+    def _contacts(self, positions: Array, cell: Cell, with_slopes: bool) -> tuple[Array, Array]:
+        values = np.empty((len(positions), len(self._table)))
+        slopes = np.empty((len(positions) if with_slopes else 0, len(self._table)))
+        lattices = (cell.without_boundaries() if self.nopbc else cell).lattices
+        for contacts, program in self._programs:
+            kernels.contacts.switch_contacts(lattices, positions, contacts, self._table, program, values, slopes)
+        return self._weights * (values - self._references), self._weights * slopes
+
+    def forward(self, positions: Array, cell: Cell) -> Array:
+        contacts = self._contacts(positions, cell, with_slopes=False)[0]
+        if self.summed or self.squared:
+            return sum_per_frame(contacts * contacts if self.squared else contacts)
+        return np.ascontiguousarray(contacts.T)
+
+    def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
+        contacts, slopes = self._contacts(positions, cell, with_slopes=True)
+        on_contacts = force.reshape(-1, len(positions)).T * (2 * contacts if self.squared else 1)
+        first, second = np.split(positions, 2, axis=1)
+        bonds = second - first if self.nopbc else cell.minimum_image(second - first)
+        pull = (on_contacts * slopes)[..., None] * bonds
+        return np.concatenate([-pull, pull], axis=1), virial(bonds, pull)

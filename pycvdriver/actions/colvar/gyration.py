@@ -1,0 +1,181 @@
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array
+from pycvdriver.core.action import Differentiable
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.cell import transform, virial
+from pycvdriver.core.keywords import Atoms, flag, keyword, one_of
+from pycvdriver.core.registry import action
+from pycvdriver.core.triples import dot, ratio
+from pycvdriver.core.value import dense, sum_per_frame
+from pycvdriver.errors import located
+from pycvdriver.language.expressions import parse_real
+
+# The types that are the root of a sum of eigenvalues, and the share of each, from the smallest up.
+_SHARES = {
+    "GTPC_1": (0, 0, 1),
+    "GTPC_2": (0, 1, 0),
+    "GTPC_3": (1, 0, 0),
+    "RGYR_1": (0, 1, 1),
+    "RGYR_2": (1, 0, 1),
+    "RGYR_3": (1, 1, 0),
+    "ASPHERICITY": (-0.5, -0.5, 1),
+    "ACYLINDRICITY": (-1, 1, 0),
+}
+_ROUNDING = 1e-14
+
+
+class _Cloud(NamedTuple):
+    """The atoms at the images that count, and their tensor, which has been divided by `norm`."""
+
+    positions: Array
+    centre: Array
+    weights: Array
+    norm: Array
+    tensor: Array
+
+
+@action("GYRATION")
+class Gyration(Differentiable):
+    """The radius of gyration, or another measure of the size or shape of a group of atoms.
+
+    The gyration tensor is Σ w (r - c) ⊗ (r - c) / Σ w, about the weighted centre c, and its
+    eigenvalues are λ1 ≥ λ2 ≥ λ3. The atoms are first made whole, each at its image nearest to the one
+    before it. With PHASES, or WEIGHTS other than masses, each is then taken at its image nearest to c.
+
+    | TYPE | Value |
+    |---|---|
+    | `RADIUS` | √(λ1 + λ2 + λ3) |
+    | `TRACE` | 2 (λ1 + λ2 + λ3) Σ w, the trace of the inertia tensor |
+    | `GTPC_1`, `GTPC_2`, `GTPC_3` | √λ1, √λ2, √λ3 |
+    | `RGYR_1`, `RGYR_2`, `RGYR_3` | √(λ1 + λ2), √(λ1 + λ3), √(λ2 + λ3) |
+    | `ASPHERICITY` | √(λ1 - (λ2 + λ3) / 2) |
+    | `ACYLINDRICITY` | √(λ2 - λ3) |
+    | `KAPPA2` | 1 - 3 (λ1 λ2 + λ1 λ3 + λ2 λ3) / (λ1 + λ2 + λ3)² |
+
+    ```plumed
+    rg: GYRATION ATOMS=1-20 MASS_WEIGHTED
+    flatness: GYRATION ATOMS=1-20 TYPE=GTPC_3
+    cluster: GYRATION ATOMS=21-24 WEIGHTS=1,2,2,1 PHASES TYPE=KAPPA2
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The measure that TYPE names."}
+
+    atoms: Atoms = keyword("ATOMS", "The atoms.")
+    kind: Annotated[str, one_of("RADIUS", "TRACE", "KAPPA2", *_SHARES)] = keyword(
+        "TYPE", "The measure.", default="RADIUS"
+    )
+    mass_weighted: bool = flag("MASS_WEIGHTED", "Weigh the atoms by mass.")
+    by_mass: bool = flag("MASS", "The same as MASS_WEIGHTED.")
+    weights: list[str] = keyword(
+        "WEIGHTS", "A number for each atom, @Masses, @Charges, or the label of a vector.", default=None
+    )
+    phases: bool = flag("PHASES", "Find the centre as CENTER does with PHASES.")
+    unnormalised: bool = flag("UNORMALIZED", "Do not divide the tensor by Σ w.")
+    nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+
+    def setup(self) -> None:
+        if not len(self.atoms):
+            raise self.error("ATOMS holds no atom.", "ATOMS")
+        words = self.weights or (["@Masses"] if self.mass_weighted or self.by_mass else [])
+        quantity = {"@masses": "mass", "@charges": "charge"}.get(",".join(words).lower())
+        if quantity != "mass":
+            self.refuse_together("WEIGHTS", "MASS_WEIGHTED", "MASS")
+        with located(self.where("WEIGHTS")):
+            self._read_weights(words, quantity)
+        self._around_centre = self.phases or (bool(words) and quantity != "mass")
+        self.unnormalised |= self.kind == "TRACE"
+        self.request_atoms(self.atoms)
+        self.add_value()
+
+    def _read_weights(self, words: list[str], quantity: str | None) -> None:
+        if len(words) == 1 and words[0].partition(".")[0] in self.scope.values.by_label:
+            self.args = self.scope.values.parse(words[0])
+            count = self.args[0].size if len(self.args) == 1 else 0
+        else:
+            if quantity:
+                weights = self.scope.atoms.lookup(quantity, self.atoms) / getattr(self.scope.units, quantity)
+            else:
+                weights = np.array([parse_real(word) for word in words]) if words else np.ones(len(self.atoms))
+            if abs(weights.sum()) <= 1e-12 * np.abs(weights).sum():
+                raise self.error("The weights add up to zero, so there is no centre.", "WEIGHTS")
+            self._fixed_weights, count = weights[None], len(weights)
+        if count != len(self.atoms):
+            raise self.error(f"WEIGHTS needs one number for each atom: {len(self.atoms)}, not {count}.", "WEIGHTS")
+
+    def _whole(self, inputs: Inputs) -> Array:
+        return inputs.positions if self.nopbc else inputs.cell.make_whole(inputs.positions)
+
+    def _cloud(self, inputs: Inputs) -> _Cloud:
+        weights = dense(inputs.args[0]).reshape(len(inputs.steps), -1) if self.args else self._fixed_weights
+        positions = self._whole(inputs)
+        centre = kernels.centers.means(positions, weights)
+        if self.phases:
+            cell = inputs.cell.or_unit_cube()
+            circular = cell.from_scaled(kernels.centers.circular_means(cell.to_scaled(inputs.positions), weights))
+            centre = np.where(inputs.cell.periodic[:, None, None], circular, centre)
+        if self._around_centre and not self.nopbc:
+            positions = centre + inputs.cell.minimum_image(inputs.positions - centre)
+        norm = np.ones((1, 1, 1)) if self.unnormalised else sum_per_frame(weights)[:, None, None]
+        tensor = kernels.moments.second_moments(positions, centre, weights) / norm
+        return _Cloud(positions, centre, weights, norm, tensor)
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [_measure(self.kind, self._cloud(inputs).tensor)[0]]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        positions, centre, weights, norm, tensor = self._cloud(inputs)
+        on_moments = self.pack(forces)[:, None, None] * _measure(self.kind, tensor)[1] / norm
+        offsets = positions - centre
+        pull = transform(offsets, on_moments)
+        on_offsets = 2 * weights[..., None] * pull
+        if not self._around_centre:
+            # The offsets from a weighted mean sum to zero, so nothing pushes on the centre.
+            return Forces(None, on_offsets, virial(offsets, on_offsets))
+        on_centre = -2 * kernels.moments.first_moments(pull, weights)
+        on_atoms, on_weights = self._through_centre(inputs, weights, on_centre)
+        on_weights += dot(offsets, pull)[..., 0]
+        if not self.unnormalised:
+            on_weights -= sum_per_frame(on_moments * tensor)[:, None]
+        on_args = [on_weights.reshape(x.shape) for x in inputs.args]
+        return Forces(on_args, on_atoms + on_offsets, virial(offsets, on_offsets))
+
+    def _through_centre(self, inputs: Inputs, weights: Array, force: Array) -> tuple[Array, Array]:
+        on_atoms, on_weights = kernels.centers.mean_forces(self._whole(inputs), weights, force)
+        if self.phases:
+            cell, periodic = inputs.cell.or_unit_cube(), inputs.cell.periodic
+            scaled, pull = cell.to_scaled(inputs.positions), cell.force_to_scaled(force)
+            on_scaled, on_phase_weights = kernels.centers.circular_mean_forces(scaled, weights, pull)
+            on_atoms[periodic] = cell.force_from_scaled(on_scaled)[periodic]
+            on_weights[periodic] = on_phase_weights[periodic]
+        return on_atoms, on_weights
+
+
+def _measure(kind: str, tensor: Array) -> tuple[Array, Array]:
+    """The value, and its gradient with respect to the tensor."""
+    trace, identity = (tensor[:, 0, 0] + tensor[:, 1, 1] + tensor[:, 2, 2])[:, None, None], np.eye(3)
+    if kind == "TRACE":
+        return 2 * trace.ravel(), 2 * identity
+    if kind == "KAPPA2":
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shape = tensor / trace
+            size2 = sum_per_frame(shape * shape)
+            return 1.5 * size2 - 0.5, 3 * (shape - size2[:, None, None] * identity) / trace
+    square, gradient = (trace, identity) if kind == "RADIUS" else _eigenvalue_sum(tensor, _SHARES[kind])
+    # A flat or symmetric group has a square of zero, but for rounding.
+    with np.errstate(invalid="ignore"):
+        root = np.sqrt(np.where(np.abs(square) <= _ROUNDING * np.abs(trace), 0.0, square))
+    return root.ravel(), ratio(0.5, root) * gradient
+
+
+def _eigenvalue_sum(tensor: Array, shares: tuple[float, ...]) -> tuple[Array, Array]:
+    finite = np.isfinite(tensor).all(axis=(1, 2), keepdims=True)
+    # LAPACK takes each matrix by itself, so a frame's bits do not depend on the block.
+    eigenvalues, axes = np.linalg.eigh(np.where(finite, tensor, 0.0))
+    total = np.where(finite, dot(eigenvalues, np.array(shares))[:, None], np.nan)
+    return total, transform(axes * shares, axes.transpose(0, 2, 1))

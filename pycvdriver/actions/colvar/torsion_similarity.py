@@ -1,0 +1,90 @@
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array
+from pycvdriver.core.cell import Cell
+from pycvdriver.core.colvar import TupleColvar, each_tuple
+from pycvdriver.core.keywords import Atoms, numbered
+from pycvdriver.core.per_tuple import per_tuple
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import dense, flat, sum_per_frame
+
+# The torsion kernel takes three bonds.
+_BONDS = [0, 1, 1, 2, 2, 3]
+
+
+@action("ALPHABETA")
+class AlphaBeta(TupleColvar):
+    """How near some torsions are to reference values: Σ c (1 + cos(φ - φ0)) / 2.
+
+    ```plumed
+    helical: ALPHABETA ATOMS1=5,7,9,15 ATOMS2=15,17,19,25 REFERENCE=-1.0
+    mixed: ALPHABETA ATOMS1=5,7,9,15 REFERENCE1=-1.0 COEFFICIENT1=2 ATOMS2=7,9,15,17 REFERENCE2=pi COEFFICIENT2=1
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The sum."}
+
+    atoms: dict[int, Atoms] = numbered("ATOMS", "The four atoms of each torsion.")
+    references: dict[int, float] = numbered("REFERENCE", "φ0 in radians: one for all torsions, or one for each.")
+    coefficients: dict[int, float] = numbered("COEFFICIENT", "c: one for all, or one for each. 1 if none.", default={})
+
+    def setup(self) -> None:
+        self.check_sizes("ATOMS", self.atoms, 4)
+        self.request_tuples({number: ids[_BONDS] for number, ids in self.atoms.items()})
+        self._references = np.array(per_tuple(self, "REFERENCE", self.references, len(self.atoms), None))
+        self._halves = (
+            np.array(per_tuple(self, "COEFFICIENT", self.coefficients or {0: 1.0}, len(self.atoms), None)) / 2
+        )
+        self.add_value()
+
+    def _gaps(self, tuples: Array) -> Array:
+        return flat(kernels.geometry.torsions(each_tuple(tuples), False).reshape(len(tuples), -1) - self._references)
+
+    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
+        cosines = kernels.trigonometry.cosines(self._gaps(tuples)).reshape(len(tuples), -1)
+        return sum_per_frame(self._halves * (1 + cosines))
+
+    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
+        sines = kernels.trigonometry.sines(self._gaps(tuples)).reshape(len(tuples), -1)
+        return kernels.geometry.torsion_forces(each_tuple(tuples), False, flat(-force[:, None] * self._halves * sines))
+
+
+@action("DIHCOR")
+class DihedralCorrelation(TupleColvar):
+    """How alike the torsions of each of several pairs are: Σ (1 + cos(φ - ψ)) / 2.
+
+    ```plumed
+    alike: DIHCOR ATOMS1=1,2,3,4,5,6,7,8 ATOMS2=5,6,7,8,9,10,11,12
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The sum."}
+
+    atoms: dict[int, Atoms] = numbered("ATOMS", "The eight atoms of each pair: four of φ, and four of ψ.")
+
+    def setup(self) -> None:
+        self.check_sizes("ATOMS", self.atoms, 8)
+        self.request_tuples(self.atoms)
+        self.add_value()
+
+    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
+        cosines = kernels.trigonometry.cosines(_pair_gaps(_as_bonds(tuples)))
+        return sum_per_frame((1 + cosines.reshape(len(tuples), -1)) / 2)
+
+    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
+        bonds = _as_bonds(tuples)
+        torque = force[:, None] / 2 * kernels.trigonometry.sines(_pair_gaps(bonds)).reshape(len(tuples), -1)
+        on = kernels.geometry.torsion_forces(bonds, False, flat(np.stack([torque, -torque], axis=-1)))
+        return np.stack([on[:, 0], on[:, 1] + on[:, 2], on[:, 3] + on[:, 4], on[:, 5]], axis=1)
+
+
+def _as_bonds(tuples: Array) -> Array:
+    return dense(tuples.reshape(-1, 4, 3)[:, _BONDS])
+
+
+def _pair_gaps(bonds: Array) -> Array:
+    angles = kernels.geometry.torsions(bonds, False)
+    return angles[1::2] - angles[::2]

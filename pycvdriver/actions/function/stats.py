@@ -1,0 +1,109 @@
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.actions.function.constant import Constant
+from pycvdriver.arrays import Array
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.cell import Cell
+from pycvdriver.core.function import TakesArguments
+from pycvdriver.core.keywords import Arguments, flag, keyword
+from pycvdriver.core.output import table_of
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import Value, flat, sum_per_frame
+
+
+@action("STATS")
+class Stats(TakesArguments):
+    """Compares values x with constants y: their squared deviations, correlation, and the line y = a x + b.
+
+    A vector counts as its elements. The deviation of a periodic value is a plain difference.
+
+    ```plumed
+    d1: DISTANCE ATOMS=1,10
+    d2: DISTANCE ATOMS=2,20
+    d3: DISTANCE ATOMS=3,30
+    fit: STATS ARG=d1,d2,d3 PARAMETERS=0.3,0.9,0.5
+    limits: CONSTANT VALUES=0.3,0.9,0.5
+    excess: STATS ARG=d1,d2,d3 PARARG=limits SQDEV UPPERDISTS
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {
+        "sqdevsum": "Σ (x - y)².",
+        "corr, slope, intercept": "Pearson's correlation, and the a and b of least squares.",
+        "sqd-0, sqd-1, ...": "With SQDEV, each (x - y)², in place of all the others.",
+    }
+
+    parameters: list[float] | None = keyword("PARAMETERS", "The y of each x.", default=None)
+    constants: Arguments = keyword("PARARG", "In place of PARAMETERS: values that CONSTANT made.", default=None)
+    sum_only: bool = flag("SQDEVSUM", "Give only sqdevsum.")
+    one_by_one: bool = flag("SQDEV", "Give each squared deviation.")
+    upper: bool = flag("UPPERDISTS", "With SQDEVSUM or SQDEV: y is an upper limit, and an x below it counts as zero.")
+
+    def setup(self) -> None:
+        self.refuse_together("PARAMETERS", "PARARG")
+        self.refuse_together("SQDEVSUM", "SQDEV")
+        self._fits = not (self.sum_only or self.one_by_one)
+        if self.upper and self._fits:
+            raise self.error("UPPERDISTS needs SQDEVSUM or SQDEV.", "UPPERDISTS")
+        if not (self.parameters or self.constants):
+            raise self.error("STATS needs PARAMETERS= or PARARG=.")
+        self._y = np.array(self.parameters or [y for value in self.constants for y in self._numbers_of(value)])
+        count = sum(arg.size for arg in self.args)
+        if len(self._y) != count:
+            name = "PARAMETERS" if self.parameters else "PARARG"
+            raise self.error(f"{name} needs one number for each argument: {count}, not {len(self._y)}.", name)
+        if self._fits and count < 2:
+            raise self.error("A fit needs at least 2 arguments.", "ARG")
+        names = ["sqdevsum", "corr", "slope", "intercept"] if self._fits else ["sqdevsum"]
+        for component in [f"sqd-{i}" for i in range(count)] if self.one_by_one else names:
+            self.add_value(component)
+
+    def _numbers_of(self, value: Value) -> Array:
+        maker = self.scope.makers[value]
+        if not isinstance(maker, Constant):
+            raise self.error(f"PARARG takes only the values of CONSTANT, and {value.name} is not one.", "PARARG")
+        any_frame = Inputs(np.zeros(1), np.zeros(1, np.int64), [], np.zeros((1, 0, 3)), Cell(np.zeros((1, 3, 3))))
+        return flat(maker.evaluate(any_frame)[maker.values.index(value)])
+
+    def _results(self, x: Array) -> list[tuple[Array, Array]]:
+        """Each sum, as a column, and its gradient."""
+        gaps = self._gaps(x)
+        results = [(_total(gaps * gaps), 2 * gaps)]
+        if not self._fits:
+            return results
+        count, mean_y = len(self._y), self._y.mean()
+        mean_x = _total(x) / count
+        dx, dy = x - mean_x, self._y - mean_y
+        xx, xy, yy = _total(dx * dx), _total(dx * dy), (dy * dy).sum()
+        with np.errstate(invalid="ignore", divide="ignore"):
+            slope, spread = xy / xx, np.sqrt(xx * yy)
+            on_slope = (dy - 2 * slope * dx) / xx
+            correlation = xy / spread, (dy - slope * dx) / spread
+        intercept = mean_y - slope * mean_x, -slope / count - mean_x * on_slope
+        return [*results, correlation, (slope, on_slope), intercept]
+
+    def _gaps(self, x: Array) -> Array:
+        return np.maximum(x - self._y, 0.0) if self.upper else x - self._y
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        x = table_of(*inputs.args)
+        if self.one_by_one:
+            return list(np.ascontiguousarray(np.square(self._gaps(x)).T))
+        return [value[:, 0] for value, _ in self._results(x)]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        x = table_of(*inputs.args)
+        if self.one_by_one:
+            on_x = 2 * self._gaps(x) * self.pack(forces).reshape(-1, len(x)).T
+        else:
+            pushed = zip(forces, self._results(x), strict=True)
+            on_x = sum((f[:, None] * gradient for f, (_, gradient) in pushed if f is not None), np.zeros_like(x))
+        parts = np.split(on_x, np.cumsum([arg.size for arg in self.args])[:-1], axis=1)
+        return Forces([part.reshape(numbers.shape) for part, numbers in zip(parts, inputs.args, strict=True)])
+
+
+def _total(table: Array) -> Array:
+    return sum_per_frame(table)[:, None]
