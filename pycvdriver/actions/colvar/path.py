@@ -1,0 +1,176 @@
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.colvar import Colvar
+from pycvdriver.core.keywords import Arguments, Positive, flag, keyword, one_of
+from pycvdriver.core.metrics import (
+    FITS,
+    PAIRINGS,
+    FitMetric,
+    Metric,
+    PairMetric,
+    Reference,
+    ValueMetric,
+    VectorMetric,
+    as_in_plumed,
+    common_atoms,
+    remark_table,
+)
+from pycvdriver.core.paths import LAMBDA_DOC, GeometricPath, SmoothPath, milestone_numbers
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import add_intermediate, add_result
+from pycvdriver.errors import located
+
+_DISTANCE_DOCS = {
+    "zpath": "The distance from the milestones, in the units of D. Also `label_z` and `label_zpath`.",
+    "gspath, gzpath": "With GPATH, the progress and the distance by the geometric formulas.",
+}
+
+
+class _GeneralPath(Colvar):
+    models: Reference = keyword("REFERENCE", "A PDB file with a model for each milestone.")
+    kind: Annotated[str, one_of(*FITS, *PAIRINGS, "EUCLIDEAN")] = keyword(
+        "TYPE", "A TYPE of RMSD or of DRMSD; or EUCLIDEAN, for models that hold no atoms.", default="OPTIMAL-FAST"
+    )
+    named_args: Arguments | None = keyword(
+        "ARG", "The values that the models' REMARK lines give. By default, those in `REMARK ARG=`.", default=None
+    )
+    coefficients: list[float] | None = keyword("COEFFICIENTS", "A factor on each value's difference.", default=None)
+    sharpness: Positive | None = keyword("LAMBDA", LAMBDA_DOC, default=None)
+    without_s: bool = flag("NOSPATH", "Do not give spath.")
+    without_z: bool = flag("NOZPATH", "Do not give zpath.")
+    geometric: bool = flag("GPATH", "Give gspath and gzpath. With NOSPATH and NOZPATH, it needs no LAMBDA.")
+
+    def _set_up(self, properties: dict[str, Array]) -> None:
+        self._metric = self._of_atoms() if self.models[0].records else self._of_values()
+        self._geometric_path = self._set_up_geometric(next(iter(properties.values()))) if self.geometric else None
+        # For each value after the geometric ones, its place among the smooth path's results.
+        self._sources: list[int] = []
+        if self.without_s and self.without_z:
+            if not self.geometric:
+                raise self.error("NOSPATH and NOZPATH leave nothing to compute without GPATH.", "NOZPATH")
+            return
+        if self.sharpness is None:
+            raise self.error(f"{self.name} needs LAMBDA=. {LAMBDA_DOC}")
+        self._smooth_path = SmoothPath(self.sharpness, list(properties.values()))
+        for source, name in enumerate([*properties, "zpath"]):
+            if (name, True) in (("spath", self.without_s), ("zpath", self.without_z)):
+                continue
+            add_result(self, name)
+            self._sources.append(source)
+            if name in ("spath", "zpath"):
+                self.scope.values.add_alias(f"{self.label}.{name[0]}", add_intermediate(self, name[0]))
+                self._sources.append(source)
+
+    def _of_atoms(self) -> Metric:
+        for name in ("ARG", "COEFFICIENTS", *(["TYPE"] if self.kind == "EUCLIDEAN" else [])):
+            if self.given(name):
+                raise self.error(f"This is for a path through values, but {self.models[0].path} holds atoms.", name)
+        self.request_atoms(common_atoms(self.models))
+        if self.kind in PAIRINGS:
+            return PairMetric(self.models, self.kind, self.nopbc)
+        return FitMetric.with_weights_of(self.models[0], self.models, self.kind, self.nopbc)
+
+    def _of_values(self) -> Metric:
+        first = self.models[0]
+        if self.kind in PAIRINGS:
+            raise self.error(f"{self.kind} needs atoms, but {first.path} starts with none.", "TYPE")
+        if self.named_args:
+            self.args = self.named_args
+        elif "ARG" in first.remarks:
+            with located(first.remark_lines["ARG"]):
+                self.args = self.scope.values.parse(first.remarks["ARG"])
+        else:
+            raise self.error(f"{first.path} holds no atoms and no REMARK ARG=, so {self.name} needs ARG=.", "REFERENCE")
+        size = sum(arg.size for arg in self.args)
+        if self.coefficients is not None and len(self.coefficients) != size:
+            message = f"COEFFICIENTS needs one number for each value: {size}, not {len(self.coefficients)}."
+            raise self.error(message, "COEFFICIENTS")
+        return ValueMetric(self.models, self.args, np.array(self.coefficients or [1.0] * size))
+
+    def _set_up_geometric(self, progress: Array) -> GeometricPath:
+        if not isinstance(self._metric, VectorMetric):
+            raise self.error(f"GPATH cannot be used with TYPE={self.kind}.", "GPATH")
+        if len(self.models) < 2:
+            raise self.error("GPATH needs at least two milestones.", "GPATH")
+        add_result(self, "gspath")
+        add_result(self, "gzpath")
+        return GeometricPath(self._metric, progress)
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        geometric = self._geometric_path.evaluate(inputs) if self._geometric_path else []
+        smooth = self._smooth_path.evaluate(self._metric.squared(inputs)) if self._sources else []
+        return [*geometric, *(smooth[source] for source in self._sources)]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        packed, shares = self.pack(forces).reshape(len(forces), -1), []
+        count = 2 if self._geometric_path else 0
+        if self._geometric_path and any(force is not None for force in forces[:count]):
+            shares.append(self._geometric_path.pull_back(inputs, *packed[:count]))
+        if any(force is not None for force in forces[count:]):
+            on_results = np.zeros((len(self._smooth_path.properties) + 1, len(inputs.steps)))
+            np.add.at(on_results, self._sources, packed[count:])
+            on_distances = self._smooth_path.pull_back(self._metric.squared(inputs), list(on_results))
+            shares.append(self._metric.pull_back(inputs, on_distances))
+        return shares[0] if len(shares) == 1 else _added(*shares)
+
+
+def _added(a: Forces, b: Forces) -> Forces:
+    def plus(x: Array | None, y: Array | None) -> Array | None:
+        return None if x is None or y is None else x + y
+
+    args = [x + y for x, y in zip(a.args or (), b.args or (), strict=True)]
+    return Forces(args, plus(a.atoms, b.atoms), plus(a.virial, b.virial))
+
+
+@action("PATH")
+class Path(_GeneralPath):
+    """The progress along a path of milestones, and the distance from it, in a metric of your choice.
+
+    With D the squared distance from milestone i, the progress is Σ i exp(-λD) / Σ exp(-λD), and the
+    distance is -log(Σ exp(-λD)) / λ. The milestones are structures, with the first one's weights,
+    or points such as `REMARK phi=1.2 psi=-0.4`. The geometric formulas are those of Díaz Leines and
+    Ensing, Phys. Rev. Lett. 109, 020601 (2012).
+
+    ```plumed
+    p: PATH REFERENCE=milestones.pdb TYPE=OPTIMAL LAMBDA=30 GPATH
+    by_distances: PATH REFERENCE=milestones.pdb TYPE=DRMSD LAMBDA=30 NOZPATH
+    phi: TORSION ATOMS=5,7,9,15
+    psi: TORSION ATOMS=7,9,15,17
+    by_angles: PATH REFERENCE=angles.pdb ARG=phi,psi COEFFICIENTS=1,0.5 LAMBDA=2 GPATH
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {
+        "spath": "The progress, from 1 to the number of milestones. Also `label_s` and `label_spath`.",
+        **_DISTANCE_DOCS,
+    }
+
+    def setup(self) -> None:
+        self._set_up({"spath": milestone_numbers(len(self.models))[0]})
+
+
+@action("GPROPERTYMAP")
+class GeneralPropertyMap(_GeneralPath):
+    """As PATH, but it averages properties that the milestones' REMARK lines give, as in `REMARK X=1 Y=2`.
+
+    GPATH follows the first property.
+
+    ```plumed
+    p: GPROPERTYMAP REFERENCE=milestones.pdb PROPERTY=X,Y LAMBDA=30
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {
+        "X, Y, ...": "The mean of each property, under its name. Also `label_X` and so on.",
+        **_DISTANCE_DOCS,
+    }
+
+    names: list[str] = keyword("PROPERTY", "The names of the properties.")
+
+    def setup(self) -> None:
+        self._set_up({name: as_in_plumed(remark_table(self.models, name)[:, 0]) for name in self.names})

@@ -1,0 +1,83 @@
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.function import TakesArguments
+from pycvdriver.core.keywords import Positive, keyword
+from pycvdriver.core.output import table_of
+from pycvdriver.core.paths import LAMBDA_DOC, SmoothPath, milestone_numbers, nearest
+from pycvdriver.core.registry import action
+
+
+@action("FUNCPATHMSD")
+class FuncPathMsd(TakesArguments):
+    """The progress along a path, and the distance from it, given the distance D from each milestone.
+
+    The progress is Σ i exp(-λD) / Σ exp(-λD), and the distance is -log(Σ exp(-λD)) / λ.
+
+    ```plumed
+    d1: RMSD REFERENCE=milestones.pdb NUMBER=1 TYPE=OPTIMAL SQUARED
+    d2: RMSD REFERENCE=milestones.pdb NUMBER=2 TYPE=OPTIMAL SQUARED
+    d3: RMSD REFERENCE=milestones.pdb NUMBER=3 TYPE=OPTIMAL SQUARED
+    p: FUNCPATHMSD ARG=d1,d2,d3 LAMBDA=30
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {
+        "s": "The progress, from 1 to the number of milestones.",
+        "z": "The distance, in the units of D.",
+    }
+
+    sharpness: Positive = keyword("LAMBDA", LAMBDA_DOC)
+    list_size: int | None = keyword("NEIGH_SIZE", "Count only this many of the nearest milestones.", default=None)
+    list_interval: Positive = keyword(
+        "NEIGH_STRIDE", "Choose them on the first frame, and at multiples of this time.", default=1.0
+    )
+
+    def setup(self) -> None:
+        self.refuse_periodic_arguments()
+        count = sum(arg.size for arg in self.args)
+        self._path = SmoothPath(self.sharpness, milestone_numbers(count))
+        self._size = max(self.list_size or 0, 0)
+        if self.given("NEIGH_STRIDE") and not self._size:
+            self.scope.warn("A neighbour list needs NEIGH_SIZE, so all the milestones count.")
+        self.ordered = 0 < self._size < count
+        self._all = np.ones(count, bool)
+        self._listed: BoolArray | None = None
+        self._just_listed = False
+        self.add_value("s")
+        self.add_value("z")
+
+    def advance(self, inputs: Inputs) -> Sequence[BoolArray]:
+        memory = []
+        for distances, step, time in zip(table_of(*inputs.args), inputs.steps.tolist(), inputs.times, strict=True):
+            # As in PLUMED, two frames in a row never both make a list.
+            if self._listed is None or (not self._just_listed and self._is_due(step, time)):
+                self._listed, self._just_listed = nearest(distances, self._size), True
+                memory.append(self._all)
+            else:
+                self._just_listed = False
+                memory.append(self._listed)
+        return memory
+
+    def _is_due(self, step: int, time: float) -> bool:
+        if time == 0:
+            return step == 0
+        # Rounding recovers the time step as it was typed, which decides how the division truncates.
+        timestep = float(f"{time / step:.14g}")
+        return step % max(int(self.list_interval / timestep), 1) == 0
+
+    def _distances(self, inputs: Inputs) -> Array:
+        distances = table_of(*inputs.args)
+        return np.where(np.stack(inputs.memory), distances, np.inf) if self.ordered else distances
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return self._path.evaluate(self._distances(inputs))
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        on_distances = self._path.pull_back(self._distances(inputs), forces)
+        shares = np.split(on_distances, np.cumsum([arg.size for arg in self.args[:-1]], dtype=int), axis=1)
+        return Forces([share.reshape(x.shape) for share, x in zip(shares, inputs.args, strict=True)])

@@ -1,0 +1,39 @@
+"""How far each short segment of a backbone is from ideal structures."""
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.alignment import Alignment, Deviations
+from pycvdriver.core.cell import Cell
+from pycvdriver.core.value import dense
+
+
+class Segments:
+    """`starts` is (segments, 2): the first atom of each strand. Strands further apart than `cutoff` are skipped."""
+
+    def __init__(self, starts: IntArray, structures: Array, kind: str, bond_length: float, cutoff: float) -> None:
+        self._starts, self._cutoff2, self._by_distances = (
+            np.array(starts, np.int64, order="C"),
+            cutoff**2,
+            kind == "DRMSD",
+        )
+        distances = np.linalg.norm(structures[:, :, None] - structures[:, None], axis=3)
+        self._targets = np.where(distances > bond_length, distances, 0.0)
+        uniform = np.full(structures.shape[1], 1 / structures.shape[1])
+        alignments = [Alignment(structure, uniform, kind != "SIMPLE") for structure in structures]
+        self._fits = Deviations(alignments, [uniform] * len(structures)).data
+
+    def squared(self, positions: Array, cell: Cell) -> Array:
+        """(frames, segments, structures); infinite for those that are skipped."""
+        where = cell.lattices, dense(positions), self._starts, self._cutoff2
+        if self._by_distances:
+            return kernels.segments.by_distances(*where, self._targets)
+        return kernels.segments.fitted(*where, *self._fits)
+
+    def forces(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
+        """From a force on the result of `squared`, to the forces on the atoms and the virial."""
+        where = cell.lattices, dense(positions), self._starts, self._cutoff2
+        if self._by_distances:
+            return kernels.segments.by_distances_forces(*where, self._targets, dense(force))
+        return kernels.segments.fitted_forces(*where, *self._fits, dense(force))
