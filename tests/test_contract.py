@@ -10,7 +10,7 @@ from helpers import BOXES, ROOT, driver, random_frames, read_forces, run, values
 
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.switch import SWITCHES
-from pycvdriver.core.value import Box, Positions
+from pycvdriver.core.value import Box, Condition, Positions
 
 ATOMS, STEP = 60, 1e-5
 SWITCH_EXAMPLES = [
@@ -76,7 +76,7 @@ def check_derivatives(text, box, mc):
 
     without, checked = forces(""), 0
     made = [value for action in driver(text, mc=mc).actions for value in action.values]
-    for value in (value for value in made if not isinstance(value, Positions | Box)):
+    for value in (value for value in made if not isinstance(value, Positions | Box | Condition)):
         weights = 1 + 0.37 * np.arange(value.size)
         bias = f"k_: CONSTANT VALUES={','.join(map(str, weights))}\nf_: CUSTOM ARG={value.name},k_ FUNC=x*y PERIODIC=NO"
         analytic = forces(f"{bias}\nBIASVALUE ARG=f_") - without

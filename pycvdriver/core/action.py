@@ -28,6 +28,8 @@ class Action:
     # Must come before every action that is not of this kind or `any_order`.
     is_setup: ClassVar[bool] = False
     any_order: ClassVar[bool] = False
+    # No setup action may follow it, though it is one itself.
+    ends_setup: ClassVar[bool] = False
     # What it computes, for the manual: a name ("" for the plain value) and its description.
     outputs: ClassVar[dict[str, str]] = {}
 
@@ -76,6 +78,11 @@ class Action:
         for other in others:
             if self.given(keyword) and self.given(other):
                 raise self.error(f"{keyword} and {other} cannot be used together.", other)
+
+    def require_scalars(self) -> None:
+        for arg in self.args:
+            if arg.size != 1:
+                raise self.error(f"{self.name} takes scalars, and {arg.name} has {arg.size} elements.", "ARG")
 
     def request_atoms(self, ids: IntArray) -> None:
         """The atoms, and the box with them, become inputs."""

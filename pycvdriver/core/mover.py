@@ -115,7 +115,7 @@ class RigidMover(Mover):
     def move_everything(self, guides: IntArray) -> None:
         """The motion follows from the guides and the box."""
         self.request_atoms(guides)
-        self._guides = guides
+        self.guides = guides
         own, self.values = self.values, []
         self._add_positions()
         self.scope.turned_box = Box(f"{self.label} box")
@@ -127,15 +127,15 @@ class RigidMover(Mover):
         super().settle(read)
         named = np.array([atom for atom, _ in self._coordinates.values()], np.int64)
         self._moved.hold(np.unique(np.concatenate([named, *read.get(self._moved, [])])))
-        self.requested = self._before.request(np.concatenate([self._guides, self._moved.ids]))
+        self.requested = self._before.request(np.concatenate([self.guides, self._moved.ids]))
 
     def results(self, inputs: Inputs) -> list[Array]:
-        guides, atoms = np.split(inputs.positions, [len(self._guides)], axis=1)
+        guides, atoms = np.split(inputs.positions, [len(self.guides)], axis=1)
         moved, box, *own = self.motion(inputs, guides, atoms)
         return [self._on_stride(inputs, moved, atoms), self._on_stride(inputs, box, inputs.cell.box), *own]
 
     def result_forces(self, inputs: Inputs, forces: list[Array]) -> Forces:
-        guides, atoms = np.split(inputs.positions, [len(self._guides)], axis=1)
+        guides, atoms = np.split(inputs.positions, [len(self.guides)], axis=1)
         acting = [self._on_stride(inputs, force, 0.0) for force in forces[:2]]
         on_guides, on_atoms, on_box = self.motion_forces(inputs, guides, atoms, [*acting, *forces[2:]])
         on_atoms, on_box = on_atoms + (forces[0] - acting[0]), on_box + (forces[1] - acting[1])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
 from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Count, keyword, one_of
+from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Value
+from pycvdriver.errors import Location
 from pycvdriver.formats.rows import Records
+from pycvdriver.language.statements import Word
 
 
 class Output(Action):
@@ -24,6 +27,19 @@ class Output(Action):
     update_from: float | None = keyword("UPDATE_FROM", "Write from this time on.", default=None)
     update_until: float | None = keyword("UPDATE_UNTIL", "Write only before this time.", default=None)
     path: str
+
+    # Whether UPDATE_IF holds it back.
+    conditional: ClassVar[bool] = True
+    # Whether the first frame that it writes is the last of the run, for every output.
+    ends_run = False
+
+    def __init__(self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope) -> None:
+        self.conditions = scope.conditions if self.conditional else ()
+        super().__init__(name, label, words, location, scope)
+
+    @property
+    def dependencies(self) -> list[Value]:
+        return [*super().dependencies, *self.conditions]
 
     @property
     def appends(self) -> bool:
@@ -42,7 +58,14 @@ class Output(Action):
     def frames_written(self, frames: Frames) -> Frames:
         start = -math.inf if self.update_from is None else self.update_from
         end = math.inf if self.update_until is None else self.update_until
-        return frames.where((frames.times >= start) & (frames.times < end))
+        chosen = (frames.times >= start) & (frames.times < end)
+        for condition in self.conditions if frames else ():
+            chosen &= frames.get(condition) != 0
+        return frames.where(chosen)
+
+    def opening(self) -> str:
+        """What is written as soon as the file is open, and needs no frame."""
+        return ""
 
     def header(self) -> str:
         """What goes before the first record."""
@@ -51,6 +74,15 @@ class Output(Action):
     def render(self, frames: Frames) -> Records:
         """One record for each frame."""
         raise NotImplementedError
+
+
+def domain_lines(args: Sequence[Value]) -> str:
+    """The header's lines for the periodic ones."""
+    return "".join(
+        f"#! SET min_{arg.name} {arg.domain.low_text}\n#! SET max_{arg.name} {arg.domain.high_text}\n"
+        for arg in dict.fromkeys(args)
+        if arg.domain
+    )
 
 
 def table_of(*columns: Array) -> Array:

@@ -8,7 +8,7 @@ from pycvdriver.core.atoms import AtomTable, System
 from pycvdriver.core.selections import select
 from pycvdriver.core.structure import Structure
 from pycvdriver.core.units import Units
-from pycvdriver.core.value import Box, Value
+from pycvdriver.core.value import Box, Condition, Value
 from pycvdriver.errors import Location
 from pycvdriver.formats.pdb import NM_PER_ANGSTROM
 
@@ -34,6 +34,10 @@ class Scope:
         # Set by INCLUDE: a file to read before the next statement.
         self.include: str | None = None
         self.flush_compressed = False
+        # One for each open UPDATE_IF.
+        self.conditions: tuple[Condition, ...] = ()
+        # Filled by the plan: for each action, the strides on which it or one that needs it is due.
+        self.activity: dict[Any, frozenset[int]] = {}
         # Files that no output may replace.
         self.files_read: list[str] = []
         # The structure of the latest MOLINFO, or else that of --top.

@@ -85,6 +85,10 @@ class Box(Value):
     shape: tuple[int, ...] = (3, 3)
 
 
+class Condition(Value):
+    """1 on the frames that outputs may write, and 0 on the rest."""
+
+
 def dense(numbers: Array) -> Array:
     """The layout that kernels are compiled for; any other would compile them again."""
     if numbers.flags.carray and numbers.dtype == np.float64:

@@ -31,7 +31,7 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
                 raise InputError(f"{name} must come before {first_ordinary.name} ({first_ordinary.location}).")
             label, words = _take_label(statement, labels)
             action = definition(name, label or f"@{len(actions)}", words, scope.location, scope)
-        if not (first_ordinary or action.is_setup or action.any_order):
+        if not first_ordinary and (action.ends_setup or not (action.is_setup or action.any_order)):
             first_ordinary = action
         scope.makers.update(dict.fromkeys(action.values, action))
         actions.append(action)

@@ -10,13 +10,13 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
-from pycvdriver.core.block import Block
+from pycvdriver.core.block import Block, on_stride
 from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.force_files import CheckedForces, force_files
-from pycvdriver.engine.passes import Rendered, run_stage
+from pycvdriver.engine.passes import Rendered, run_stage, until_stop
 from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
 from pycvdriver.engine.plan import Plan
 from pycvdriver.engine.settings import Settings
@@ -94,7 +94,12 @@ class Driver:
                     described = True
                     _log.info("%s: %s.", piece.name, self._describe(block.values[self.scope.box][0]))
                 if len(block.steps) or not fault:
-                    self._writers.write(rendered | run_stage(plan.ordered, block))
+                    rendered, last = until_stop(rendered | run_stage(plan.ordered, block))
+                    self._writers.write(rendered)
+                    if last is not None:
+                        stopper = next(output for output in rendered if output.ends_run)
+                        _log.info("%s: %s ends the run at step %d.", stopper.location, stopper.name, block.steps[last])
+                        return done + 1 + int(np.flatnonzero(on_stride(piece.steps, plan.strides))[last])
                 if fault:
                     raise fault
                 pace.record(len(piece.steps), seconds + time.perf_counter() - start)

@@ -21,6 +21,8 @@ from pycvdriver.formats.rows import Records, RowFormat, fields_line
 class _ForceFile(Output):
     """Forces are in kJ/mol and the trajectory's unit of length, whatever UNITS says."""
 
+    conditional = False
+
     def __init__(self, flag: str, path: str, settings: Settings, scope: Scope) -> None:
         super().__init__(flag, flag, [], Location(flag, 0), scope)
         self.path, self.restart, self._settings = path, "NO", settings

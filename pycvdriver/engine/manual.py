@@ -20,6 +20,7 @@ _KINDS = {
     "function": "Functions",
     "bias": "Biases",
     "output": "Output",
+    "control": "Control",
 }
 
 

@@ -20,6 +20,10 @@ class Rendered(NamedTuple):
     frames: IntArray
     records: Records
 
+    def through(self, last: int) -> "Rendered":
+        ends = self.records.ends[self.frames <= last]
+        return Rendered(self.frames[: len(ends)], Records(self.records.data[: ends[-1]], ends))
+
 
 def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
     with np.errstate(all="ignore"):
@@ -31,6 +35,14 @@ def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
                 with located(output.location):
                     rendered[output] = Rendered(frames.index, output.render(frames))
         return rendered
+
+
+def until_stop(rendered: dict[Output, Rendered]) -> tuple[dict[Output, Rendered], int | None]:
+    """If an output ends the run in this block: the records up to then, and the block's last frame that counts."""
+    last = min((int(part.frames[0]) for output, part in rendered.items() if output.ends_run), default=None)
+    if last is None:
+        return rendered, None
+    return {output: part.through(last) for output, part in rendered.items() if part.frames[0] <= last}, last
 
 
 def run_forward(tasks: Iterable[Task], block: Block, advance: bool = True) -> None:

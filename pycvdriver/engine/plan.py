@@ -39,6 +39,8 @@ class Plan:
         self._actions, self._makers = actions, scope.makers
         self.outputs = [action for action in actions if isinstance(action, Output)]
         self._settle()
+        self._active = self._upstream({action: {action.stride} for action in actions if action.stride})
+        scope.activity = {action: self._active.get(action, frozenset()) for action in actions}
         backward = self._plan_backward()
         forward = self._plan_forward(backward)
         self.strides = _simplest(stride for task in forward for stride in task.strides)
@@ -95,8 +97,7 @@ class Plan:
         seeds.update({output: {output.stride} for output in self.outputs if output.stride})
         needed = self._upstream(seeds)
         # Memory must also see the frames on which only an unread bias would have run it.
-        active = self._upstream({action: {action.stride} for action in self._actions if action.stride})
-        seeds.update({action: set(active[action]) for action in needed if action.ordered})
+        seeds.update({action: set(self._active[action]) for action in needed if action.ordered})
         return [Task(action, strides) for action, strides in reversed(self._upstream(seeds).items())]
 
     def _split(self, forward: list[Task], backward: list[Task]) -> tuple[Stage, Stage]:

@@ -46,9 +46,11 @@ class Writers:
     def write(self, rendered: dict[Output, Rendered]) -> None:
         if not self._opened:
             self._opened = True
-            for file in self._files:
+            for file, outputs in self._files.items():
                 file.open(self._standard_output)
                 self._closing.callback(file.close)
+                if opening := "".join(output.opening() for output in outputs):
+                    file.write(opening.encode())
         for file, outputs in self._files.items():
             due = [output for output in outputs if output in rendered]
             if len(due) == 1:

@@ -27,9 +27,7 @@ class WrapAround(ImageMover):
     group_size: PositiveCount = keyword(
         "GROUPBY", "Keep each run of this many atoms together: the first leads, and the rest go next to it.", default=1
     )
-    paired: bool = flag(
-        "PAIR", "Take each group to its own atom of AROUND, in order."
-    )
+    paired: bool = flag("PAIR", "Take each group to its own atom of AROUND, in order.")
 
     def setup(self) -> None:
         groups, rest = divmod(len(self.atoms), self.group_size)

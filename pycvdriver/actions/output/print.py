@@ -4,7 +4,7 @@ import numpy as np
 
 from pycvdriver.core.block import Frames, Inputs
 from pycvdriver.core.keywords import Arguments, Count, NumberFormat, keyword, numbered
-from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.output import Output, domain_lines, table_of
 from pycvdriver.core.registry import action
 from pycvdriver.core.value import Value
 from pycvdriver.formats.output_file import STANDARD_OUTPUT
@@ -61,8 +61,4 @@ class Print(Output):
 
 
 def _header(args: list[Value]) -> str:
-    lines = [fields_line(["time", *(name for arg in args for name in arg.column_names())])]
-    for arg in dict.fromkeys(args):
-        if arg.domain:
-            lines.append(f"#! SET min_{arg.name} {arg.domain.low_text}\n#! SET max_{arg.name} {arg.domain.high_text}\n")
-    return "".join(lines)
+    return fields_line(["time", *(name for arg in args for name in arg.column_names())]) + domain_lines(args)

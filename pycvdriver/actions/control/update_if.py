@@ -1,0 +1,63 @@
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.core.action import Action
+from pycvdriver.core.block import Inputs
+from pycvdriver.core.keywords import Arguments, PositiveCount, flag, keyword, numbered
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import Condition
+
+
+@action("UPDATE_IF")
+class UpdateIf(Action):
+    """Lets the outputs that follow write only on frames where every argument is within its bounds.
+
+    It holds until an UPDATE_IF with END, or the end of the input. Blocks may be nested.
+    It does not hold back forces, COMMITTOR or DEBUG.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    UPDATE_IF ARG=d LESS_THAN=0.7
+    DUMPATOMS ATOMS=1-10 FILE=bound.xyz
+    UPDATE_IF END
+    ```
+    """
+
+    args: Arguments = numbered("ARG", "The scalars to test.", default=[])
+    upper: list[float] = keyword("LESS_THAN", "An upper bound for each.", default=math.inf, per_argument=True)
+    lower: list[float] = keyword("MORE_THAN", "A lower bound for each.", default=-math.inf, per_argument=True)
+    stride: PositiveCount = keyword("STRIDE", "Decide on these steps, and keep to that until the next.", default=1)
+    end: bool = flag("END", "Close the innermost block.")
+
+    def setup(self) -> None:
+        self.refuse_together("END", "LESS_THAN", "MORE_THAN")
+        if self.end:
+            if not self.scope.conditions:
+                raise self.error("There is no open UPDATE_IF to end.", "END")
+            self.scope.conditions = self.scope.conditions[:-1]
+            return
+        if not self.args:
+            raise self.error("UPDATE_IF needs ARG=, or END.")
+        self.require_scalars()
+        self.ordered, self._open = self.scope.step_divisor % self.stride != 0, False
+        condition = Condition(f"{self.label} condition")
+        self.values.append(condition)
+        self.scope.conditions += (condition,)
+
+    def _within(self, inputs: Inputs) -> BoolArray:
+        outside = np.zeros(len(inputs.steps), bool)
+        for x, lower, upper in zip(inputs.args, self.lower, self.upper, strict=True):
+            outside |= (x.reshape(-1) <= lower) | (x.reshape(-1) >= upper)
+        return ~outside
+
+    def advance(self, inputs: Inputs) -> Sequence[bool]:
+        due = inputs.steps % self.stride == 0
+        decisions = np.append(self._open, self._within(inputs)[due])
+        self._open = bool(decisions[-1])
+        return list(decisions[np.cumsum(due)])
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [np.array(inputs.memory if self.ordered else self._within(inputs), np.float64)]

@@ -1,0 +1,79 @@
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.action import Action
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.keywords import keyword
+from pycvdriver.core.registry import action
+from pycvdriver.core.value import Value
+from pycvdriver.errors import InputError, located
+from pycvdriver.formats.masses import read_mass_table, read_pdb_masses
+
+
+@action("READMASSCHARGE")
+class ReadMassCharge(Action):
+    """Gives every atom its mass and charge, in the input's units, in place of those from the command line.
+
+    It must follow UNITS, and come before the actions that use atoms.
+
+    ```plumed
+    mq: READMASSCHARGE FILE=masses.dat
+    c: COM ATOMS=1-10
+    d: DISTANCE ATOMS=c,20
+    ```
+    """
+
+    is_setup = ends_setup = True
+    outputs: ClassVar[dict[str, str]] = {
+        "mass, charges": "Vectors of the masses and the charges. They also go by LABEL_mass and LABEL_charges."
+    }
+
+    table: str | None = keyword("FILE", "A file as DUMPMASSCHARGE writes it.", default=None)
+    pdb: str | None = keyword(
+        "PDBFILE", "A PDB file of all the atoms in order, with mass as occupancy and charge as beta.", default=None
+    )
+
+    def setup(self) -> None:
+        self.refuse_together("FILE", "PDBFILE")
+        atoms, units = self.scope.atoms, self.scope.units
+        if not (path := self.table or self.pdb):
+            raise self.error("READMASSCHARGE needs FILE= or PDBFILE=.")
+        self.scope.files_read.append(path)
+        with located(self.where("FILE" if self.table else "PDBFILE")):
+            self._numbers = self._read_table(path) if self.table else self._read_pdb(path)
+        masses, charges = self._numbers
+        atoms.system = atoms.system._replace(masses=masses * units.mass, charges=charges * units.charge)
+        for component in ("mass", "charges"):
+            self.values.append(Value(f"{self.label}_{component}", (atoms.real,)))
+            self.scope.values.add(self.label, self.values[-1])
+            self.scope.values.add_alias(f"{self.label}.{component}", self.values[-1])
+
+    def _read_table(self, path: str) -> Array:
+        atoms = self.scope.atoms
+        numbers, listed = np.zeros((2, atoms.real)), np.zeros(atoms.real, bool)
+        for atom, mass, charge, line in read_mass_table(path):
+            if not 0 <= atom < atoms.real:
+                raise InputError(f"This is atom {atom + 1}, but {atoms.system.source} has {atoms.real} atoms.", line)
+            if listed[atom]:
+                raise InputError(f"Atom {atom + 1} is listed twice.", line)
+            numbers[:, atom], listed[atom] = (mass, charge), True
+        if not listed.any():
+            raise InputError(f"{path} lists no atom.")
+        if not listed.all():
+            self.scope.warn(f"{path} lists {listed.sum()} of {atoms.real} atoms. The rest get no mass and no charge.")
+        return numbers
+
+    def _read_pdb(self, path: str) -> Array:
+        atoms, rows = self.scope.atoms, [(row.mass, row.charge) for row in read_pdb_masses(path)]
+        if len(rows) != atoms.real:
+            raise InputError(f"{path} has {len(rows)} atoms, but {atoms.system.source} has {atoms.real}.")
+        return np.array(rows).T
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [np.broadcast_to(numbers, (len(inputs.steps), len(numbers))) for numbers in self._numbers]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        return Forces()
