@@ -12,6 +12,7 @@ from pycvdriver.core.block import Forces, Frames, Inputs
 from pycvdriver.core.keywords import bind_keywords, flag
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Domain, Value, sum_per_frame
+from pycvdriver.core.wholeness import Molecule, WholenessCheck
 from pycvdriver.errors import InputError, Location
 from pycvdriver.language.statements import Word
 
@@ -45,6 +46,7 @@ class Action:
         self.box, self.reads_box = scope.box, False
         self.values: list[Value] = []
         self._memory = Value(f"{label} memory")
+        self._wholeness_checks: list[WholenessCheck] = []
         self._given = bind_keywords(self, name, words, scope)
         self.setup()
 
@@ -88,6 +90,13 @@ class Action:
         """The atoms, and the box with them, become inputs."""
         self.requested, self.box, self.reads_box = self.scope.atoms.request(ids), self.scope.turned_box, True
 
+    def expect_whole(self, makes_whole: bool, reference: Array | None = None, rows: slice = slice(None)) -> None:
+        """Warn if the box cuts these of the requested atoms, even after `make_whole` if the action applies that."""
+        start, stop, _ = rows.indices(len(self.requested.ids))
+        if stop - start > 1:
+            molecule = Molecule(self.requested.ids, slice(start, stop), makes_whole, reference)
+            self._wholeness_checks.append(WholenessCheck(molecule, self.name, self.location, self.scope))
+
     def add_value(self, component: str = "", shape: tuple[int, ...] = (), domain: Domain | None = None) -> Value:
         value = Value(f"{self.label}.{component}" if component else self.label, shape, domain)
         self.scope.values.add(self.label, value)
@@ -114,7 +123,10 @@ class Action:
             frames.set(self._memory, np.fromiter(memory, object, len(frames)))
 
     def compute(self, frames: Frames) -> None:
-        for value, numbers in zip(self.values, self.evaluate(self.gather(frames)), strict=True):
+        inputs = self.gather(frames)
+        for check in self._wholeness_checks:
+            check(inputs)
+        for value, numbers in zip(self.values, self.evaluate(inputs), strict=True):
             frames.set(value, value.wrapped(numbers))
 
     def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:

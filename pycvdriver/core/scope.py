@@ -34,6 +34,8 @@ class Scope:
         # Set by INCLUDE: a file to read before the next statement.
         self.include: str | None = None
         self.flush_compressed = False
+        # The lines that have warned of a broken molecule, and what they said.
+        self.broken_at: dict[Location, str] = {}
         # One for each open UPDATE_IF.
         self.conditions: tuple[Condition, ...] = ()
         # Filled by the plan: for each action, the strides on which it or one that needs it is due.
@@ -49,5 +51,5 @@ class Scope:
         structure.unit = lambda: NM_PER_ANGSTROM if self.units.natural else self.units.length
         self.molinfo, self.atoms.select = structure, lambda name: select(structure, name, self.warn)
 
-    def warn(self, message: str) -> None:
-        _log.warning("%s: %s", self.location, message)
+    def warn(self, message: str, location: Location | None = None) -> None:
+        _log.warning("%s: %s", location or self.location, message)

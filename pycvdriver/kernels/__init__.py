@@ -25,11 +25,12 @@ if TYPE_CHECKING:
     from pycvdriver.kernels import pbc as pbc
     from pycvdriver.kernels import printing as printing
     from pycvdriver.kernels import scanning as scanning
-    from pycvdriver.kernels import segments as segments
     from pycvdriver.kernels import screening as screening
+    from pycvdriver.kernels import segments as segments
     from pycvdriver.kernels import switching as switching
     from pycvdriver.kernels import trigonometry as trigonometry
     from pycvdriver.kernels import vectors as vectors
+    from pycvdriver.kernels import wholeness as wholeness
     from pycvdriver.kernels import wrapping as wrapping
     from pycvdriver.kernels import xtc as xtc
 else:

@@ -45,6 +45,7 @@ class Ermsd(TupleColvar):
         if not np.isfinite(self._targets).all():
             raise self.error(f"In {self.path}, a base's three atoms lie on a line, or two bases coincide.", "ATOMS")
         self.request_tuples({0: self.atoms})
+        self.expect_whole(not self.nopbc)
         self.add_quantity()
 
     def _chosen_pairs(self) -> IntArray:

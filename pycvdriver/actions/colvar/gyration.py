@@ -91,6 +91,10 @@ class Gyration(Differentiable):
         self._around_centre = self.phases or (bool(words) and quantity != "mass")
         self.unnormalised |= self.kind == "TRACE"
         self.request_atoms(self.atoms)
+        if not self.phases:
+            self.expect_whole(not self.nopbc)
+        if not self.phases:
+            self.expect_whole(not self.nopbc)
         self.add_value()
 
     def _read_weights(self, words: list[str], quantity: str | None) -> None:

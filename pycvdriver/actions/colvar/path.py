@@ -71,6 +71,8 @@ class _GeneralPath(Colvar):
             if self.given(name):
                 raise self.error(f"This is for a path through values, but {self.models[0].path} holds atoms.", name)
         self.request_atoms(common_atoms(self.models))
+        if self.nopbc or self.kind not in PAIRINGS:
+            self.expect_whole(not self.nopbc, self.models[0].positions)
         if self.kind in PAIRINGS:
             return PairMetric(self.models, self.kind, self.nopbc)
         return FitMetric.with_weights_of(self.models[0], self.models, self.kind, self.nopbc)

@@ -66,6 +66,7 @@ class _Milestones(Colvar):
 
     def _set_up(self, names: list[str], properties: list[Array]) -> None:
         self.request_atoms(common_atoms(self.models))
+        self.expect_whole(not self.nopbc, self.models[0].positions)
         self._metric = FitMetric.with_own_weights(self.models, "OPTIMAL", self.nopbc)
         self._path = SmoothPath(self.sharpness, properties)
         for name in [*names, "zzz"]:

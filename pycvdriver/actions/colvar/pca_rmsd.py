@@ -49,6 +49,7 @@ class PcaRmsd(TupleColvar):
         self._eigenvectors = [vector.positions for vector in vectors]
         self._alignment = Alignment(self.average[0].positions, np.full(count, 1 / count))
         self.request_tuples({0: atoms})
+        self.expect_whole(not self.nopbc, self.average[0].positions)
         self.add_quantity("residual")
         for number in range(len(vectors)):
             self.add_quantity(f"eig-{number}")

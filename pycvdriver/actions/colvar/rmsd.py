@@ -72,6 +72,7 @@ class Rmsd(_Deviation):
         first = self.models[0]
         self.request_atoms(common_atoms(self.models[: self.number or None]))
         self.models = [self.models[self.number - 1]] if self.number else self.models
+        self.expect_whole(not self.nopbc, self.models[0].positions)
         if self.models == [first] and not self.displacement:
             self._metric = FitMetric.with_own_weights(self.models, self.kind, self.nopbc)
         else:
@@ -123,6 +124,8 @@ class Drmsd(_Deviation):
 
     def setup(self) -> None:
         self.request_atoms(common_atoms(self.models))
+        if self.nopbc:
+            self.expect_whole(False, self.models[0].positions)
         upper = np.inf if self.upper is None else self.upper
         self._metric = PairMetric(self.models, self.kind, self.nopbc, self.lower, upper)
         self.add_value("", self._shape)
@@ -172,7 +175,9 @@ class MultiRmsd(_Deviation):
         self.request_atoms(common_atoms([model]))
         if len(model.block_ends) < 2:
             raise self.error(f"MULTI_RMSD needs several domains in {model.path}, with TER between them.", "REFERENCE")
-        domains = itertools.starmap(slice, itertools.pairwise([0, *model.block_ends]))
+        domains = list(itertools.starmap(slice, itertools.pairwise([0, *model.block_ends])))
+        for rows in domains:
+            self.expect_whole(not self.nopbc, model.positions, rows)
         self._metric = _SumOverDomains(
             [(rows, FitMetric.with_weights_of(model, [model], kind, self.nopbc, rows)) for rows in domains]
         )

@@ -48,6 +48,8 @@ class Center(VirtualAtom):
         with located(self.where("WEIGHTS")):
             self._read_weights(["@Masses"] if self.by_mass else self.weights or [])
         self.request_atoms(self.atoms)
+        if not self.phases:
+            self.expect_whole(not self.nopbc)
         self.add_atom(self.mass or self._total("mass"), self._total("charge") if self.charge is None else self.charge)
 
     def _total(self, quantity: str) -> float:

@@ -35,6 +35,7 @@ class Ghost(VirtualAtom):
         if len(self.coordinates) != 3:
             raise self.error(f"COORDINATES needs 3 numbers, not {len(self.coordinates)}.", "COORDINATES")
         self.request_atoms(self.atoms)
+        self.expect_whole(not self.nopbc)
         self.add_atom(1.0, 0.0)
 
     def _whole(self, inputs: Inputs) -> Array:
