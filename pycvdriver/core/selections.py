@@ -67,6 +67,14 @@ def _in_residue(structure: Structure, part: str, number: int, chain: str | None,
     found = structure.named_rows(lists.get(part, part), number, chain)
     if len({structure.chains[row] for row in found}) > 1:
         warn(f"@{part}-{number} takes atoms from more than one chain. Name the chain, as in @{part}-A_{number}.")
+    for row in found:
+        same_number = structure.residue_rows(int(structure.residues[row]), structure.chains[row])
+        if [structure.names[other] for other in same_number].count(structure.names[row]) > 1:
+            warn(
+                f"{structure.path} has several atoms {structure.names[row]} in residue {structure.residues[row]} of "
+                f"one chain, and @{part}-{number} takes the first. Give each residue its own number or chain."
+            )
+            break
     return found
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import struct
 import tempfile
 from collections.abc import Iterable
 
@@ -14,6 +15,7 @@ from pycvdriver.formats.rows import Records, RowFormat
 from pycvdriver.formats.trajectory.boxes import GROMACS_ORDER
 
 _LARGEST_XTC_INTEGER = 2**30
+_XTC_MAGIC = 1995
 _NEGLIGIBLE = 1e-14
 _GRO_LIMIT = 100_000
 
@@ -56,7 +58,7 @@ def gro_frames(positions: Array, boxes: Array, labels: Records, times: Array, de
     frames, count = positions.shape[:2]
     titles = RowFormat(f"Made with PLUMED t=%f\n{count}\n").render(times[:, None])
     rows = RowFormat(f"{_number(decimals, '%8.3f') * 3}\n").render(positions.reshape(-1, 3))
-    atoms = _labelled(rows, labels, np.tile(np.arange(count), frames)).grouped(count)
+    atoms = _labelled(rows, labels, np.tile(np.arange(count), frames)).grouped(np.full(frames, count))
     cells = RowFormat(" ".join([_number(decimals, "%12.7f")] * 9) + "\n").render(boxes.reshape(-1, 9)[:, GROMACS_ORDER])
     return Records.joined(titles, atoms, cells)
 
@@ -64,6 +66,11 @@ def gro_frames(positions: Array, boxes: Array, labels: Records, times: Array, de
 def xdr_frames(
     kind: str, positions: Array, boxes: Array, steps: IntArray, times: Array, decimals: int | None
 ) -> Records:
+    if not positions.shape[1]:
+        # mdtraj refuses an XTC frame without atoms.
+        heads = zip(steps.astype(np.int32), times, boxes.reshape(-1, 9), strict=True)
+        return Records.of([struct.pack(">3i10fi", _XTC_MAGIC, 0, step, time, *box, 0) for step, time, box in heads])
+
     from mdtraj.formats import TRRTrajectoryFile, XTCTrajectoryFile
 
     precision = 10.0 ** (3 if decimals is None else decimals)

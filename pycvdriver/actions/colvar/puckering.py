@@ -42,7 +42,7 @@ class Puckering(TupleColvar):
         "phs, amp": "For five atoms, the phase, periodic from -pi to pi, and the amplitude, both in radians.",
         "Zx, Zy": "The same as Cartesian coordinates.",
         "qx, qy, qz": "For six atoms, the puckering vector, in units of length.",
-        "phi, theta, amplitude": "The same as spherical coordinates; phi is periodic from 0 to 2pi.",
+        "phi, theta, amplitude": "The same as spherical coordinates. phi is atan2(qx, qy), periodic from 0 to 2pi.",
     }
 
     atoms: Atoms = keyword("ATOMS", "The five or six atoms, in their order around the ring.")
@@ -60,7 +60,7 @@ class Puckering(TupleColvar):
             x, y = _pseudorotation(_ring_bonds(tuples[:, 0]))
             return np.stack([*_polar(x, y), x, y])
         x, y, z = _puckering_vector(_modes(tuples[:, 0]))
-        phi, across = _polar(x, y)
+        phi, across = _polar(y, x)
         return np.stack([x, y, z, phi, *_polar(z, across)])
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
@@ -117,7 +117,8 @@ def _six_ring_forces(rings: Array, force: Array) -> Array:
     modes = _modes(rings)
     (normal, size), (x, y, z) = _normal(modes), _puckering_vector(modes)
     on_z, on_across = _polar_forces(z, np.sqrt(x * x + y * y), force[4], force[5])
-    on_vector = (force[:3] + np.stack([*_polar_forces(x, y, force[3], on_across), on_z]))[..., None]
+    on_y, on_x = _polar_forces(y, x, force[3], on_across)
+    on_vector = (force[:3] + np.stack([on_x, on_y, on_z]))[..., None]
     pull = on_vector[0] * modes[2] + on_vector[1] * modes[3] + on_vector[2] * modes[4]
     tilt = (pull - dot(pull, normal) * normal) / size
     on_modes = np.cross(modes[1], tilt), np.cross(tilt, modes[0]), *(on_vector * normal)

@@ -86,7 +86,8 @@ class Stats(TakesArguments):
         return [*results, correlation, (slope, on_slope), intercept]
 
     def _gaps(self, x: Array) -> Array:
-        return np.maximum(x - self._y, 0.0) if self.upper else x - self._y
+        gaps: Array = x - self._y
+        return np.maximum(gaps, 0.0) if self.upper else gaps
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         x = table_of(*inputs.args)

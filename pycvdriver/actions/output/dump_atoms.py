@@ -33,7 +33,7 @@ class DumpAtoms(Output):
     ```
     """
 
-    atoms: Atoms = keyword("ATOMS", "The atoms.")
+    atoms: Atoms = keyword("ATOMS", "The atoms. Without any, each frame holds the box alone.", default=None)
     path: str = keyword("FILE", "The file. Its extension gives the format, which is otherwise XYZ.")
     kind: Annotated[str, one_of(*_TYPES)] = keyword(
         "TYPE", "xyz, gro, xtc or trr, whatever the extension.", default=None
@@ -62,7 +62,10 @@ class DumpAtoms(Output):
             raise self.error(f"{self.kind} files are in nm, and hold positions only.", "ARG" if self.args else "UNITS")
         if (self.decimals or 0) > _MOST_DECIMALS:
             raise self.error(f"PRECISION can be at most {_MOST_DECIMALS}.", "PRECISION")
-        if not len(self.atoms):
+        if not self.given("ATOMS") and self.kind != "trr":
+            self.scope.warn(f"DUMPATOMS has no ATOMS, so {self.path} will hold the box alone.")
+            self.atoms = np.empty(0, np.int64)
+        elif not self.given("ATOMS") or not len(self.atoms):
             raise self.error("ATOMS holds no atom.", "ATOMS")
         for arg in self.args:
             if arg.shape != self.atoms.shape:
@@ -84,7 +87,7 @@ class DumpAtoms(Output):
 
     @property
     def numbers_per_frame(self) -> int:
-        return len(self.atoms) * (4 + len(self.args))
+        return 9 + len(self.atoms) * (4 + len(self.args))
 
     def render(self, frames: Frames) -> Records:
         inputs = self.gather(frames)

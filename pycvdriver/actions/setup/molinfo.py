@@ -68,14 +68,17 @@ class MolInfo(Action):
         self.scope.use_structure(dataclasses.replace(structure, whole=self.whole, listed_backbones=backbones))
 
     def _check_serials(self, structure: Structure) -> None:
-        strays = np.flatnonzero(structure.atoms != np.arange(len(structure.atoms)))
-        if (
-            len(strays)
-            and len(structure.atoms) == self.scope.atoms.real
-            and structure.atoms.max() >= len(structure.atoms)
-        ):
+        """TER records and chains that restart shift the serial numbers, which would select the wrong atoms."""
+        ids = structure.atoms
+        strays = np.flatnonzero(ids != np.arange(len(ids)))
+        if not len(strays):
+            return
+        if len(set(ids.tolist())) < len(ids):
+            problem = "gives several atoms the same serial number"
+        elif len(ids) == self.scope.atoms.real <= ids.max():
             row = strays[0]
-            self.scope.warn(
-                f"{self.path} has as many atoms as the trajectory, but its atom {row + 1} has the serial number "
-                f"{structure.atoms[row] + 1}. Selections go by serial number: renumber the file, or give it as --top."
-            )
+            problem = f"has as many atoms as the trajectory, but its atom {row + 1} has the number {ids[row] + 1}"
+        else:
+            return
+        cure = "renumber the file, or give it as --top in place of STRUCTURE"
+        self.scope.warn(f"{structure.path} {problem}. Selections go by serial number: {cure}.")
