@@ -202,3 +202,15 @@ def test_forces_through_a_close_structure_with_two_sets_of_weights():
     write_xyz([first, *(second + moves), *(second - moves)], BOXES["open"])
     up, down = values(text, "p.sss")[1:, 0].reshape(2, -1)
     np.testing.assert_allclose(-read_forces("forces", 60)[0][1, :12].ravel(), (up - down) / 2e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["ALPHARMSD", "ANTIBETARMSD", "PARABETARMSD"])
+def test_secondary_structure_warns_of_a_broken_backbone(name, caplog):
+    whole = read_models("backbone.pdb")[0].positions
+    write_xyz([whole], 5 * np.eye(3))
+    values(f"{BACKBONE}x: {name} RESIDUES=all", "x")
+    assert "whole molecule" not in caplog.text
+    whole[33:, 0] += 5
+    write_xyz([whole], 5 * np.eye(3))
+    values(f"{BACKBONE}x: {name} RESIDUES=all", "x")
+    assert f"{name} needs a whole molecule" in caplog.text

@@ -99,9 +99,12 @@ class _GeneralPath(Colvar):
             raise self.error(f"GPATH cannot be used with TYPE={self.kind}.", "GPATH")
         if len(self.models) < 2:
             raise self.error("GPATH needs at least two milestones.", "GPATH")
-        add_result(self, "gspath")
-        add_result(self, "gzpath")
+        self._add_geometric_values()
         return GeometricPath(self._metric, progress)
+
+    def _add_geometric_values(self) -> None:
+        for name in "sz":
+            self.scope.values.add_alias(f"{self.label}_gpath.{name}", add_result(self, f"g{name}path"))
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         geometric = self._geometric_path.evaluate(inputs) if self._geometric_path else []
@@ -176,3 +179,33 @@ class GeneralPropertyMap(_GeneralPath):
 
     def setup(self) -> None:
         self._set_up({name: as_in_plumed(remark_table(self.models, name)[:, 0]) for name in self.names})
+
+
+@action("GPATH")
+class GeometricPathAction(_GeneralPath):
+    """The geometric variables of PATH alone, from the two milestones that are nearest.
+
+    ```plumed
+    p: GPATH REFERENCE=milestones.pdb TYPE=OPTIMAL PROPERTY=X
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"s": "The progress along the path.", "z": "The distance from it."}
+
+    sharpness = None
+    without_s = without_z = geometric = True
+    progress: str | None = keyword(
+        "PROPERTY",
+        "The name in the REMARK lines that measures progress. By default it is 1, 2, 3 and so on.",
+        default=None,
+    )
+
+    def setup(self) -> None:
+        if self.progress is None:
+            self._set_up({"s": milestone_numbers(len(self.models))[0]})
+        else:
+            self._set_up({"s": as_in_plumed(remark_table(self.models, self.progress)[:, 0])})
+
+    def _add_geometric_values(self) -> None:
+        self.add_value("s")
+        self.add_value("z")

@@ -120,9 +120,8 @@ class _SecondaryStructure(Colvar):
             if any(len(atoms) % _ATOMS_PER_RESIDUE for atoms in backbones):
                 raise InputError("Each residue of a backbone needs five atoms: N, CA, CB, C and O.")
         self.request_atoms(np.concatenate(backbones))
-        if self.nopbc:
-            for start, end in itertools.pairwise(itertools.accumulate(map(len, backbones), initial=0)):
-                self.expect_whole(False, rows=slice(start, end))
+        for start, end in itertools.pairwise(itertools.accumulate(map(len, backbones), initial=0)):
+            self.expect_whole(False, rows=slice(start, end))
         ends = itertools.accumulate((len(atoms) // _ATOMS_PER_RESIDUE for atoms in backbones), initial=0)
         starts = _ATOMS_PER_RESIDUE * self._strands(list(itertools.starmap(range, itertools.pairwise(ends))))
         if not len(starts):
