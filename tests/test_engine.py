@@ -1,9 +1,10 @@
 import io
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BOXES, driver, random_frames, run, table, values, write_masses, write_xyz
+from helpers import BOXES, ROOT, driver, random_frames, run, table, values, write_masses, write_xyz
 
 from pycvdriver.engine.pipeline import Pace, map_in_order
 
@@ -40,15 +41,37 @@ DUMPATOMS ATOMS=c,m,1-3 FILE=atoms.xyz PRECISION=15
 DUMPATOMS ATOMS=1-20 FILE=atoms.gro STRIDE=4
 DUMPATOMS ATOMS=1-20 FILE=atoms.xtc STRIDE=3
 """
+MOVED_AND_CONTROLLED = """
+ghost: GHOST ATOMS=1-3 COORDINATES=0.1,0.2,0.3
+WHOLEMOLECULES ENTITY0=1-40,ghost STRIDE=2
+WRAPAROUND ATOMS=41-100 AROUND=1-40 GROUPBY=3
+fit: FIT_TO_TEMPLATE REFERENCE=template.pdb TYPE=OPTIMAL STRIDE=3
+RESET_CELL
+q: DISTANCE ATOMS=ghost,50 COMPONENTS NOPBC
+BIASVALUE ARG=q.x,fit,ghost.y
+UPDATE_IF ARG=t MORE_THAN=0
+DUMPMASSCHARGE ATOMS=1-3 FILE=/dev/stdout
+UPDATE_IF ARG=a MORE_THAN=0.8 STRIDE=4
+PRINT ARG=q.*,fit FMT=%.17g
+DEBUG logActivity logRequestedAtoms STRIDE=5
+COMMITTOR ARG=t BASIN_LL1=-pi BASIN_UL1=0 BASIN_LL2=1 BASIN_UL2=pi NOSTOP
+"""
+EXTRAS = {
+    "stateless forces": "",
+    "ordered forces": "BIASVALUE ARG=list",
+    "stateless stop": MOVED_AND_CONTROLLED + "COMMITTOR ARG=now BASIN_LL1=16.5 BASIN_UL1=99",
+    "ordered stop": MOVED_AND_CONTROLLED + "COMMITTOR ARG=now,list BASIN_LL1=16.5,0 BASIN_UL1=99,999 STRIDE=2",
+}
 
 
-@pytest.mark.parametrize("extra", ["", "BIASVALUE ARG=list"], ids=["stateless forces", "ordered forces"])
+@pytest.mark.parametrize("extra", EXTRAS.values(), ids=EXTRAS)
 def test_output_is_byte_identical_for_every_block_length_and_thread_count(extra):
     frames = 23
+    shutil.copy(ROOT / "tests" / "example_files" / "template.pdb", ".")
     boxes = [BOXES["triclinic" if f % 3 else "orthorhombic"] * (1 + f / 50) for f in range(frames)]
     write_xyz(random_frames(frames, 200), np.array(boxes))
     mc = write_masses(np.arange(1, 201), np.ones(200))
-    inputs = {"traj.xyz", "mc", "plumed.dat"}
+    inputs = {"traj.xyz", "mc", "plumed.dat", "template.pdb"}
 
     def outputs(**settings):
         printed = run(EVERYTHING + extra, mc=mc, dump_forces="forces", dump_forces_fmt="%.17g", **settings)
@@ -60,6 +83,9 @@ def test_output_is_byte_identical_for_every_block_length_and_thread_count(extra)
     reference = outputs(block_frames=1, threads=1)
     assert len(reference) == 10
     assert all(reference.values())
+    assert (
+        ("COMMITTED" in reference["printed"]) == (len(table(reference["all"].decode())) < frames) == ("BASIN" in extra)
+    )
     for block_frames in [*range(2, frames + 2), None]:
         assert outputs(block_frames=block_frames, threads=1 + (block_frames or 1) % 4) == reference
 
