@@ -1,7 +1,8 @@
 """The names of atoms, residues and chains, from MOLINFO or --top."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from pycvdriver.language.atom_lists import parse_atom_list
 # A residue number, and its chain; None stands for any chain.
 Residue = tuple[int, str | None]
 _LONGEST_RANGE = 10**7
+_NUMBERED_FORMATS = (".gro", ".psf", ".pdb", ".pdb.gz", ".cif", ".pdbx")
 
 
 @dataclass(eq=False)
@@ -52,21 +54,21 @@ class Structure:
     def from_topology(cls, path: str, topology: Any) -> "Structure":
         """Its atoms are those of the trajectory, in order, whatever their serial numbers."""
         ids = np.arange(topology.n_atoms)
-        if path.lower().endswith((".pdb", ".pdb.gz")) and len((model := read_structure(path)).records) == len(ids):
-            # mdtraj would rename atoms and residues.
-            model.atoms = ids
-            structure = cls.from_pdb(model)
-        else:
-            owners = [atom.residue for atom in topology.atoms]
-            numbers = np.array([residue.resSeq for residue in owners], np.int64)
-            if not path.lower().endswith((".gro", ".psf")) and all(r.resSeq == r.index for r in topology.residues):
-                # Where a format has no residue numbers, mdtraj counts from 0, and AMBER from 1.
-                numbers += 1
-            names, kinds = [atom.name for atom in topology.atoms], [residue.name for residue in owners]
-            chains = [(residue.chain.chain_id or "").strip() for residue in owners]
-            structure = cls(path, ids, names, kinds, kinds, numbers, chains, lambda: load_positions(path))
-        structure.topology = topology
-        return structure
+        if path.lower().endswith((".pdb", ".pdb.gz")):
+            # mdtraj renames atoms and residues, so its names serve only if it alone can read the file.
+            with suppress(InputError):
+                model = read_structure(path)
+                if len(model.records) == len(ids):
+                    model.atoms = ids
+                    return replace(cls.from_pdb(model), topology=topology)
+        owners = [atom.residue for atom in topology.atoms]
+        numbers = np.array([residue.resSeq for residue in owners], np.int64)
+        if not path.lower().endswith(_NUMBERED_FORMATS) and all(r.resSeq == r.index for r in topology.residues):
+            # Where a format has no residue numbers, mdtraj counts from 0, and AMBER from 1.
+            numbers += 1
+        names, kinds = [atom.name for atom in topology.atoms], [residue.name for residue in owners]
+        chains = [(residue.chain.chain_id or "").strip() for residue in owners]
+        return cls(path, ids, names, kinds, kinds, numbers, chains, lambda: load_positions(path), topology=topology)
 
     def rows_of(self, ids: IntArray) -> IntArray:
         """-1 for an atom that the file lacks."""

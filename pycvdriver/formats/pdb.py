@@ -15,6 +15,8 @@ from pycvdriver.formats.trajectory.boxes import box_from_cell
 NM_PER_ANGSTROM = 0.1
 _SERIAL_LIMIT, _RESIDUE_LIMIT = 10**5, 10**4
 _REMARK = re.compile(r"(?<!\S)([^\s=]+)=(?:\{([^}]*)\}|(\S*))")
+# After blanks, a byte-order mark or a terminal's colour code. Skipping it would lose an atom.
+_MISPLACED_RECORD = re.compile(r"(?:\s|\ufeff|\x1b\[[0-9;]*m)*(?:ATOM|HETATM)(?![A-Z])")
 _CELL_COLUMNS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
 
 
@@ -150,7 +152,7 @@ def read_models(path: str) -> list[Model]:
             for word in _REMARK.finditer(" " * 6 + text[6:]):
                 model.remarks.setdefault(word[1], word[2] or word[3] or "")
                 model.remark_lines.setdefault(word[1], line._replace(column=word.start(), width=len(word[0])))
-        elif text.split()[:1] in (["ATOM"], ["HETATM"]):
+        elif _MISPLACED_RECORD.match(text):
             raise InputError("A PDB file has fixed columns: this record must start in the first, with no tabs.", line)
     models = [model for model in models if model.records or model.remarks]
     if not models:

@@ -11,6 +11,7 @@ from pycvdriver.language.grammars import parser
 _COMMENT = re.compile(r"#[^\n]*")
 _CONTINUATION_MARK = re.compile(r"(?<!\S)\.\.\.(?=[^\S\n]*\n)")
 _REPLICAS = "@replicas:"
+_SELECTION_LANGUAGES = ("@mdt:", "@mda:", "@vmd:", "@vmdexec:")
 
 
 class Word(NamedTuple):
@@ -35,13 +36,15 @@ def parse_statements(text: str, file: str) -> list[Statement]:
 
 
 def without_braces(text: str) -> str:
-    """Remove the outermost braces, wherever they stand."""
+    """Remove the outermost braces, wherever they stand, but not those that hold another program's selection."""
     if "{" not in text:
         return text
-    kept, depth = [], 0
-    for character in text:
+    kept, depth, in_selection = [], 0, False
+    for at, character in enumerate(text):
         depth -= character == "}"
-        if depth > 0 or character not in "{}":
+        if depth == 0 and character == "{":
+            in_selection = text.endswith(_SELECTION_LANGUAGES, 0, at)
+        if depth > 0 or in_selection or character not in "{}":
             kept.append(character)
         depth += character == "{"
     return "".join(kept)
