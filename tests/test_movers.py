@@ -47,6 +47,9 @@ def test_each_atom_goes_next_to_the_one_before(box):
             positions[:, atom] - expected[:, atom - 1], BOXES[box]
         )
     np.testing.assert_allclose(moved("WHOLEMOLECULES ENTITY0=1-25 ENTITY1=31-40", 40), expected, atol=1e-12)
+    for length in (5, 25):
+        whole = Cell(np.tile(BOXES[box], (3, 1, 1))).make_whole(positions[:, :length])
+        np.testing.assert_allclose(whole, expected[:, :length], atol=1e-12)
 
 
 @pytest.mark.parametrize("box", ["orthorhombic", "triclinic"])

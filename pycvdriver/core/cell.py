@@ -10,6 +10,9 @@ from pycvdriver.core.value import dense
 from pycvdriver.errors import InputError
 from pycvdriver.kernels.layouts import KIND, OPEN
 
+# Chains up to this length are rounded as PLUMED rounds them, which settles ties such as an angle of pi.
+_LONGEST_TUPLE = 8
+
 
 class Cell:
     """`box` is (frames, 3, 3), one lattice vector to a row. Vectors are (frames, ..., 3)."""
@@ -46,7 +49,9 @@ class Cell:
 
     def make_whole(self, positions: Array) -> Array:
         """Along the last axis of atoms, put each atom at its image nearest to the one before."""
-        return kernels.pbc.whole_chains(self.lattices, _rows(positions), positions.shape[-2]).reshape(positions.shape)
+        length = positions.shape[-2]
+        chains = kernels.pbc.whole_chains if length <= _LONGEST_TUPLE else kernels.wrapping.whole_molecules
+        return chains(self.lattices, _rows(positions), length).reshape(positions.shape)
 
     def to_scaled(self, vectors: Array) -> Array:
         return transform(vectors, self.inverse)

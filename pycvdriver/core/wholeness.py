@@ -15,7 +15,7 @@ from pycvdriver.errors import Location
 # In nm. Most atoms of a molecule are nearer than this to the next in a list, be it only of alpha carbons.
 _SHORT_LINK = 0.8
 # A list that cannot be made whole stays so for long, and looking costs as much as making it whole.
-_SAMPLE_EVERY = 16
+_SAMPLE_EVERY = 32
 _MOST_LINES = 5
 
 _CURE = (

@@ -12,41 +12,74 @@ _CLUSTER = 16
 
 
 @inline
-def surely_nearest2(lattices: Array, f: int) -> float:
+def _surely_nearest2(lattices: Array, f: int) -> float:
     """A squared length under which a vector is its own nearest image. Near-ties are left to `minimum_image`."""
     return np.inf if lattices[f, KIND] == OPEN else 0.99 * lattices[f, SAFE_RADIUS2]
 
 
 @inline
-def length2(v: Vector) -> float:
+def _length2(v: Vector) -> float:
     return dot(v, v)
 
 
 @inline
 def _near(lattices: Array, f: int, atom: Vector, target: Vector) -> Vector:
     d = subtract(atom, target)
-    return atom if length2(d) < surely_nearest2(lattices, f) else add(target, minimum_image(lattices, f, d))
+    return atom if _length2(d) < _surely_nearest2(lattices, f) else add(target, minimum_image(lattices, f, d))
 
 
 @inline
 def _distance(lattices: Array, f: int, a: Vector, b: Vector) -> float:
-    return np.sqrt(length2(minimum_image(lattices, f, subtract(b, a))))
+    return np.sqrt(_length2(minimum_image(lattices, f, subtract(b, a))))
+
+
+@inline
+def _shifted(
+    lattices: Array, f: int, near2: float, atom: Vector, parent: Vector, shift: Vector
+) -> tuple[Vector, Vector]:
+    """The atom's image next to its parent, and the shift to it.
+
+    That is nearly always the last atom's `shift`. Trying it first spares the wait for a minimum image.
+    """
+    image = add(atom, shift)
+    if _length2(subtract(image, parent)) < near2:
+        return image, shift
+    image = _near(lattices, f, atom, parent)
+    return image, subtract(image, atom)
+
+
+@inline
+def _copy_frame(source: Array, target: Array, f: int) -> None:
+    for i in range(source.shape[1]):
+        store(target, f, i, load(source, f, i))
+
+
+@kernel
+def whole_molecules(lattices: Array, positions: Array, length: int) -> Array:
+    """As `pbc.whole_chains`, but faster for long chains, and it rounds only the atoms that it moves."""
+    result = np.empty_like(positions)
+    for f in range(len(positions)):
+        near2 = _surely_nearest2(lattices, f)
+        for first in range(0, positions.shape[1], length):
+            last, shift = load(positions, f, first), (0.0, 0.0, 0.0)
+            store(result, f, first, last)
+            for i in range(first + 1, first + length):
+                last, shift = _shifted(lattices, f, near2, load(positions, f, i), last, shift)
+                store(result, f, i, last)
+    return result
 
 
 @kernel
 def follow_links(lattices: Array, positions: Array, links: IntArray, anchors: Array) -> Array:
     """For each link (atom, parent) in turn, move the atom next to its parent. Parent -1 - k is anchor k."""
-    result = positions.copy()
+    result = np.empty_like(positions)
     for f in range(len(result)):
-        near2, shift = surely_nearest2(lattices, f), (0.0, 0.0, 0.0)
+        _copy_frame(positions, result, f)
+        near2, shift = _surely_nearest2(lattices, f), (0.0, 0.0, 0.0)
         for link in range(len(links)):
             i, j = links[link, 0], links[link, 1]
             atom, parent = load(result, f, i), load(result, f, j) if j >= 0 else load(anchors, 0, -1 - j)
-            # An atom nearly always needs the shift of the last, and so need not wait for its minimum image.
-            image = add(atom, shift)
-            if not length2(subtract(image, parent)) < near2:
-                image = _near(lattices, f, atom, parent)
-                shift = subtract(image, atom)
+            image, shift = _shifted(lattices, f, near2, atom, parent, shift)
             store(result, f, i, image)
     return result
 
@@ -64,7 +97,7 @@ def spanning_tree(points: Array) -> IntArray:
             i = outside[k]
             if i == newest:
                 continue
-            gap = length2(subtract(load(points, 0, i), load(points, 0, newest)))
+            gap = _length2(subtract(load(points, 0, i), load(points, 0, newest)))
             if gap < gaps[i]:
                 gaps[i], parents[i] = gap, newest
             if left == 0 or gaps[i] < gaps[best]:
