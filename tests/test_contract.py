@@ -21,7 +21,7 @@ from helpers import (
 )
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.switch import SWITCHES
-from pycvdriver.core.value import Positions
+from pycvdriver.core.value import Box, Condition, Positions
 
 ATOMS, STEP = 60, 1e-5
 SWITCH_EXAMPLES = [
@@ -42,6 +42,10 @@ SWITCH_EXAMPLES = [
     "CUSTOM FUNC=1/(1+x2+x) R_0=0.4 D_0=0.1",
 ]
 BEYOND_THE_EXAMPLES = [
+    "c: CENTER ATOMS=20-22\nf: FIT_TO_TEMPLATE REFERENCE=template.pdb\np: POSITION ATOM=c NOPBC\n"
+    "g: FIT_TO_TEMPLATE REFERENCE=template.pdb TYPE=OPTIMAL NOPBC\nbox: CELL\nx: COMBINE ARG=c.x PERIODIC=NO",
+    "g: GHOST ATOMS=1-3 COORDINATES=1,2,3 NOPBC\nWHOLEMOLECULES ENTITY0=4-8,g\nWRAPAROUND ATOMS=7-10 AROUND=g\n"
+    "d: DISTANCE ATOMS=g,9 COMPONENTS NOPBC\ny: COMBINE ARG=g.y PERIODIC=NO",
     "w: DISTANCE ATOMS1=1,2 ATOMS2=3,4 ATOMS3=5,6\nc: CENTER ATOMS=7-9 WEIGHTS=w\np: CENTER ATOMS=7-9 WEIGHTS=w PHASES",
     "a: CENTER ATOMS=1-3\nf: FIXEDATOM AT=1,2,3\nb: COM ATOMS=a,f,4,a\nd: DISTANCE ATOMS=b,9 COMPONENTS NOPBC",
     "v: DISTANCE ATOMS1=1,2 ATOMS2=3,4\ne: DISTANCE ATOMS=5,6\nf: CUSTOM ARG=v,e FUNC=x*y^2 PERIODIC=NO\n"
@@ -88,7 +92,8 @@ def check_derivatives(text, box, mc):
         return np.concatenate([-on_atoms.ravel(), virial.ravel()])
 
     without, checked = forces(""), 0
-    for value in (v for action in driver(text, mc=mc).actions for v in action.values if not isinstance(v, Positions)):
+    made = [value for action in driver(text, mc=mc).actions for value in action.values]
+    for value in (value for value in made if not isinstance(value, Positions | Box | Condition)):
         weights = 1 + 0.37 * np.arange(value.size)
         bias = f"k_: CONSTANT VALUES={','.join(map(str, weights))}\nf_: CUSTOM ARG={value.name},k_ FUNC=x*y PERIODIC=NO"
         analytic = forces(f"{bias}\nBIASVALUE ARG=f_") - without

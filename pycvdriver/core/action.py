@@ -1,6 +1,6 @@
 """The node of the DAG. Most actions derive from a narrower class, such as Colvar or Function."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from pycvdriver.core.block import Forces, Frames, Inputs
 from pycvdriver.core.keywords import bind_keywords, flag
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Domain, Value, sum_per_frame
+from pycvdriver.core.wholeness import Molecule, WholenessCheck
 from pycvdriver.errors import InputError, Location, StoppedAtFrame
 from pycvdriver.language.statements import Word
 
@@ -28,6 +29,8 @@ class Action:
     # Must come before every action that is not of this kind or `any_order`.
     is_setup: ClassVar[bool] = False
     any_order: ClassVar[bool] = False
+    # No setup action may follow it, though it is one itself.
+    ends_setup: ClassVar[bool] = False
     # What it computes, for the manual: a name ("" for the plain value) and its description.
     outputs: ClassVar[dict[str, str]] = {}
 
@@ -46,6 +49,7 @@ class Action:
         self.values: list[Value] = []
         self._memory = Value(f"{label} memory")
         self._words = list(words)
+        self._wholeness_checks: list[WholenessCheck] = []
         self._given = bind_keywords(self, name, words, scope)
         self.setup()
 
@@ -95,9 +99,21 @@ class Action:
             if self.given(keyword) and self.given(other):
                 raise self.error(f"{keyword} and {other} cannot be used together.", other)
 
+    def require_scalars(self) -> None:
+        for arg in self.args:
+            if arg.size != 1:
+                raise self.error(f"{self.name} takes scalars, and {arg.name} has {arg.size} elements.", "ARG")
+
     def request_atoms(self, ids: IntArray) -> None:
         """The atoms, and the box with them, become inputs."""
-        self.requested, self.reads_box = self.scope.atoms.request(ids), True
+        self.requested, self.box, self.reads_box = self.scope.atoms.request(ids), self.scope.turned_box, True
+
+    def expect_whole(self, makes_whole: bool, reference: Array | None = None, rows: slice = slice(None)) -> None:
+        """Warn if the box cuts these of the requested atoms, even after `make_whole` if the action applies that."""
+        start, stop, _ = rows.indices(len(self.requested.ids))
+        if stop - start > 1:
+            molecule = Molecule(self.requested.ids, slice(start, stop), makes_whole, reference)
+            self._wholeness_checks.append(WholenessCheck(molecule, self.name, self.location, self.scope))
 
     def add_value(self, component: str = "", shape: tuple[int, ...] = (), domain: Domain | None = None) -> Value:
         value = Value(f"{self.label}.{component}" if component else self.label, shape, domain)
@@ -110,6 +126,9 @@ class Action:
     @property
     def dependencies(self) -> list[Value]:
         return [*self.args, *(part.source for part in self.requested.parts), *([self.box] if self.reads_box else [])]
+
+    def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        """Learn which values later actions read and, of each `Positions`, which atoms. It may then request more."""
 
     def gather(self, frames: Frames) -> Inputs:
         memory = frames.get(self._memory) if self._memory in frames.block.values else None
@@ -131,7 +150,10 @@ class Action:
         return None
 
     def compute(self, frames: Frames) -> None:
-        for value, numbers in zip(self.values, self.evaluate(self.gather(frames)), strict=True):
+        inputs = self.gather(frames)
+        for check in self._wholeness_checks:
+            check(inputs)
+        for value, numbers in zip(self.values, self.evaluate(inputs), strict=True):
             frames.set(value, value.wrapped(numbers))
 
     def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:

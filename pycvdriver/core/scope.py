@@ -5,10 +5,13 @@ from typing import Any
 
 from pycvdriver.core.arguments import ValueTable
 from pycvdriver.core.atoms import AtomTable, System
+from pycvdriver.core.selections import select
+from pycvdriver.core.structure import Structure
 from pycvdriver.core.units import Units
 from pycvdriver.core.user_code import UserModules
-from pycvdriver.core.value import Value
+from pycvdriver.core.value import Box, Condition, Value
 from pycvdriver.errors import Location
+from pycvdriver.formats.pdb import NM_PER_ANGSTROM
 
 _log = logging.getLogger(__name__)
 
@@ -19,7 +22,8 @@ class Scope:
         self.values = ValueTable()
         # The action that computes each value.
         self.makers: dict[Value, Any] = {}
-        self.box = Value("box", (3, 3))
+        # The box as it is read, and as the actions so far have turned it.
+        self.box = self.turned_box = Box("box")
         self.units = Units()
         self.restart = restart
         # In kJ/mol, if the command line gives it.
@@ -31,6 +35,12 @@ class Scope:
         # Set by INCLUDE: a file to read before the next statement.
         self.include: str | None = None
         self.flush_compressed = False
+        # The lines that have warned of a broken molecule, and what they said.
+        self.broken_at: dict[Location, str] = {}
+        # One for each open UPDATE_IF.
+        self.conditions: tuple[Condition, ...] = ()
+        # Filled by the plan: for each action, the strides on which it or one that needs it is due.
+        self.activity: dict[Any, frozenset[int]] = {}
         # Files that no output may replace.
         self.files_read: list[str] = []
         self.modules = UserModules(self.files_read)
@@ -38,6 +48,15 @@ class Scope:
         self.plugins: dict[str, Any] = {}
         # In ps.
         self.timestep = 1.0
+
+        # The structure of the latest MOLINFO, or else that of --top.
+        self.molinfo: Structure | None = None
+        self.top: Structure | None = None
+
+    def use_structure(self, structure: Structure) -> None:
+        # With natural units, the numbers of a PDB file stay as they are.
+        structure.unit = lambda: NM_PER_ANGSTROM if self.units.natural else self.units.length
+        self.molinfo, self.atoms.select = structure, lambda name: select(structure, name, self.warn)
 
     def warn(self, message: str, location: Location | None = None) -> None:
         _log.warning("%s: %s", location or self.location, message)

@@ -85,6 +85,17 @@ class Positions(Value):
         return self
 
 
+@dataclass(eq=False)
+class Box(Value):
+    """The lattice vectors, one to a row. The force on it is the virial."""
+
+    shape: tuple[int, ...] = (3, 3)
+
+
+class Condition(Value):
+    """1 on the frames that outputs may write, and 0 on the rest."""
+
+
 def dense(numbers: Array) -> Array:
     """The layout that kernels are compiled for; any other would compile them again."""
     if numbers.flags.carray and numbers.dtype == np.float64:

@@ -34,7 +34,7 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
             label, words = _take_label(statement, labels)
             with user_code(name) if definition.is_plugin() else nullcontext():
                 action = definition(name, label or f"@{len(actions)}", words, scope.location, scope)
-        if not (first_ordinary or action.is_setup or action.any_order):
+        if not first_ordinary and (action.ends_setup or not (action.is_setup or action.any_order)):
             first_ordinary = action
         scope.makers.update(dict.fromkeys(action.values, action))
         actions.append(action)

@@ -27,6 +27,8 @@ class Collected(NamedTuple):
 class Collector(Output):
     """Its records are rows of raw doubles, and its file is memory."""
 
+    conditional = False
+
     def __init__(self, values: str, gradients: str, actions: list[Action], scope: Scope) -> None:
         super().__init__("values", "values", [], Location("values", 0), scope)
         self.path, self.stream = "", io.BytesIO()

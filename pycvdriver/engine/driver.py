@@ -3,16 +3,16 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import closing
-from typing import IO, NamedTuple
+from contextlib import ExitStack, closing
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Block
+from pycvdriver.core.block import Block, on_stride
 from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
+from pycvdriver.core.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.collector import Collector
 from pycvdriver.engine.force_files import CheckedForces, force_files
@@ -52,32 +52,34 @@ class Driver:
         statements = read_statements(settings.plumed) if text is None else parse_statements(text, settings.plumed)
         topology = load_topology(settings.top) if settings.top and settings.topology is None else settings.topology
         self._source = Source(settings, topology)
-        try:
-            system = describe_system(settings, self._source.first_reader, topology)
-            self.scope = Scope(system, settings.restart, self._source.step_divisor, settings.kt)
-            self.scope.timestep = self._source.timestep
-            inputs = (
-                settings.plumed,
-                settings.top,
-                settings.pdb,
-                settings.mc,
-                *(t.path for t in settings.trajectories),
-            )
-            self.scope.files_read += filter(None, inputs)
-            self.actions: list[Action] = build_actions(statements, self.scope)
+        with ExitStack() as unless_it_will_run:
+            unless_it_will_run.callback(self._source.close)
+            self.scope = self._new_scope(topology)
+            self.actions = build_actions(statements, self.scope)
             wanted = settings.values, settings.gradients
             self.collector = Collector(*wanted, self.actions, self.scope) if any(wanted) else None
-            extra = [*force_files(settings, self.scope), *filter(None, [self.collector])]
-            self._plan = Plan([*self.actions, *extra], self.scope)
-            self._writers = Writers(self._plan.outputs, self.scope, standard_output)
-        except BaseException:
-            self._source.close()
-            raise
-        if settings.parse_only:
-            self._source.close()
-        for output in self._plan.outputs:
-            if isinstance(output, CheckedForces):
-                output.tasks = (self._plan.stateless.backward + self._plan.ordered.backward)[::-1]
+            forces = force_files(settings, self.scope)
+            self._plan = Plan([*self.actions, *forces, *filter(None, [self.collector])], self.scope)
+            for output in forces:
+                if isinstance(output, CheckedForces):
+                    output.tasks = (self._plan.stateless.backward + self._plan.ordered.backward)[::-1]
+            # As in PLUMED, the command line's files open first, so an action that takes the same name keeps it.
+            outputs = sorted(self._plan.outputs, key=lambda output: output not in forces)
+            self._writers = Writers(outputs, self.scope, standard_output)
+            if not settings.parse_only:
+                unless_it_will_run.pop_all()
+
+    def _new_scope(self, topology: Any) -> Scope:
+        settings = self._settings
+        system = describe_system(settings, self._source.first_reader, topology)
+        scope = Scope(system, settings.restart, self._source.step_divisor, settings.kt)
+        scope.timestep = self._source.timestep
+        scope.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
+        scope.files_read += (file.path for file in settings.trajectories)
+        if settings.top:
+            scope.top = Structure.from_topology(settings.top, topology)
+            scope.use_structure(scope.top)
+        return scope
 
     def run(self, progress: Progress | None = None) -> int:
         """Returns the number of frames."""
@@ -92,19 +94,18 @@ class Driver:
             pieces = self._source.pieces(pace.length)
         done, described = 0, self._settings.noatoms
         with closing(self._writers), closing(map_in_order(self._begin, pieces, threads)) as blocks:
-            for piece, block, rendered, fault, seconds in blocks:
-                start = time.perf_counter()
-                if len(block.steps) and not described:
+            for half in blocks:
+                start, piece = time.perf_counter(), half.piece
+                if len(half.block.steps) and not described:
                     described = True
-                    _log.info("%s: %s.", piece.name, self._describe(block.values[self.scope.box][0]))
-                if len(block.steps) or not fault:
-                    self._finish(piece, block, rendered | run_stage(plan.ordered, block), done)
-                if fault:
-                    raise fault
-                pace.record(len(piece.steps), seconds + time.perf_counter() - start)
-                done += len(piece.steps)
+                    _log.info("%s: %s.", piece.name, self._describe(half.block.values[self.scope.box][0]))
+                stopped_after = self._finish(half)
+                pace.record(len(piece.steps), half.seconds + time.perf_counter() - start)
+                done += stopped_after or len(piece.steps)
                 if progress:
                     progress(done, piece.progress)
+                if stopped_after:
+                    break
         _log.info("%s in %.2f s.", f"{done:,} frame{'s' * (done != 1)}", time.perf_counter() - self._start)
         return done
 
@@ -114,21 +115,26 @@ class Driver:
         rendered = run_stage(self._plan.stateless, block)
         return _HalfDone(piece, block, rendered, fault, time.perf_counter() - start)
 
-    def _finish(self, piece: Piece, block: Block, rendered: dict[Output, Rendered], frames_before: int) -> None:
-        if block.error is None:
-            self._writers.write(rendered)
-            return
-        if block.end or frames_before:
-            self._writers.write(
-                {output: kept for output in rendered if len((kept := rendered[output].before(block.end)).frames)}
-            )
-        step = block.steps[block.end]
-        # Steps read from a file may repeat.
-        index = np.flatnonzero(piece.steps == step)[np.count_nonzero(block.steps[: block.end] == step)]
-        block.error.message = (
-            f"On frame {piece.first_frame + index + 1} of {piece.name} (step {step}): {block.error.message}"
-        )
-        raise block.error
+    def _finish(self, half: _HalfDone) -> int | None:
+        """Write all that comes before a fault. If an output ends the run, returns how many of the frames count."""
+        piece, block = half.piece, half.block
+        rendered = half.rendered | run_stage(self._plan.ordered, block)
+        stops = {int(part.frames[0]): output for output, part in rendered.items() if output.ends_run}
+        last = min(stops, default=block.end)
+        end = min(last + 1, block.end)
+        if end or not (half.fault or block.error):
+            self._writers.write({output: part.before(end) for output, part in rendered.items() if part.frames[0] < end})
+        in_piece = np.flatnonzero(on_stride(piece.steps, self._plan.strides)) if stops or block.error else ()
+        if last < block.end:
+            _log.info("%s: %s ends the run at step %d.", stops[last].location, stops[last].name, block.steps[last])
+            return int(in_piece[last]) + 1
+        if block.error:
+            frame, step = piece.first_frame + in_piece[end] + 1, block.steps[end]
+            block.error.message = f"On frame {frame} of {piece.name} (step {step}): {block.error.message}"
+            raise block.error
+        if half.fault:
+            raise half.fault
+        return None
 
     def _describe(self, box: Array) -> str:
         atoms = self.scope.atoms

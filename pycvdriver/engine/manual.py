@@ -17,10 +17,12 @@ _WIDTH = 100
 _KINDS = {
     "setup": "Setup and groups",
     "vatom": "Virtual atoms",
+    "move": "Moving atoms",
     "colvar": "Collective variables",
     "function": "Functions",
     "bias": "Biases",
     "output": "Output",
+    "control": "Control",
     "python": "Python",
 }
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pycvdriver.arrays import IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Strides
@@ -37,6 +38,9 @@ class Plan:
     def __init__(self, actions: Sequence[Action], scope: Scope) -> None:
         self._actions, self._makers = actions, scope.makers
         self.outputs = [action for action in actions if isinstance(action, Output)]
+        self._settle()
+        self._active = self._upstream({action: {action.stride} for action in actions if action.stride})
+        scope.activity = {action: self._active.get(action, frozenset()) for action in actions}
         backward = self._plan_backward()
         forward = self._plan_forward(backward)
         self.strides = _simplest(stride for task in forward for stride in task.strides)
@@ -47,10 +51,29 @@ class Plan:
         for part in (part for task in forward for part in task.action.requested.parts if part.source is positions):
             wanted[part.ids] = True
         positions.hold(np.flatnonzero(wanted))
-        # Only then does each see what the other did on the same frame.
-        self.frame_by_frame = sum(task.action.shares_state for task in forward) > 1
+        # Only then does each see what the other did on the same frame, and none run on after the end.
+        sharing = sum(task.action.shares_state for task in forward)
+        self.frame_by_frame = sharing > 1 or (sharing == 1 and any(output.ends_run for output in self.outputs))
         self.size = len(forward) + len(backward)
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
+
+    def _settle(self) -> None:
+        """From last to first, since what an action requests may depend on what is read from it."""
+        with_forces = any(output.stride and output.forces_read for output in self.outputs)
+        pulling = (Output, Bias) if with_forces else Output
+        read: dict[Value, list[IntArray]] = {}
+        for action in reversed(self._actions):
+            runs_anyway = action.shares_state
+            if (
+                runs_anyway
+                or (isinstance(action, pulling) and action.stride)
+                or any(value in read for value in action.values)
+            ):
+                action.settle(read)
+                for value in action.dependencies:
+                    read.setdefault(value, [])
+                for part in action.requested.parts:
+                    read[part.source].append(part.ids)
 
     def _upstream(self, seeds: dict[Action, set[int]]) -> dict[Action, Strides]:
         """Hand each action's strides on to all that it depends on."""
@@ -82,8 +105,7 @@ class Plan:
         seeds.update({output: {output.stride} for output in self.outputs if output.stride})
         needed = self._upstream(seeds)
         # Memory must also see the frames on which only an unread bias would have run it.
-        active = self._upstream({action: {action.stride} for action in self._actions if action.stride})
-        seeds.update({a: set(active[a]) for a in active if (a.ordered and a in needed) or a.shares_state})
+        seeds.update({a: set(self._active[a]) for a in self._active if (a.ordered and a in needed) or a.shares_state})
         return [Task(action, strides) for action, strides in reversed(self._upstream(seeds).items())]
 
     def _split(self, forward: list[Task], backward: list[Task]) -> tuple[Stage, Stage]:

@@ -11,7 +11,7 @@ from pycvdriver.core.action import Differentiable
 from pycvdriver.core.block import Inputs
 from pycvdriver.core.keywords import keyword
 from pycvdriver.core.user_code import blame, user_code
-from pycvdriver.core.value import Domain, Value
+from pycvdriver.core.value import Domain
 from pycvdriver.errors import InputError, StoppedAtFrame, did_you_mean, located
 
 _DEFAULT_INIT = "plumedInit"

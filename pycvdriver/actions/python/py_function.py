@@ -27,9 +27,7 @@ class PyFunction(PerFrameAction):
     domain: Periodicity = keyword("PERIODIC", 'NO, or a domain as in -pi,pi, in place of a "period".', default=None)
 
     def setup(self) -> None:
-        for arg in self.args:
-            if arg.size != 1:
-                raise self.error(f"PYFUNCTION takes scalars, and {arg.name} is not one.", "ARG")
+        self.require_scalars()
         self._interface = PythonFunction(self.label, self.scope, self.args)
         self.add_declared_values(self.start_module(self._interface), self.domain)
         if self.given("PERIODIC") and not self.domain and any(value.domain for value in self.values):

@@ -54,6 +54,8 @@ class PyInterface(PerFrameAction):
         settings = self.start_module(self._interface)
         self._prepare = self.function("PREPARE", self.prepare_name) if self.prepare_name else None
         self._update = self.function("UPDATE", self.update_name) if self.update_name else None
+        if self._update and self.scope.conditions:
+            raise self.error("UPDATE is not supported inside UPDATE_IF: test the condition in the function.", "UPDATE")
         self.add_keywords(self._keywords_in(settings))
         self.add_declared_values(settings)
         self.refuse_together("ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NL_CUTOFF", "NL_STRIDE")
