@@ -36,8 +36,6 @@ class Dipole(TupleColvar):
             raise self.error("GROUP holds no atom.", "GROUP")
         self.check_sizes("GROUP", self.groups, size)
         self.request_tuples(self.groups)
-        if len(self.groups) == 1:
-            self.expect_whole(not self.nopbc)
         if not self.shape:
             self.expect_whole(not self.nopbc)
         charges = self.scope.atoms.lookup("charge", self.requested.ids).reshape(-1, size) / self.scope.units.charge

@@ -93,8 +93,6 @@ class Gyration(Differentiable):
         self.request_atoms(self.atoms)
         if not self.phases:
             self.expect_whole(not self.nopbc)
-        if not self.phases:
-            self.expect_whole(not self.nopbc)
         self.add_value()
 
     def _read_weights(self, words: list[str], quantity: str | None) -> None:
