@@ -125,6 +125,14 @@ def test_screened_charges_against_brute_force(cutoff):
     np.testing.assert_allclose(found, [[expected]], rtol=1e-10)
 
 
+@pytest.mark.parametrize("keywords", ["", "PAIR"])
+def test_the_screening_is_exact_at_every_distance(keywords):
+    r = np.array([*np.geomspace(1e-3, 210, 300), 1e3, 1e200])
+    write_xyz(r[:, None, None] * [[0, 0, 0], [1, 0, 0]], BOXES["open"])
+    found = values(f"e: DHENERGY GROUPA=1 GROUPB=2 {keywords}", "e", mc=write_masses([1, 1], [1, -1]))[:, 0]
+    np.testing.assert_allclose(found, -138.935458111 / 80 * np.exp(-502.903741125 / 24000**0.5 * r) / r, rtol=1e-12)
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_a_frame_has_the_same_bits_in_any_block(name, mc):
     write_xyz(random_frames(150, ATOMS), BOXES["triclinic"])

@@ -74,9 +74,6 @@ class Structure:
         """-1 for an atom that the file lacks."""
         return np.array([self._row_by_atom.get(atom, -1) for atom in ids.tolist()], np.int64)
 
-    def holds(self, ids: IntArray) -> bool:
-        return bool((self.rows_of(ids) >= 0).all())
-
     def positions_of(self, ids: IntArray) -> Array:
         """(atoms, 3), in the input's unit of length."""
         rows = self.rows_of(ids)

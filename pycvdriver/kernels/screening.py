@@ -2,24 +2,57 @@
 
 import math
 
+import numpy as np
+
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.coordination import _accumulate, _unload_run
-from pycvdriver.kernels.jit import inline, kernel, signed
+from pycvdriver.kernels.coordination import _accumulate, _sum, _unload_run
+from pycvdriver.kernels.jit import fused, kernel, signed
 from pycvdriver.kernels.neighbours import first_candidate, load_batch, load_cell, start_search
 from pycvdriver.kernels.pbc import minimum_image
-from pycvdriver.kernels.switching import BATCH, aligned_rows, new_batch
+from pycvdriver.kernels.switching import BATCH, Batch, aligned_rows, new_batch
 from pycvdriver.kernels.vectors import add, dot, load, store, subtract, times
 
+# ln 2 in two parts, the first so short that its whole multiples are exact.
+_LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094172e-06
+_TAYLOR = np.array([1 / math.factorial(n) for n in range(14)])
+# Beyond this, exp(-x) nears the smallest normal number, and counts as zero.
+_UNDERFLOW = 700.0
+# Added to a whole number n, this leaves the exponent bits of 2^n at the low end of the sum.
+_EXPONENT_BIAS = 2.0**52 + 1023
 
-@inline
-def _screened(product: float, kappa: float, r2: float, cutoff2: float) -> tuple[float, float]:
-    """The energy, and its slope over r."""
-    if r2 > cutoff2 or product == 0.0:
-        return 0.0, 0.0
-    r = math.sqrt(r2)
-    inverse = 1.0 / r
-    energy = product * math.exp(-kappa * r) * inverse
-    return energy, -(kappa + inverse) * energy * inverse
+
+@fused
+def _exp_near_zero(x: float) -> float:
+    """Exact to rounding for |x| up to ln 2 / 2. A loop here would keep the caller's from vectorising."""
+    c, x2 = _TAYLOR, x * x
+    even = c[0] + x2 * (c[2] + x2 * (c[4] + x2 * (c[6] + x2 * (c[8] + x2 * (c[10] + x2 * c[12])))))
+    odd = c[1] + x2 * (c[3] + x2 * (c[5] + x2 * (c[7] + x2 * (c[9] + x2 * (c[11] + x2 * c[13])))))
+    return even + x * odd
+
+
+@fused
+def _screen(batch: Batch, bits: IntArray, count: int, kappa: float, cutoff2: float) -> None:
+    """Turn the products of charges in results[0] into energies, and put (dE/dr) / r in results[1].
+
+    The C library's exp does not vectorise, so this takes exp(-x) as 2^n times a short series.
+    `bits` is scratch[0], seen as integers.
+    """
+    r2, energy, slope = batch.r2, batch.results[0], batch.results[1]
+    power, inverse = batch.scratch[0], batch.scratch[1]
+    for k in range(count):
+        r = math.sqrt(r2[k])
+        x = kappa * r
+        n = np.rint(x * (-1 / math.log(2.0)))
+        series = _exp_near_zero((-x - n * _LN2_HIGH) - n * _LN2_LOW)
+        skipped = (r2[k] > cutoff2) | (x > _UNDERFLOW) | (energy[k] == 0.0)
+        reciprocal, product = 1.0 / r, energy[k] * series
+        inverse[k], energy[k] = 0.0 if skipped else reciprocal, 0.0 if skipped else product
+        power[k] = _EXPONENT_BIAS + (0.0 if skipped else n)
+    for k in range(count):
+        bits[k] <<= 52
+    for k in range(count):
+        energy[k] *= power[k] * inverse[k]
+        slope[k] = -(kappa + inverse[k]) * energy[k] * inverse[k]
 
 
 @kernel
@@ -36,28 +69,28 @@ def sum_over_groups(
     virials: Array,
 ) -> None:
     with_gradient, batch = len(gradients) > 0, new_batch(signed(0))
+    bits = batch.scratch[0].view(np.int64)
     on_run = aligned_rows(signed(3), positions.shape[1] if with_gradient else 0)
     for f in range(len(positions)):
         search = start_search(lattices, positions, f, size_a, math.sqrt(cutoff2))
-        starts, total = search.centres.starts, 0.0
+        starts = search.centres.starts
         for cell in range(len(starts) - 1):
             size = load_cell(search, cell)
             for centre in range(starts[cell], starts[cell + 1]):
                 i = search.centres.atoms[centre]
                 for start in range(first_candidate(search, cell, centre), size, BATCH):
                     count = min(BATCH, size - start)
-                    load_batch(search, lattices, f, ids, centre, start, batch, count, with_gradient)
+                    padded = load_batch(search, lattices, f, ids, centre, start, batch, count, with_gradient)
                     for k in range(count):
-                        product = charges[i] * charges[search.run_index[start + k]]
-                        energy, batch.results[1, k] = _screened(product, kappa, batch.r2[k], cutoff2)
-                        total += energy
+                        batch.results[0, k] = charges[i] * charges[np.uint64(search.run_index[start + k])]
+                    _screen(batch, bits, padded, kappa, cutoff2)
+                    sums[f] += _sum(batch.results[0], padded)
                     if with_gradient:
                         gx, gy, gz = on_run[0, start:], on_run[1, start:], on_run[2, start:]
                         pull = _accumulate(batch, count, gx, gy, gz, virials[f])
                         store(gradients, f, i, subtract(load(gradients, f, i), pull))
             if with_gradient:
                 _unload_run(on_run, search.run_index, size, gradients, f)
-        sums[f] = total
 
 
 @kernel
@@ -72,14 +105,22 @@ def sum_over_pairs(
     gradients: Array,
     virials: Array,
 ) -> None:
+    batch = new_batch(signed(0))
+    bits = batch.scratch[0].view(np.int64)
     for f in range(len(positions)):
-        for p in range(len(pairs)):
-            i, j = pairs[p, 0], pairs[p, 1]
-            d = minimum_image(lattices, f, subtract(load(positions, f, j), load(positions, f, i)))
-            energy, slope = _screened(charges[i] * charges[j], kappa, dot(d, d), cutoff2)
-            sums[f] += energy
-            if len(gradients):
-                pull = times(slope, d)
+        for start in range(0, len(pairs), BATCH):
+            count = min(BATCH, len(pairs) - start)
+            for k in range(count):
+                i, j = pairs[start + k, 0], pairs[start + k, 1]
+                d = minimum_image(lattices, f, subtract(load(positions, f, j), load(positions, f, i)))
+                batch.dx[k], batch.dy[k], batch.dz[k], batch.r2[k] = d[0], d[1], d[2], dot(d, d)
+                batch.results[0, k] = charges[i] * charges[j]
+            _screen(batch, bits, count, kappa, cutoff2)
+            sums[f] += _sum(batch.results[0], count)
+            for k in range(count if len(gradients) else 0):
+                i, j = pairs[start + k, 0], pairs[start + k, 1]
+                d = batch.dx[k], batch.dy[k], batch.dz[k]
+                pull = times(batch.results[1, k], d)
                 store(gradients, f, i, subtract(load(gradients, f, i), pull))
                 store(gradients, f, j, add(load(gradients, f, j), pull))
                 for axis in range(3):
