@@ -70,6 +70,14 @@ def test_print_without_a_file_reaches_sys_stdout(capsys):
     assert capsys.readouterr().out == "#! FIELDS time t\n 0.000000 0.000000\n"
 
 
+def test_only_print_writes_to_standard_output(capsys):
+    compute("t: TIME\nDEBUG logActivity\nCOMMITTOR ARG=t BASIN_LL1=1 BASIN_UL1=9", X, [])
+    printed = capsys.readouterr()
+    assert printed.out == ""
+    assert "activity at step 0" in printed.err
+    assert "COMMITTED TO BASIN 1" in printed.err
+
+
 def test_progress_ends_at_the_last_frame():
     seen = []
     compute(INPUT, X, progress=lambda *state: seen.append(state))

@@ -46,12 +46,13 @@ def test_an_open_condition_holds_back_neither_forces_nor_a_stop():
     assert Path("forces").read_text().count("X") == 2 * 5
 
 
-def test_activity_has_a_sign_for_each_other_action():
+def test_activity_has_a_sign_for_each_other_action(capfd):
     write_xyz(random_frames(4))
     text = (
         "a: DISTANCE ATOMS=1,2\nb: VOLUME\nPRINT ARG=a FILE=a STRIDE=2\nPRINT ARG=b FILE=b STRIDE=3\nDEBUG logActivity"
     )
-    assert run(text, dump_forces="forces").splitlines() == [
+    assert run(text, dump_forces="forces") == ""
+    assert capfd.readouterr().err.splitlines() == [
         "activity at step 0: ++++",
         "activity at step 2: +-+-",
         "activity at step 3: -+-+",

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pycvdriver import compute
 from pycvdriver.core.atoms import System
 from pycvdriver.core.reference import load_reference, normalised_weights
 from pycvdriver.core.scope import Scope
@@ -105,6 +106,18 @@ def test_a_reference_is_in_the_units_of_the_input(units, x):
 def test_a_reference_with_an_atom_that_the_trajectory_lacks():
     with pytest.raises(InputError, match=r"^a.pdb:3: There is no atom 9: the trajectory has 8 atoms"):
         load_reference(written(atom(1), "END", atom(9)), scope_of(8))
+
+
+def test_one_column_of_zeros_weighs_equally_and_two_are_an_error():
+    atom = "ATOM  {:5d}  C   ALA A   1    {:8.3f}   0.000   0.000{:6.2f}{:6.2f}\n"
+    text, frames = "r: RMSD REFERENCE=a.pdb TYPE=SIMPLE", [[[0, 0, 0], [0.5, 0, 0]]]
+    # The bond is 0.4 nm too long.
+    for weights, expected in {(1, 0, 3, 0): np.sqrt((0.3**2 + 0.1**2) / 2), (0, 1, 0, 3): 0.2}.items():
+        Path("a.pdb").write_text(atom.format(1, 0, *weights[:2]) + atom.format(2, 1, *weights[2:]))
+        assert compute(text, frames)["r"] == pytest.approx(expected)
+    Path("a.pdb").write_text(atom.format(1, 0, 0, 0) + atom.format(2, 1, 0, 0))
+    with pytest.raises(InputError, match="all zero"):
+        compute(text, frames)
 
 
 def test_weights_sum_to_one_and_cannot_all_be_zero():

@@ -162,6 +162,11 @@ def test_a_module_that_only_a_bias_reads_still_runs_on_its_steps():
     assert Path("notes").read_text().split() == ["0", "4", "8"]
 
 
+def test_a_module_is_not_called_after_committor_has_ended_the_run():
+    module(result="a.getStep() + 0 // (4 - a.getStep())")
+    assert compute(CV + "\nCOMMITTOR ARG=cv BASIN_LL1=2.5 BASIN_UL1=9", X)["cv"].tolist() == [0, 1, 2, 3]
+
+
 def test_gradients_of_a_value_that_has_none_are_refused():
     module()
     with pytest.raises(InputError, match="cv was declared without derivatives"):

@@ -13,6 +13,7 @@ from pycvdriver.core.units import parse_unit
 from pycvdriver.engine.driver import Driver
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import InputError
+from pycvdriver.formats.output_file import text_stream
 from pycvdriver.formats.rows import check_number_format
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def compute(
         debug_forces=_path(debug_forces),
         threads=threads,
     )
-    driver = Driver(settings, stdout or _TextOutput())  # type: ignore[arg-type]
+    driver = Driver(settings, stdout or text_stream("stdout"))
     if not parse_only:
         driver.run(progress)
     if driver.collector is None:
@@ -121,16 +122,6 @@ def compute(
         {value.name: array for value, array in on_box.items()},
         atoms,
     )
-
-
-class _TextOutput:
-    """A notebook's standard output takes only text."""
-
-    def write(self, data: bytes) -> None:
-        sys.stdout.write(bytes(data).decode(errors="replace"))
-
-    def flush(self) -> None:
-        sys.stdout.flush()
 
 
 def _input(plumed: Path) -> dict[str, Any]:

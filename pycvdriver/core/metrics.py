@@ -11,7 +11,7 @@ from pycvdriver.core.alignment import Alignment, Deviations
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import virial
 from pycvdriver.core.keywords import one_of
-from pycvdriver.core.reference import load_reference, normalised_weights
+from pycvdriver.core.reference import fit_weights, load_reference
 from pycvdriver.core.value import Value, dense, sum_per_frame
 from pycvdriver.errors import InputError, did_you_mean, located
 from pycvdriver.formats.pdb import Model
@@ -99,15 +99,14 @@ class FitMetric(VectorMetric):
 
     @classmethod
     def with_own_weights(cls, models: Sequence[Model], kind: str, nopbc: bool) -> "FitMetric":
-        align = [normalised_weights(model, "occupancy") for model in models]
-        displace = [normalised_weights(model, "beta") for model in models]
+        align, displace = map(list, zip(*map(fit_weights, models), strict=True))
         return cls(np.array([model.positions for model in models]), align, displace, kind, nopbc)
 
     @classmethod
     def with_weights_of(
         cls, first: Model, models: Sequence[Model], kind: str, nopbc: bool, rows: slice = slice(None)
     ) -> "FitMetric":
-        align, displace = normalised_weights(first, "occupancy", rows), normalised_weights(first, "beta", rows)
+        align, displace = fit_weights(first, rows)
         structures = np.array([Alignment(model.positions[rows], align).centred for model in models])
         return cls(as_in_plumed(structures), [align] * len(models), [displace] * len(models), kind, nopbc)
 

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+
 from pycvdriver.arrays import Array
 from pycvdriver.core.scope import Scope
 from pycvdriver.errors import InputError, Location, located
@@ -24,6 +26,20 @@ def load_reference(path: str, scope: Scope) -> list[Model]:
             with located(model.line(last)._replace(column=6, width=5)):
                 scope.atoms.parse(str(model.atoms[last] + 1))
     return models
+
+
+def fit_weights(model: Model, rows: slice = slice(None)) -> tuple[Array, Array]:
+    """The weights that align and that measure: occupancy and beta.
+
+    GROMACS and others leave one column at zero. As in PLUMED, that column then weighs all atoms equally.
+    """
+    occupancy, beta = model.occupancy[rows], model.beta[rows]
+    if occupancy.any() == beta.any():
+        return normalised_weights(model, "occupancy", rows), normalised_weights(model, "beta", rows)
+    equal = np.full(len(beta), 1 / len(beta))
+    if beta.any():
+        return equal, normalised_weights(model, "beta", rows)
+    return normalised_weights(model, "occupancy", rows), equal
 
 
 def normalised_weights(model: Model, column: Literal["occupancy", "beta"], rows: slice = slice(None)) -> Array:

@@ -10,7 +10,7 @@ from pycvdriver.core.keywords import REQUIRED, Keyword, keywords_of
 from pycvdriver.core.registry import Registry, registering_into
 from pycvdriver.core.switch import SWITCHES, Switch
 from pycvdriver.core.user_code import UserModules
-from pycvdriver.formats.output_file import STANDARD_OUTPUT
+from pycvdriver.formats.output_file import STANDARD_ERROR, STANDARD_OUTPUT
 
 SWITCH_TOPIC = "SWITCH"
 _WIDTH = 100
@@ -103,8 +103,8 @@ def _keyword(declared: Keyword) -> str:
 
 
 def _default_note(default: Any) -> list[str]:
-    if default == STANDARD_OUTPUT:
-        return ["default: standard output"]
+    if default in (STANDARD_OUTPUT, STANDARD_ERROR):
+        return [f"default: standard {'output' if default == STANDARD_OUTPUT else 'error'}"]
     if isinstance(default, bool) or not isinstance(default, int | float | str):
         return []
     return [f"default: `{default:g}`" if isinstance(default, float) else f"default: `{default}`"]

@@ -10,7 +10,7 @@ from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.errors import OutputError, located
-from pycvdriver.formats.output_file import STANDARD_OUTPUT, OutputFile
+from pycvdriver.formats.output_file import STANDARD_ERROR, STANDARD_OUTPUT, OutputFile, text_stream
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class Writers:
             if output.stream is not None:
                 self._files[OutputFile(output.path, append=False, stream=output.stream)] = [output]
                 continue
-            stream = standard_output if output.path == STANDARD_OUTPUT else None
+            stream = {STANDARD_OUTPUT: standard_output, STANDARD_ERROR: text_stream("stderr")}.get(output.path)
             file = OutputFile(output.path, output.appends, scope.flush_compressed, stream)
             with located(output.where("FILE")):
                 file.check()

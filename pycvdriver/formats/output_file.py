@@ -2,13 +2,31 @@
 
 import gzip
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, cast
 
 from pycvdriver.errors import OutputError
 
-STANDARD_OUTPUT = "/dev/stdout"
+STANDARD_OUTPUT, STANDARD_ERROR = "/dev/stdout", "/dev/stderr"
+
+
+class _TextStream:
+    """`sys.stdout` or `sys.stderr`, as a binary file. A notebook's take only text."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def write(self, data: bytes) -> None:
+        getattr(sys, self._name).write(bytes(data).decode(errors="replace"))
+
+    def flush(self) -> None:
+        getattr(sys, self._name).flush()
+
+
+def text_stream(name: str) -> IO[bytes]:
+    return cast(IO[bytes], _TextStream(name))
 
 
 class OutputFile:
@@ -25,9 +43,9 @@ class OutputFile:
     @property
     def is_regular(self) -> bool:
         """False for devices and pipes, which are never backed up."""
-        return not self.path.startswith("/dev/fd/") and (
-            self.path != STANDARD_OUTPUT and (os.path.isfile(self.path) or not os.path.exists(self.path))
-        )
+        if self._borrowed or self.path.startswith("/dev/fd/"):
+            return False
+        return os.path.isfile(self.path) or not os.path.exists(self.path)
 
     def check(self) -> None:
         """Raise what `open` would, without touching anything."""

@@ -14,6 +14,7 @@ NEGLIGIBLE = 1e-14
 # same settles ties as it does: an atom half a box away, a pair exactly at D_MAX, an angle of pi.
 TIE_OFFSET = 100.0
 _SIDE_BY_SIDE = 4
+_MOST_REDUCTIONS = 1000
 
 
 @inline
@@ -70,34 +71,51 @@ def _triclinic_image(lattices: Array, f: int, d: Vector) -> Vector:
     return best
 
 
+@inline
+def _by_length(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    return (b, a) if dot(a, a) > dot(b, b) else (a, b)
+
+
+@helper
+def _sorted(a: Vector, b: Vector, c: Vector) -> Matrix:
+    a, b = _by_length(a, b)
+    a, c = _by_length(a, c)
+    b, c = _by_length(b, c)
+    return a, b, c
+
+
+@helper
+def _reduced_plane(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """Gauss's reduction, shorter vector first."""
+    short, long = b, a
+    for _ in range(_MOST_REDUCTIONS):
+        short, long = _by_length(short, long)
+        long = subtract(long, times(np.floor(dot(long, short) / dot(short, short) + 0.5), short))
+        if not dot(long, long) * (1 + NEGLIGIBLE) < dot(short, short):
+            break
+    return short, long
+
+
 @helper
 def _reduced(a: Vector, b: Vector, c: Vector) -> Matrix:
-    """The Minkowski-reduced basis of a lattice, shortest vector first, by the greedy algorithm."""
-    for _ in range(1000):
-        if dot(b, b) > dot(c, c):
-            b, c = c, b
-        if dot(a, a) > dot(b, b):
-            a, b = b, a
-        if dot(b, b) > dot(c, c):
-            b, c = c, b
+    """The Minkowski-reduced basis of a lattice, shortest vector first (Semaev 2001).
+
+    Ties go as in PLUMED. They set the vectors' signs, and so the image of an atom half a cell away.
+    """
+    for _ in range(_MOST_REDUCTIONS):
+        a, b, c = _sorted(a, b, c)
+        a, b = _reduced_plane(a, b)
+        # The point of the plane's lattice that is nearest to -c is a corner of the cell under it.
         aa, ab, bb = dot(a, a), dot(a, b), dot(b, b)
-        trial = subtract(b, times(np.rint(ab / aa), a))
-        if dot(trial, trial) < bb * (1 - NEGLIGIBLE):
-            b = trial
-            continue
-        # The point of the plane's lattice that is nearest to c is a corner of the cell under c.
-        area2 = aa * bb - ab * ab
-        along_a = np.floor((bb * dot(a, c) - ab * dot(b, c)) / area2)
-        along_b = np.floor((aa * dot(b, c) - ab * dot(a, c)) / area2)
+        along_a = np.floor((ab * dot(b, c) - bb * dot(a, c)) / (aa * bb - ab * ab))
+        along_b = np.floor((ab * dot(a, c) - aa * dot(b, c)) / (aa * bb - ab * ab))
         best = c
         for corner in range(4):
-            trial = combine((-along_a - corner % 2, -along_b - corner // 2, 1.0), a, b, c)
-            if dot(trial, trial) < dot(best, best):
-                best = trial
-        if not dot(best, best) < dot(c, c) * (1 - NEGLIGIBLE):
+            best = _by_length(best, combine((along_a + corner // 2, along_b + corner % 2, 1.0), a, b, c))[0]
+        if not dot(best, best) * (1 + NEGLIGIBLE) < dot(c, c):
             break
         c = best
-    return a, b, c
+    return _sorted(a, b, c)
 
 
 @inline

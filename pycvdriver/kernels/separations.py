@@ -55,11 +55,11 @@ def _orthorhombic(
 
 
 @helper
-def _wrap_into_cell(basis: Matrix, inverse: Matrix, batch: Batch, count: int) -> None:
+def _wrap_into_cell(basis: Matrix, inverse: Matrix, direction: float, batch: Batch, count: int) -> None:
     dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
     for k in range(count):
-        s = apply((dx[k], dy[k], dz[k]), inverse)
-        d = apply((wrap(s[0]), wrap(s[1]), wrap(s[2])), basis)
+        s = times(direction, apply((dx[k], dy[k], dz[k]), inverse))
+        d = apply(times(direction, (wrap(s[0]), wrap(s[1]), wrap(s[2]))), basis)
         dx[k], dy[k], dz[k], r2[k] = d[0], d[1], d[2], dot(d, d)
 
 
@@ -132,7 +132,7 @@ def separations(
         _orthorhombic(lengths, inverses, origin, x, y, z, batch, count, with_vectors)
     elif not shifted and lattices[f, KIND] == TRICLINIC:
         _direct(origin, x, y, z, batch, count, True)
-        _wrap_into_cell(basis, inverse, batch, count)
+        _wrap_into_cell(basis, inverse, direction, batch, count)
         _shift_to_nearest(basis, batch, count, with_vectors)
     else:
         _direct(origin, x, y, z, batch, count, with_vectors)

@@ -7,7 +7,7 @@ from pycvdriver.core.block import Frames, Inputs
 from pycvdriver.core.keywords import Arguments, NumberFormat, flag, keyword, numbered
 from pycvdriver.core.output import Output, domain_lines, table_of
 from pycvdriver.core.registry import action
-from pycvdriver.formats.output_file import STANDARD_OUTPUT
+from pycvdriver.formats.output_file import STANDARD_ERROR
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
 
 
@@ -28,7 +28,7 @@ class Committor(Output):
     args: Arguments = numbered("ARG", "The scalars that the basins are drawn in.")
     lower: dict[int, list[float]] = numbered("BASIN_LL", "The lower limits of basin 1, 2 and so on.")
     upper: dict[int, list[float]] = numbered("BASIN_UL", "Their upper limits.")
-    path: str = keyword("FILE", "The file.", default=STANDARD_OUTPUT)
+    path: str = keyword("FILE", "The file.", default=STANDARD_ERROR)
     number_format: NumberFormat = keyword("FMT", "The printf format of each argument.", default="%f")
     goes_on: bool = flag("NOSTOP", "Go on to the end, and write a row each time that a basin is entered.")
 

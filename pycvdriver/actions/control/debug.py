@@ -8,7 +8,7 @@ from pycvdriver.core.keywords import flag, keyword
 from pycvdriver.core.mover import RigidMover
 from pycvdriver.core.output import Output
 from pycvdriver.core.registry import action
-from pycvdriver.formats.output_file import STANDARD_OUTPUT
+from pycvdriver.formats.output_file import STANDARD_ERROR
 from pycvdriver.formats.rows import Records
 
 
@@ -27,7 +27,7 @@ class Debug(Output):
 
     activity: bool = flag("LOGACTIVITY", "Write + for each other action of the input that is due, and - for the rest.")
     atoms: bool = flag("LOGREQUESTEDATOMS", "Write the atoms that those ask for, counted from 0.")
-    path: str = keyword("FILE", "The file.", default=STANDARD_OUTPUT)
+    path: str = keyword("FILE", "The file.", default=STANDARD_ERROR)
     no_virial: bool = flag("NOVIRIAL", "Gives a warning. As in PLUMED 2.10, the virial is computed all the same.")
     timers: bool = flag("DETAILED_TIMERS", "Has no effect: actions are not timed.")
 

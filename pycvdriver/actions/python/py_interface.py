@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plumedCommunications import NeighborList, PythonCVInterface
-from pycvdriver import kernels
 from pycvdriver.actions.python.per_frame import PerFrameAction, Results
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.keywords import Atoms, Positive, PositiveCount, flag, keyword, keywords_of
+from pycvdriver.core.keywords import Atoms, flag, keyword, keywords_of
+from pycvdriver.core.pairs import ChoosesPairs, atoms_in_pairs
 from pycvdriver.core.registry import action
 from pycvdriver.errors import InputError
 
@@ -24,7 +23,7 @@ class _Request(NamedTuple):
 
 
 @action("PYCVINTERFACE", "PYTHONCV")
-class PyInterface(PerFrameAction):
+class PyInterface(ChoosesPairs, PerFrameAction):
     """A collective variable from a Python module that is called for each frame. See docs/pycv.md.
 
     ```plumed
@@ -39,15 +38,6 @@ class PyInterface(PerFrameAction):
     atoms: Atoms | None = keyword("ATOMS", "The atoms to pass.", default=None)
     nopbc: bool = flag("NOPBC", "Add the box derivatives that follow from those of the atoms.")
     group_a: Atoms = keyword("GROUPA", "In place of ATOMS: the first group of a list of pairs.", default=None)
-    group_b: Atoms | None = keyword(
-        "GROUPB", "The second group. Without it, the pairs are within GROUPA.", default=None
-    )
-    paired: bool = flag("PAIR", "Pair the first atom of GROUPA with the first of GROUPB only, and so on.")
-    listed: bool = flag("NLIST", "Keep only the pairs within NL_CUTOFF.")
-    list_cutoff: Positive = keyword("NL_CUTOFF", "The list holds the pairs within this distance.", default=None)
-    list_stride: PositiveCount = keyword(
-        "NL_STRIDE", "Make the list on the first frame, and on these steps.", default=None
-    )
 
     def setup(self) -> None:
         self._interface = PythonCVInterface(self.label, self.scope)
@@ -58,8 +48,8 @@ class PyInterface(PerFrameAction):
             raise self.error("UPDATE is not supported inside UPDATE_IF: test the condition in the function.", "UPDATE")
         self.add_keywords(self._keywords_in(settings))
         self.add_declared_values(settings)
-        self.refuse_together("ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NL_CUTOFF", "NL_STRIDE")
-        ids = self._grouped_atoms() if self.given("GROUPA") else self.atoms
+        self.refuse_together("ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NLISTCELLS", "NL_CUTOFF", "NL_STRIDE")
+        ids = self.grouped_atoms() if self.given("GROUPA") else self.atoms
         if ids is None or not len(ids):
             raise self.error(f"{self.name} needs at least one atom, in ATOMS or GROUPA.")
         # PREPARE may ask for any atom.
@@ -73,7 +63,9 @@ class PyInterface(PerFrameAction):
         for name in (name for name in self.init_keywords if name in settings):
             if self.given(name):
                 raise self.error(f"{name} is given both here and in {self.init_name}.", name)
-            if not keywords_of(type(self))[name].is_flag:
+            if name.startswith("NL_") and not (self.listed or settings.get("NLIST")):
+                self.scope.warn(f"{name} has no effect without NLIST.")
+            elif not keywords_of(type(self))[name].is_flag:
                 words.append(f"{name}={{{' '.join(map(str, np.ravel(settings[name])))}}}")
             elif not isinstance(settings[name], bool | int | np.bool_):
                 raise self.error(f"{name} in {self.init_name} must be True or False.", "INIT")
@@ -81,44 +73,25 @@ class PyInterface(PerFrameAction):
                 words.append(name)
         return words
 
-    def _grouped_atoms(self) -> IntArray:
-        a, b = self.group_a, self.group_b
-        for name in ("NL_CUTOFF", "NL_STRIDE"):
-            if self.listed and not self.given(name):
-                raise self.error(f"NLIST needs {name}=.", "NLIST")
-            if self.given(name) and not self.listed:
-                self.scope.warn(f"{name} has no effect without NLIST.")
-        if self.paired and (b is None or len(a) != len(b)):
-            raise self.error("PAIR needs as many atoms in GROUPB as in GROUPA.", "PAIR")
-        return a if b is None else np.concatenate([a, b])
-
     def _all_pairs(self) -> IntArray:
         size_a = len(self.group_a)
         if self.group_b is None:
             return np.column_stack(np.triu_indices(size_a, 1))
         if self.paired:
-            return np.add.outer(np.arange(size_a), [0, size_a])
+            return self.matched_pairs()
         first, second = np.divmod(np.arange(size_a * len(self.group_b)), len(self.group_b))
         return np.column_stack([first, size_a + second])
-
-    def _close_pairs(self, positions: Array, cell: Cell) -> IntArray:
-        cell = cell.without_boundaries() if self.nopbc else cell
-        if self.paired:
-            vectors = cell.minimum_image(np.subtract(*np.split(positions[None], 2, axis=1)))[0]
-            return np.delete(self._all_pairs(), (vectors * vectors).sum(axis=1) > self.list_cutoff**2, axis=0)
-        size_a, no_ids = len(self.group_a), np.empty(0, np.int64)
-        pairs = kernels.neighbours.pairs_within(cell.lattices, positions[None], 0, size_a, no_ids, self.list_cutoff)
-        return pairs[np.lexsort(pairs.T[::-1])]
 
     def _listed_request(self, inputs: Inputs, frame: int) -> _Request:
         """As in PLUMED, the frames between updates show only the atoms of the list, sorted."""
         if self._between_updates and inputs.steps[frame] % self.list_stride:
             return self._between_updates
-        full = self._full
-        pairs = self._close_pairs(inputs.positions[frame, full.rows], inputs.cell.frame(frame))
-        ids, first, renumbered = np.unique(full.ids[pairs].ravel(), return_index=True, return_inverse=True)
-        rows = np.arange(len(self.requested.ids))[full.rows][pairs.ravel()[first]]
-        self._between_updates = _Request(ids, rows, NeighborList(lambda: renumbered.reshape(-1, 2)))
+        full, cell = self._full, inputs.cell.frame(frame)
+        cell = cell.without_boundaries() if self.nopbc else cell
+        pairs = self.close_pairs(inputs.positions[frame, full.rows], cell, full.ids[:0])
+        pairs = pairs[np.lexsort(pairs.T[::-1])]
+        ids, rows, renumbered = atoms_in_pairs(full.ids, pairs)
+        self._between_updates = _Request(ids, ids if self._prepare else rows, NeighborList(lambda: renumbered))
         return full._replace(neighbours=NeighborList(lambda: pairs))
 
     def _prepared_request(self, returned: Any) -> _Request:
