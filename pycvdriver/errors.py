@@ -1,9 +1,9 @@
 """The errors that a user can cause, and how they read."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _WIDEST_EXCERPT = 160
 
@@ -61,7 +61,7 @@ class UserCodeError(PycvdriverError):
 class StoppedAtFrame(Exception):
     """An ordered action failed part of the way through a block. `memory` is that of the frames before."""
 
-    def __init__(self, error: PycvdriverError, memory: Sequence[object]) -> None:
+    def __init__(self, error: PycvdriverError, memory: Any) -> None:
         super().__init__(error)
         self.error, self.memory = error, memory
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core import differences
@@ -60,8 +61,11 @@ class Action:
     def setup(self) -> None:
         """Check the keywords, request atoms and add values."""
 
-    def advance(self, inputs: Inputs) -> Sequence[Any] | None:
-        """Move an ordered action through these frames. What it returns for each is `inputs.memory`."""
+    def advance(self, inputs: Inputs) -> Sequence[Any] | NDArray[Any] | None:
+        """Move an ordered action through these frames. What it returns for each is `inputs.memory`.
+
+        An array, with a leading axis of frames and any shape or dtype, stays an array.
+        """
         return None
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
@@ -143,7 +147,9 @@ class Action:
             frames.block.fail_at(int(frames.index[len(memory)]), stop.error)
             frames = Frames(frames.block, frames.index[: len(memory)])
         if memory is not None:
-            frames.set(self._memory, np.fromiter(memory, object, len(frames)))
+            frames.set(
+                self._memory, memory if isinstance(memory, np.ndarray) else np.fromiter(memory, object, len(frames))
+            )
 
     def atoms_listed(self, inputs: Inputs) -> Sequence[IntArray | slice] | None:
         """For DUMPDERIVATIVES: the rows of the requested atoms that each frame uses, if they change."""

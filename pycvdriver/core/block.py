@@ -27,6 +27,8 @@ class Inputs(NamedTuple):
     cell: Cell
     # What an ordered action's `advance` gave for each frame.
     memory: Any = None
+    # For an `Updating` action: whether it may update on each frame.
+    updates: Any = None
 
 
 class Forces(NamedTuple):
@@ -60,6 +62,15 @@ class Block:
         if strides not in self._selections:
             self._selections[strides] = np.flatnonzero(on_stride(self.steps[: self.end], strides)), {}
         return Frames(self, *self._selections[strides])
+
+    def part(self, start: int, stop: int) -> Block:
+        """These frames as a block of their own, with views of the arrays."""
+        if (start, stop) == (0, len(self.steps)):
+            return self
+        rows = slice(start, stop)
+        part = Block(self.steps[rows], self.times[rows], {value: all_[rows] for value, all_ in self.values.items()})
+        part.forces = {value: force[rows] for value, force in self.forces.items()}
+        return part
 
     def fail_at(self, frame: int, error: PycvdriverError) -> None:
         """What runs from now on sees only the frames before this one."""

@@ -1,51 +1,33 @@
 """The base class for actions that write files. They are what pulls on the DAG."""
 
-import math
 from collections.abc import Sequence
-from typing import IO, Annotated, ClassVar
+from typing import IO
 
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
 from pycvdriver.core.block import Frames
-from pycvdriver.core.keywords import Count, keyword, one_of
-from pycvdriver.core.scope import Scope
+from pycvdriver.core.keywords import Count, keyword
+from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Value
-from pycvdriver.errors import Location
+from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import Records
-from pycvdriver.language.statements import Word
 
 
-class Output(Action):
+class Output(Updating):
     """Turns frames into bytes, on any thread. The engine writes them to `path`, in order."""
 
     stride: Count = keyword("STRIDE", "Write on the steps that are multiples of this; 0 means never.", default=1)
-    restart: Annotated[str, one_of("YES", "NO", "AUTO")] = keyword(
-        "RESTART", "YES appends to the file, NO backs it up, and AUTO does as the whole run does.", default="AUTO"
-    )
-    update_from: float | None = keyword("UPDATE_FROM", "Write from this time on.", default=None)
-    update_until: float | None = keyword("UPDATE_UNTIL", "Write only before this time.", default=None)
     path: str
     # Where the records go in place of a file.
     stream: IO[bytes] | None = None
 
-    # Whether UPDATE_IF holds it back.
-    conditional: ClassVar[bool] = True
     # Whether the first frame that it writes is the last of the run, for every output.
     ends_run = False
 
-    def __init__(self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope) -> None:
-        self.conditions = scope.conditions if self.conditional else ()
-        super().__init__(name, label, words, location, scope)
-
     @property
-    def dependencies(self) -> list[Value]:
-        return [*super().dependencies, *self.conditions]
-
-    @property
-    def appends(self) -> bool:
-        return self.scope.restart if self.restart == "AUTO" else self.restart == "YES"
+    def is_written(self) -> bool:
+        return self.stride > 0
 
     @property
     def forces_read(self) -> Sequence[Value]:
@@ -58,12 +40,7 @@ class Output(Action):
         return 1 + sum(arg.size for arg in self.args)
 
     def frames_written(self, frames: Frames) -> Frames:
-        start = -math.inf if self.update_from is None else self.update_from
-        end = math.inf if self.update_until is None else self.update_until
-        chosen = (frames.times >= start) & (frames.times < end)
-        for condition in self.conditions if frames else ():
-            chosen &= frames.get(condition) != 0
-        return frames.where(chosen)
+        return frames.where(self.may_update(frames))
 
     def opening(self) -> str:
         """What is written as soon as the file is open, and needs no frame."""
@@ -75,6 +52,32 @@ class Output(Action):
 
     def render(self, frames: Frames) -> Records:
         """One record for each frame."""
+        raise NotImplementedError
+
+
+class Snapshot(Output):
+    """Writes a whole file each time, such as a grid: on its stride or, if that is 0, when the run ends.
+
+    The ordered stage pauses after each frame that it writes, so `contents` may read the present state
+    of ordered actions. Those among its `dependencies`, however far up, run on their own strides.
+    The run also ends at a COMMITTOR or a bad frame, but nothing is written after an action's error.
+    """
+
+    stride: Count = keyword("STRIDE", "Write on the steps that are multiples of this; 0 means at the end.", default=0)
+
+    # What becomes of the file that it replaces.
+    earlier = Earlier.NUMBERED
+
+    @property
+    def is_written(self) -> bool:
+        return True
+
+    @property
+    def numbers_per_frame(self) -> int:
+        return 0
+
+    def contents(self, frame: Frames | None) -> bytes | None:
+        """The file, or None to skip it. `frame` is one frame, or None when the run has ended."""
         raise NotImplementedError
 
 

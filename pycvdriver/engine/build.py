@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pycvdriver.actions import find_action
 from pycvdriver.core.action import Action
 from pycvdriver.core.scope import Scope
+from pycvdriver.core.updating import Updating
 from pycvdriver.core.user_code import user_code
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.stream import STANDARD_INPUT
@@ -24,7 +25,7 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
     actions: list[Action] = []
     labels: dict[str, Location] = {}
     first_ordinary: Action | None = None
-    for statement in _with_includes(statements, scope, ()):
+    for number, statement in enumerate(_with_includes(statements, scope, ())):
         scope.location = statement.name.location
         with located(scope.location):
             definition = find_action(statement.name.text, scope.plugins)
@@ -33,11 +34,14 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
                 raise InputError(f"{name} must come before {first_ordinary.name} ({first_ordinary.location}).")
             label, words = _take_label(statement, labels)
             with user_code(name) if definition.is_plugin() else nullcontext():
-                action = definition(name, label or f"@{len(actions)}", words, scope.location, scope)
+                action = definition(name, label or f"@{number}", words, scope.location, scope)
         if not first_ordinary and (action.ends_setup or not (action.is_setup or action.any_order)):
             first_ordinary = action
         scope.makers.update(dict.fromkeys(action.values, action))
         actions.append(action)
+        if isinstance(action, Updating):
+            scope.makers[action.memory] = action
+            actions += action.files
     return actions
 
 

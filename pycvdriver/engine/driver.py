@@ -1,15 +1,17 @@
 """One run, from settings to files."""
 
+import itertools
 import logging
+import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Block, on_stride
+from pycvdriver.core.block import Block, Frames, on_stride
 from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.structure import Structure
@@ -23,7 +25,7 @@ from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Piece, Source
 from pycvdriver.engine.system import describe_system
 from pycvdriver.engine.writers import Writers
-from pycvdriver.errors import TrajectoryError
+from pycvdriver.errors import PycvdriverError, TrajectoryError, located
 from pycvdriver.formats.masses import load_topology
 from pycvdriver.language.statements import parse_statements
 
@@ -41,6 +43,20 @@ class _HalfDone(NamedTuple):
     rendered: dict[Output, Rendered]
     fault: TrajectoryError | None
     seconds: float
+
+
+class _Reached(NamedTuple):
+    """How many frames of a block were written, and what ended the run there, if anything did."""
+
+    frames: int
+    error: PycvdriverError | None
+    stopper: Output | None
+
+
+def _first_stop(rendered: dict[Output, Rendered]) -> tuple[int, Output | None]:
+    stops = {int(part.frames[0]): output for output, part in rendered.items() if output.ends_run and len(part.frames)}
+    frame = min(stops, default=sys.maxsize)
+    return frame, stops.get(frame)
 
 
 class Driver:
@@ -93,7 +109,7 @@ class Driver:
         else:
             pieces = self._source.pieces(pace.length)
         done, described = 0, self._settings.noatoms
-        with closing(self._writers), closing(map_in_order(self._begin, pieces, threads)) as blocks:
+        with self._writing(), closing(map_in_order(self._begin, pieces, threads)) as blocks:
             for half in blocks:
                 start, piece = time.perf_counter(), half.piece
                 if len(half.block.steps) and not described:
@@ -109,6 +125,18 @@ class Driver:
         _log.info("%s in %.2f s.", f"{done:,} frame{'s' * (done != 1)}", time.perf_counter() - self._start)
         return done
 
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """The files that wait for the end of the run also get the good frames before a bad one."""
+        with closing(self._writers):
+            try:
+                yield
+            except TrajectoryError:
+                if self._writers.opened:
+                    self._take_snapshots(None)
+                raise
+            self._take_snapshots(None)
+
     def _begin(self, piece: Piece) -> _HalfDone:
         start = time.perf_counter()
         block, fault = self._source.decode(piece, self._plan.strides, self.scope)
@@ -118,23 +146,53 @@ class Driver:
     def _finish(self, half: _HalfDone) -> int | None:
         """Write all that comes before a fault. If an output ends the run, returns how many of the frames count."""
         piece, block = half.piece, half.block
-        rendered = half.rendered | run_stage(self._plan.ordered, block)
-        stops = {int(part.frames[0]): output for output, part in rendered.items() if output.ends_run}
-        last = min(stops, default=block.end)
-        end = min(last + 1, block.end)
-        if end or not (half.fault or block.error):
-            self._writers.write({output: part.before(end) for output, part in rendered.items() if part.frames[0] < end})
-        in_piece = np.flatnonzero(on_stride(piece.steps, self._plan.strides)) if stops or block.error else ()
-        if last < block.end:
-            _log.info("%s: %s ends the run at step %d.", stops[last].location, stops[last].name, block.steps[last])
-            return int(in_piece[last]) + 1
-        if block.error:
-            frame, step = piece.first_frame + in_piece[end] + 1, block.steps[end]
-            block.error.message = f"On frame {frame} of {piece.name} (step {step}): {block.error.message}"
-            raise block.error
+        length, error, stopper = self._run_ordered(block, half.rendered)
+        if not len(block.steps) and not half.fault:
+            self._writers.open()
+        in_piece = np.flatnonzero(on_stride(piece.steps, self._plan.strides)) if stopper or error else ()
+        if stopper:
+            _log.info("%s: %s ends the run at step %d.", stopper.location, stopper.name, block.steps[length - 1])
+            return int(in_piece[length - 1]) + 1
+        if error:
+            frame, step = piece.first_frame + in_piece[length] + 1, block.steps[length]
+            error.message = f"On frame {frame} of {piece.name} (step {step}): {error.message}"
+            raise error
         if half.fault:
             raise half.fault
         return None
+
+    def _run_ordered(self, block: Block, early: dict[Output, Rendered]) -> _Reached:
+        """Run the ordered stage and write, pausing wherever a file takes a snapshot of the state."""
+        end = min(_first_stop(early)[0] + 1, block.end)
+        pauses = np.flatnonzero(on_stride(block.steps[:end], self._plan.pauses)) + 1
+        for start, stop in itertools.pairwise(sorted({0, *pauses.tolist(), end})):
+            part = block.part(start, stop)
+            rendered = {output: records.counted_from(start) for output, records in early.items()}
+            rendered |= run_stage(self._plan.ordered, part)
+            last, stopper = _first_stop(rendered)
+            length = min(last + 1, part.end)
+            if length:
+                self._writers.write({output: records.before(length) for output, records in rendered.items()})
+            if length == len(part.steps):
+                self._take_snapshots(Frames(part, np.array([length - 1])))
+            if last < part.end:
+                return _Reached(start + length, None, stopper)
+            if part.error:
+                return _Reached(start + length, part.error, None)
+        return _Reached(end, block.error, None)
+
+    def _take_snapshots(self, frame: Frames | None) -> None:
+        """Those that are due on this frame or, with None, at the end of the run."""
+        for snapshot in self._plan.snapshots:
+            if frame is None:
+                due = not snapshot.stride
+            else:
+                due = bool(snapshot.stride and frame.steps[0] % snapshot.stride == 0 and snapshot.frames_written(frame))
+            if due:
+                with located(snapshot.location), np.errstate(all="ignore"):
+                    contents = snapshot.contents(frame)
+                if contents is not None:
+                    self._writers.write_whole(snapshot, contents)
 
     def _describe(self, box: Array) -> str:
         atoms = self.scope.atoms

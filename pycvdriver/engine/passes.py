@@ -27,6 +27,14 @@ class Rendered(NamedTuple):
         count = int(np.searchsorted(self.frames, frame))
         return Rendered(self.frames[:count], self.records.first(count))
 
+    def counted_from(self, frame: int) -> "Rendered":
+        """The records from this frame on, which becomes frame 0."""
+        count = int(np.searchsorted(self.frames, frame))
+        start = self.records.ends[count - 1] if count else 0
+        return Rendered(
+            self.frames[count:] - frame, Records(self.records.data[start:], self.records.ends[count:] - start)
+        )
+
 
 def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
     with np.errstate(all="ignore"):

@@ -11,7 +11,7 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Strides
-from pycvdriver.core.output import Output
+from pycvdriver.core.output import Output, Snapshot
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Value
 
@@ -38,6 +38,7 @@ class Plan:
     def __init__(self, actions: Sequence[Action], scope: Scope) -> None:
         self._actions, self._makers = actions, scope.makers
         self.outputs = [action for action in actions if isinstance(action, Output)]
+        self.snapshots = [output for output in self.outputs if isinstance(output, Snapshot)]
         self._settle()
         self._active = self._upstream({action: {action.stride} for action in actions if action.stride})
         scope.activity = {action: self._active.get(action, frozenset()) for action in actions}
@@ -45,6 +46,7 @@ class Plan:
         forward = self._plan_forward(backward)
         self.strides = _simplest(stride for task in forward for stride in task.strides)
         self.stateless, self.ordered = self._split(forward, backward)
+        self.pauses = self._pauses()
 
         positions = scope.atoms.positions
         wanted = np.zeros(scope.atoms.real, bool)
@@ -60,18 +62,19 @@ class Plan:
     def _settle(self) -> None:
         """From last to first, since what an action requests may depend on what is read from it."""
         with_forces = any(output.stride and output.forces_read for output in self.outputs)
-        pulling = (Output, Bias) if with_forces else Output
         read: dict[Value, list[IntArray]] = {}
+        makers_read = set()
         for action in reversed(self._actions):
-            runs_anyway = action.shares_state
             if (
-                runs_anyway
-                or (isinstance(action, pulling) and action.stride)
-                or any(value in read for value in action.values)
+                action.shares_state
+                or (isinstance(action, Output) and action.is_written)
+                or (isinstance(action, Bias) and with_forces)
+                or action in makers_read
             ):
                 action.settle(read)
                 for value in action.dependencies:
                     read.setdefault(value, [])
+                    makers_read.add(self._makers.get(value))
                 for part in action.requested.parts:
                     read[part.source].append(part.ids)
 
@@ -103,7 +106,7 @@ class Plan:
     def _plan_forward(self, backward: list[Task]) -> list[Task]:
         seeds = {task.action: set(task.strides) for task in backward}
         seeds.update({output: {output.stride} for output in self.outputs if output.stride})
-        needed = self._upstream(seeds)
+        needed = self._upstream(seeds | {snapshot: {1} for snapshot in self.snapshots})
         # Memory must also see the frames on which only an unread bias would have run it.
         seeds.update({a: set(self._active[a]) for a in self._active if (a.ordered and a in needed) or a.shares_state})
         return [Task(action, strides) for action, strides in reversed(self._upstream(seeds).items())]
@@ -115,15 +118,23 @@ class Plan:
                 late.add(action)
         backward_is_late = any(task.action in late for task in backward)
         late.update(output for output in self.outputs if backward_is_late and output.forces_read)
+        by_frame = [output for output in self.outputs if output.stride and not isinstance(output, Snapshot)]
         stateless, ordered = (
             Stage(
                 [task for task in forward if (task.action in late) == is_late],
                 backward if backward_is_late == is_late else [],
-                [output for output in self.outputs if output.stride and (output in late) == is_late],
+                [output for output in by_frame if (output in late) == is_late],
             )
             for is_late in (False, True)
         )
         return stateless, ordered
+
+    def _pauses(self) -> Strides:
+        """The steps past which no memory may run until the engine has had a look."""
+        strides = [snapshot.stride for snapshot in self.snapshots]
+        if 0 in strides:
+            strides += [output.stride for output in self.ordered.outputs if output.ends_run]
+        return _simplest(filter(None, strides))
 
     def _bytes_per_frame(self, forward: list[Task], with_forces: bool, coordinates: int) -> int:
         kept = coordinates + 32 + sum(value.size for task in forward for value in task.action.values)

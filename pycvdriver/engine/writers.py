@@ -6,11 +6,18 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import IO
 
-from pycvdriver.core.output import Output
+from pycvdriver.core.output import Output, Snapshot
 from pycvdriver.core.scope import Scope
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.errors import OutputError, located
-from pycvdriver.formats.output_file import STANDARD_ERROR, STANDARD_OUTPUT, OutputFile, text_stream
+from pycvdriver.formats.output_file import (
+    STANDARD_ERROR,
+    STANDARD_OUTPUT,
+    Earlier,
+    OutputFile,
+    ReplacedFile,
+    text_stream,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -21,7 +28,7 @@ class Writers:
     def __init__(self, outputs: Sequence[Output], scope: Scope, standard_output: IO[bytes]) -> None:
         self._files: dict[OutputFile, list[Output]] = {}
         self._closing = ExitStack()
-        self._opened = False
+        self.opened = False
         self._started: set[Output] = set()
         inputs = {os.path.realpath(path) for path in (*scope.files_read, *scope.atoms.index_files)}
         latest: dict[str, OutputFile] = {}
@@ -31,12 +38,16 @@ class Writers:
                 continue
             stream = {STANDARD_OUTPUT: standard_output, STANDARD_ERROR: text_stream("stderr")}.get(output.path)
             file = OutputFile(output.path, output.appends, scope.flush_compressed, stream)
+            if isinstance(output, Snapshot) and _is_replaced(output, file):
+                file = ReplacedFile(output.path, output.appends, output.earlier)
             with located(output.where("FILE")):
                 file.check()
                 identity = os.path.realpath(output.path) if file.is_regular else output.path
                 if file.is_regular and identity in inputs:
                     raise OutputError(f"{output.path} is an input of this run, and would be replaced.")
-            if identity in latest and (file.append or not file.is_regular):
+                if identity in latest and isinstance(file, ReplacedFile) != isinstance(latest[identity], ReplacedFile):
+                    raise OutputError(f"{output.path} is also written at {self._files[latest[identity]][0].location}.")
+            if identity in latest and (file.append or not file.is_regular) and not isinstance(file, ReplacedFile):
                 file = latest[identity]
             elif identity in latest:
                 earlier = self._files[latest[identity]][0].location
@@ -46,16 +57,23 @@ class Writers:
             latest[identity] = file
             self._files.setdefault(file, []).append(output)
 
-    def write(self, rendered: dict[Output, Rendered]) -> None:
-        if not self._opened:
-            self._opened = True
+    def open(self) -> None:
+        if not self.opened:
+            self.opened = True
             for file, outputs in self._files.items():
                 file.open()
                 self._closing.callback(file.close)
                 if opening := "".join(output.opening() for output in outputs):
                     file.write(opening.encode())
+
+    def write_whole(self, snapshot: Snapshot, contents: bytes) -> None:
+        self.open()
+        next(file for file, outputs in self._files.items() if snapshot in outputs).write(contents)
+
+    def write(self, rendered: dict[Output, Rendered]) -> None:
+        self.open()
         for file, outputs in self._files.items():
-            due = [output for output in outputs if output in rendered]
+            due = [output for output in outputs if output in rendered and len(rendered[output].frames)]
             if len(due) == 1:
                 if header := self._header(due[0]):
                     file.write(header)
@@ -80,3 +98,8 @@ class Writers:
 
     def close(self) -> None:
         self._closing.close()
+
+
+def _is_replaced(snapshot: Snapshot, file: OutputFile) -> bool:
+    appended = snapshot.earlier is Earlier.KEPT or (snapshot.earlier is Earlier.NUMBERED and file.append)
+    return file.is_regular and not appended

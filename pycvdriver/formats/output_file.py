@@ -1,10 +1,11 @@
 """Files to write: checked first, backed up as PLUMED does, and compressed if their name ends in .gz."""
 
+import enum
 import gzip
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, cast
 
 from pycvdriver.errors import OutputError
@@ -30,6 +31,8 @@ def text_stream(name: str) -> IO[bytes]:
 
 
 class OutputFile:
+    _backup_prefix = "bck"
+
     def __init__(
         self, path: str, append: bool, flush_compressed: bool = False, stream: IO[bytes] | None = None
     ) -> None:
@@ -68,7 +71,7 @@ class OutputFile:
             return None
         folder, name = os.path.split(self.path)
         for number in range(int(limit) + 1):
-            if not os.path.lexists(backup := os.path.join(folder, f"bck.{number}.{name}")):
+            if not os.path.lexists(backup := os.path.join(folder, f"{self._backup_prefix}.{number}.{name}")):
                 return backup
         raise OutputError(f"{self.path} has too many backups. Remove some, or raise PLUMED_MAXBACKUP from {limit}.")
 
@@ -103,3 +106,59 @@ class OutputFile:
             raise
         except OSError as error:
             raise OutputError(f"Cannot write {self.path}: {error.strerror}.") from None
+
+
+class Earlier(enum.Enum):
+    """What becomes of the earlier version, when a file is written whole once more."""
+
+    # It is renamed analysis.0.NAME, analysis.1.NAME and so on. A restart appends instead.
+    NUMBERED = enum.auto()
+    # It is renamed bck.last.NAME. What was there before the run is backed up as usual, unless it restarts.
+    LAST = enum.auto()
+    # It stays, and the new version is appended.
+    KEPT = enum.auto()
+
+
+class ReplacedFile(OutputFile):
+    """Each `write` is a whole file, which takes the place of the one before in one step."""
+
+    def __init__(self, path: str, append: bool, earlier: Earlier) -> None:
+        super().__init__(path, append)
+        self._earlier = earlier
+        if earlier is Earlier.NUMBERED:
+            self._backup_prefix = "analysis"
+
+    def check(self) -> None:
+        super().check()
+        if not os.access(os.path.dirname(self.path) or ".", os.W_OK):
+            raise OutputError(f"Cannot write {self.path}: permission denied.")
+
+    def open(self) -> None:
+        if self._earlier is Earlier.LAST:
+            super().open()
+            self.close()
+
+    def write(self, data: bytes | memoryview) -> None:
+        folder, name = os.path.split(self.path)
+        backup = os.path.join(folder, f"bck.last.{name}") if self._earlier is Earlier.LAST else self._backup_path()
+        partial = os.path.join(folder, f".{name}.{os.getpid()}.partial")
+        with self._reporting():
+            try:
+                with open(partial, "wb") as file:
+                    file.write(gzip.compress(data, 6, mtime=0) if name.endswith(".gz") else data)
+                if backup and os.path.exists(self.path):
+                    _keep_as(self.path, backup)
+                os.replace(partial, self.path)
+            finally:
+                with suppress(FileNotFoundError):
+                    os.remove(partial)
+
+
+def _keep_as(path: str, backup: str) -> None:
+    """A second name leaves no moment without the file. Not every file system has them."""
+    with suppress(FileNotFoundError):
+        os.remove(backup)
+    try:
+        os.link(path, backup)
+    except OSError:
+        os.rename(path, backup)

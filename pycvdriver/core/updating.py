@@ -1,0 +1,62 @@
+"""The base class for actions that leave a trace: a row in a file, a hill, a count in a histogram."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+from pycvdriver.arrays import BoolArray
+from pycvdriver.core.action import Action
+from pycvdriver.core.block import Frames, Inputs
+from pycvdriver.core.keywords import keyword, one_of
+from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import Value
+from pycvdriver.errors import Location
+from pycvdriver.language.statements import Word
+
+
+class Updating(Action):
+    """UPDATE_IF, UPDATE_FROM and UPDATE_UNTIL choose the frames on which it may leave one.
+
+    It is still computed on the others. `inputs.updates` tells them apart. It mixes with other base
+    classes, as in `class Metad(Updating, Bias)`.
+    """
+
+    restart: Annotated[str, one_of("YES", "NO", "AUTO")] = keyword(
+        "RESTART", "YES appends to the file, NO backs it up, and AUTO does as the whole run does.", default="AUTO"
+    )
+    update_from: float | None = keyword("UPDATE_FROM", "Act from this time on.", default=None)
+    update_until: float | None = keyword("UPDATE_UNTIL", "Act only before this time.", default=None)
+
+    # Whether UPDATE_IF holds it back.
+    conditional: ClassVar[bool] = True
+
+    def __init__(self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope) -> None:
+        self.conditions = scope.conditions if self.conditional else ()
+        # Outputs of its own, which run right after it. See `own_files.py`.
+        self.files: list[Action] = []
+        super().__init__(name, label, words, location, scope)
+
+    @property
+    def memory(self) -> Value:
+        """What `advance` gives, as a value for its files to depend on."""
+        return self._memory
+
+    @property
+    def dependencies(self) -> list[Value]:
+        return [*super().dependencies, *self.conditions]
+
+    @property
+    def appends(self) -> bool:
+        """Whether it restarts."""
+        return self.scope.restart if self.restart == "AUTO" else self.restart == "YES"
+
+    def may_update(self, frames: Frames) -> BoolArray:
+        start = -math.inf if self.update_from is None else self.update_from
+        end = math.inf if self.update_until is None else self.update_until
+        chosen = (frames.times >= start) & (frames.times < end)
+        for condition in self.conditions if frames else ():
+            chosen &= frames.get(condition) != 0
+        return chosen
+
+    def gather(self, frames: Frames) -> Inputs:
+        return super().gather(frames)._replace(updates=self.may_update(frames))
