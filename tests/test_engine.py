@@ -53,14 +53,15 @@ UPDATE_IF ARG=t MORE_THAN=0
 DUMPMASSCHARGE ATOMS=1-3 FILE=/dev/stdout
 UPDATE_IF ARG=a MORE_THAN=0.8 STRIDE=4
 PRINT ARG=q.*,fit FMT=%.17g
-DEBUG logActivity logRequestedAtoms STRIDE=5
-COMMITTOR ARG=t BASIN_LL1=-pi BASIN_UL1=0 BASIN_LL2=1 BASIN_UL2=pi NOSTOP
+DEBUG logActivity logRequestedAtoms STRIDE=5 FILE=/dev/stdout
+COMMITTOR ARG=t BASIN_LL1=-pi BASIN_UL1=0 BASIN_LL2=1 BASIN_UL2=pi NOSTOP FILE=/dev/stdout
 """
+STOP = MOVED_AND_CONTROLLED + "COMMITTOR FILE=/dev/stdout "
 EXTRAS = {
     "stateless forces": "",
     "ordered forces": "BIASVALUE ARG=list",
-    "stateless stop": MOVED_AND_CONTROLLED + "COMMITTOR ARG=now BASIN_LL1=16.5 BASIN_UL1=99",
-    "ordered stop": MOVED_AND_CONTROLLED + "COMMITTOR ARG=now,list BASIN_LL1=16.5,0 BASIN_UL1=99,999 STRIDE=2",
+    "stateless stop": STOP + "ARG=now BASIN_LL1=16.5 BASIN_UL1=99",
+    "ordered stop": STOP + "ARG=now,list BASIN_LL1=16.5,0 BASIN_UL1=99,999 STRIDE=2",
 }
 
 

@@ -130,7 +130,6 @@ class PathMsd(_Milestones):
 
     ```plumed
     p: PATHMSD REFERENCE=milestones.pdb LAMBDA=30
-    listed: PATHMSD REFERENCE=milestones.pdb LAMBDA=30 NEIGH_SIZE=2 NEIGH_STRIDE=5
     ```
     """
 
