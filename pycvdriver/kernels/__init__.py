@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pycvdriver.kernels import screening as screening
     from pycvdriver.kernels import segments as segments
     from pycvdriver.kernels import switching as switching
+    from pycvdriver.kernels import tables as tables
     from pycvdriver.kernels import trigonometry as trigonometry
     from pycvdriver.kernels import vectors as vectors
     from pycvdriver.kernels import wholeness as wholeness
