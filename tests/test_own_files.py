@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import random_frames, run, write_xyz
+from helpers import random_frames, run, values, write_xyz
 from pycvdriver.core.keywords import Count, keyword
 from pycvdriver.core.own_files import RecordFile, StateFile
 from pycvdriver.core.registry import PLUGINS
@@ -84,3 +84,17 @@ def test_its_files_are_checked_before_the_run(path, message, written):
     with pytest.raises(OutputError, match=message):
         written(f"COUNTER FILE={path}")
     assert not Path("log").exists()
+
+
+class Tally(Updating):
+    def setup(self):
+        self.add_updated_value("n")
+
+    def evaluate(self, inputs):
+        return [inputs.steps + 1.0, inputs.steps + 0.0]
+
+
+def test_functions_read_a_value_before_its_update_and_outputs_after(monkeypatch):
+    monkeypatch.setitem(PLUGINS, "TALLY", Tally)
+    write_xyz(random_frames(2))
+    assert values("t: TALLY\nf: COMBINE ARG=t.* PERIODIC=NO", "t.*,f").tolist() == [[1, 0], [2, 1]]

@@ -11,9 +11,9 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action import Differentiable
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.formula import BlockFormula
-from pycvdriver.core.keywords import Arguments, numbered
+from pycvdriver.core.keywords import numbered
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Domain, sum_per_frame
+from pycvdriver.core.value import Domain, Value, sum_per_frame
 from pycvdriver.errors import InputError
 from pycvdriver.language.statements import value_items
 
@@ -31,8 +31,14 @@ Periodicity = Annotated[Domain | None, _read_periodicity]
 PERIODIC_DOC = "NO, or the ends of the result's periodic domain, as in -pi,pi."
 
 
+def _read_before_updates(text: str, scope: Scope) -> list[Value]:
+    return [value.before_update or value for value in scope.values.parse(text)]
+
+
 class TakesArguments(Differentiable):
-    args: Arguments = numbered("ARG", "The values to act on: labels, label.component, wildcards or a (regex).")
+    args: Annotated[list[Value], _read_before_updates] = numbered(
+        "ARG", "The values to act on: labels, label.component, wildcards or a (regex)."
+    )
 
     def refuse_periodic_arguments(self) -> None:
         for arg in self.args:

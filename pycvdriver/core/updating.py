@@ -50,6 +50,15 @@ class Updating(Action):
         """Whether it restarts."""
         return self.scope.restart if self.restart == "AUTO" else self.restart == "YES"
 
+    def add_updated_value(self, component: str) -> None:
+        """A component that the update itself changes. `evaluate` gives two arrays for it: after, and then before.
+
+        PLUMED computes every function of a frame before any update, so only outputs see the change at once.
+        """
+        value = self.add_value(component)
+        value.before_update = Value(value.name)
+        self.values.append(value.before_update)
+
     def may_update(self, frames: Frames) -> BoolArray:
         start = -math.inf if self.update_from is None else self.update_from
         end = math.inf if self.update_until is None else self.update_until

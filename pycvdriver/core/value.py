@@ -50,6 +50,8 @@ class Value:
     # Why it cannot be used, if it cannot.
     unavailable: str | None = None
     differentiable: bool = True
+    # If a frame's update changes it: what it was before. Functions and biases read that, and outputs this.
+    before_update: Value | None = None
 
     @property
     def size(self) -> int:
