@@ -118,14 +118,21 @@ class ColvarReader:
             if len((rows := self.read(names)).lines):
                 yield rows
 
-    def _read_slowly(self, slots: IntArray, numbers: Array) -> Rows:
-        """One row that the kernel would not take."""
+    def read_line(self, may_be_cut: bool = True) -> Location | None:
+        """One row as text, after `has_rows`. None if it `may_be_cut`, and a killed job has left it unfinished."""
         line, size, is_ended = self._next_line()
         self._drop(size)
-        words = _words(line.text)
-        is_short = len(words) < len(slots) or not (is_ended or _has_all_decimals(words, _words(self._last_row)))
-        if is_short and (not is_ended or (self._last_row and self._only_blanks_left())):
+        words, width = _words(line.text), len(self.header.fields)
+        is_short = len(words) < width or not (is_ended or _has_all_decimals(words, _words(self._last_row)))
+        if may_be_cut and is_short and (not is_ended or (self._last_row and self._only_blanks_left())):
             _log.warning("%s: the last row is cut short, and is dropped.", line)
+            return None
+        self._last_row = line.text
+        return line
+
+    def _read_slowly(self, slots: IntArray, numbers: Array) -> Rows:
+        """One row that the kernel would not take."""
+        if not (line := self.read_line()):
             return Rows(numbers[:0], np.empty(0, np.int64))
         _convert(line, slots, numbers[0])
         return Rows(numbers, np.array([line.line]))
