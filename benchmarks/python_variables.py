@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,6 +22,8 @@ ANGLES = {
     "PYCV, one compiled call": f"a: PYCVINTERFACE IMPORT={JAX_MODULE} CALCULATE=fused ATOMS=1-3 NOPBC",
     "PYCV, jit and grad": f"a: PYCVINTERFACE IMPORT={JAX_MODULE} CALCULATE=plain ATOMS=1-3 NOPBC",
 }
+# At milliseconds a frame, this one runs on a share of the frames, and its time beyond start-up is scaled up.
+SLOWEST, SLOWEST_SHARE = "PYCV, jit and grad", 25
 RUN = """
 import sys, numpy, pycvdriver
 result = pycvdriver.compute(sys.argv[1], numpy.load("frames.npy"), gradients=True)
@@ -31,9 +32,10 @@ numpy.save("result.npy", numpy.column_stack([result["a"], result.gradients["a"].
 
 
 def seconds(work):
-    start = time.perf_counter()
+    """Of CPU time, child processes included, so that threads and other load on the machine do not count."""
+    start = sum(os.times()[:4])
     work()
-    return time.perf_counter() - start
+    return sum(os.times()[:4]) - start
 
 
 def distance_overhead(frames):
@@ -51,16 +53,24 @@ def distance_overhead(frames):
     print(f"PYCV distance: {whole:.1f} µs a frame, of which {own:.1f} in the function and {whole - own:.1f} beyond it")
 
 
-def angles(frames):
-    """Whole processes that give the angle and its gradient, with JAX's start-up and compilation."""
+def angle_seconds(text, frames):
+    """A whole process that gives the angle and its gradient, with JAX's start-up and compilation."""
     np.save("frames.npy", frames)
+    took = seconds(lambda: subprocess.run([sys.executable, "-c", RUN, text], check=True))
     exact = pycvdriver.compute("a: ANGLE ATOMS=1-3", frames)["a"]
+    np.testing.assert_allclose(np.load("result.npy")[:, 0], exact, atol=2e-3)
+    return took
+
+
+def angles(frames):
     fastest = None
     for name, text in ANGLES.items():
-        took = seconds(lambda text=text: subprocess.run([sys.executable, "-c", RUN, text], check=True))
-        np.testing.assert_allclose(np.load("result.npy")[:, 0], exact, atol=2e-3)
+        # Also warms the caches.
+        start_up = angle_seconds(text, frames[:10])
+        share = SLOWEST_SHARE if name == SLOWEST else 1
+        took = start_up + share * (angle_seconds(text, frames[::share]) - start_up)
         fastest = fastest or took
-        print(f"JAX angle, {name}: {took:.2f} s, {took / fastest:.1f} times the block plugin", flush=True)
+        print(f"JAX angle, {name}: {took:.1f} s ({start_up:.1f} to start), {took / fastest:.1f} times the block plugin")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import pytest
 from pycvdriver import kernels
 from pycvdriver.core.arguments import ValueTable
 from pycvdriver.core.value import Value
+from pycvdriver.errors import InputError
 from pycvdriver.language.atom_lists import parse_atom_list
 from pycvdriver.language.expressions import FUNCTIONS, parse_expression, parse_integer, parse_real, variable
 from pycvdriver.language.programs import compile_terms
@@ -124,3 +125,13 @@ def test_arguments(text, names):
     for name in ("d1", "d2.x", "d2.y", "c.x", "r.bias"):
         table.add(name.partition(".")[0], Value(name), in_star=name != "c.x")
     assert [value.name for value in table.parse(text)] == names.split()
+
+
+def test_an_automatic_label_of_plumeds_is_found_if_only_one_action_can_be_meant():
+    table = ValueTable()
+    table.add("@2", Value("@2.bias"))
+    assert [value.name for value in table.parse("@5.*,@5.bias,@2.*")] == ["@2.bias"] * 3
+    table.add("@3", Value("@3.bias"))
+    for label in ("@1", "@5"):
+        with pytest.raises(InputError, match=f"Cannot tell which action {label} is"):
+            table.parse(f"{label}.bias")

@@ -155,6 +155,10 @@ class Action:
         """For DUMPDERIVATIVES: the rows of the requested atoms that each frame uses, if they change."""
         return None
 
+    def arguments_listed(self, inputs: Inputs) -> Sequence[IntArray] | None:
+        """For DUMPDERIVATIVES: the elements of a function's arguments that each frame uses, if they change."""
+        return None
+
     def compute(self, frames: Frames) -> None:
         inputs = self.gather(frames)
         for check in self._wholeness_checks:

@@ -6,6 +6,7 @@ from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.language.statements import value_items
 
+_AUTOMATIC_LABEL = re.compile(r"@[0-9]{1,9}")
 _POSIX_CLASSES = {
     "alpha": "A-Za-z",
     "digit": "0-9",
@@ -60,6 +61,8 @@ class ValueTable:
         if named := self._by_name.get(item) or self._aliases.get(item):
             return [named]
         label, _, component = item.partition(".")
+        if _AUTOMATIC_LABEL.fullmatch(label) and label not in self.by_label:
+            return self._matching(self._unlabelled(label) + item.removeprefix(label))
         if item.startswith("("):
             pattern = _regular_expression(item)
             found = [value for name, value in self._by_name.items() if pattern.fullmatch(name)]
@@ -80,6 +83,14 @@ class ValueTable:
         if not found:
             raise InputError(f"{item} matches no earlier value.")
         return found
+
+    def _unlabelled(self, label: str) -> str:
+        """PLUMED 2.10 also counts the actions that it makes internally, so its number is ours or larger."""
+        automatic = (known for known in self.by_label if _AUTOMATIC_LABEL.fullmatch(known))
+        candidates = [known for known in automatic if int(known[1:]) < int(label[1:])]
+        if len(candidates) != 1:
+            raise InputError(f"Cannot tell which action {label} is. Give that action a label, and use it here.")
+        return candidates[0]
 
 
 def _regular_expression(text: str) -> re.Pattern[str]:

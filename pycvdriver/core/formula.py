@@ -87,9 +87,13 @@ class BlockFormula:
         frames, batches = len(inputs[0]), []
         with double_precision():
             for start in range(0, frames, self._batch):
-                rows = np.minimum(np.arange(start, start + self._batch), frames - 1)
-                batches.append([np.asarray(result) for result in compiled(*(x.take(rows, axis=0) for x in inputs))])
+                batches.append(compiled(*(_padded(x[start : start + self._batch], self._batch) for x in inputs)))
         return [np.concatenate(parts)[:frames] for parts in zip(*batches, strict=True)]
+
+
+def _padded(rows: Array, length: int) -> Array:
+    """With copies of the last row."""
+    return rows if len(rows) == length else rows.take(np.arange(length), axis=0, mode="clip")
 
 
 def double_precision() -> Any:
@@ -104,8 +108,7 @@ class ColvarFormula:
     """A formula of positions and a cell. Its virial is its response to a strain of both."""
 
     def __init__(self, formula: Callable[[Any, FrameCell, ModuleType], Any], atoms: int) -> None:
-        def strained(xp: ModuleType, positions: Any, strain: Any, box: Any, lattice: Any) -> Any:
-            basis, inverse = lattice[BASIS : BASIS + 9].reshape(3, 3), lattice[INVERSE : INVERSE + 9].reshape(3, 3)
+        def strained(xp: ModuleType, positions: Any, strain: Any, box: Any, basis: Any, inverse: Any) -> Any:
             positions, box, basis = (x + _times(x, strain) for x in (positions, box, basis))
             return formula(positions, FrameCell(box, basis, inverse, xp), xp)
 
@@ -113,8 +116,14 @@ class ColvarFormula:
 
     def forward(self, positions: Array, cell: Cell) -> Array:
         """(frames, ...)."""
-        return self._block.values(positions, np.zeros_like(cell.box), cell.box, cell.lattices)
+        return self._block.values(positions, *_cell_inputs(cell))
 
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array] | None:
-        forces = self._block.pull_back(force, positions, np.zeros_like(cell.box), cell.box, cell.lattices)
+        forces = self._block.pull_back(force, positions, *_cell_inputs(cell))
         return None if forces is None else (forces[0], -forces[1])
+
+
+def _cell_inputs(cell: Cell) -> list[Array]:
+    """A strain of zero, the box, and the reduced basis with its inverse."""
+    basis, inverse = (cell.lattices[:, start : start + 9].reshape(-1, 3, 3) for start in (BASIS, INVERSE))
+    return [np.broadcast_to(0.0, cell.box.shape), cell.box, basis, inverse]

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.coordination import _accumulate, _sum, _unload_run
 from pycvdriver.kernels.jit import fused, kernel, signed
 from pycvdriver.kernels.neighbours import first_candidate, load_batch, load_cell, start_search
-from pycvdriver.kernels.pbc import minimum_image
+from pycvdriver.kernels.pair_batches import accumulate, load_pairs, total, unload_pairs, unload_run
 from pycvdriver.kernels.switching import BATCH, Batch, aligned_rows, new_batch
-from pycvdriver.kernels.vectors import add, dot, load, store, subtract, times
+from pycvdriver.kernels.vectors import load, store, subtract
 
 # ln 2 in two parts, the first so short that its whole multiples are exact.
 _LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094172e-06
@@ -84,13 +83,13 @@ def sum_over_groups(
                     for k in range(count):
                         batch.results[0, k] = charges[i] * charges[np.uint64(search.run_index[start + k])]
                     _screen(batch, bits, padded, kappa, cutoff2)
-                    sums[f] += _sum(batch.results[0], padded)
+                    sums[f] += total(batch.results[0], padded)
                     if with_gradient:
                         gx, gy, gz = on_run[0, start:], on_run[1, start:], on_run[2, start:]
-                        pull = _accumulate(batch, count, gx, gy, gz, virials[f])
+                        pull = accumulate(batch, count, gx, gy, gz, virials[f])
                         store(gradients, f, i, subtract(load(gradients, f, i), pull))
             if with_gradient:
-                _unload_run(on_run, search.run_index, size, gradients, f)
+                unload_run(on_run, search.run_index, size, gradients, f)
 
 
 @kernel
@@ -110,18 +109,10 @@ def sum_over_pairs(
     for f in range(len(positions)):
         for start in range(0, len(pairs), BATCH):
             count = min(BATCH, len(pairs) - start)
+            load_pairs(lattices, positions, f, pairs[start:], batch, count)
             for k in range(count):
-                i, j = pairs[start + k, 0], pairs[start + k, 1]
-                d = minimum_image(lattices, f, subtract(load(positions, f, j), load(positions, f, i)))
-                batch.dx[k], batch.dy[k], batch.dz[k], batch.r2[k] = d[0], d[1], d[2], dot(d, d)
-                batch.results[0, k] = charges[i] * charges[j]
+                batch.results[0, k] = charges[pairs[start + k, 0]] * charges[pairs[start + k, 1]]
             _screen(batch, bits, count, kappa, cutoff2)
-            sums[f] += _sum(batch.results[0], count)
-            for k in range(count if len(gradients) else 0):
-                i, j = pairs[start + k, 0], pairs[start + k, 1]
-                d = batch.dx[k], batch.dy[k], batch.dz[k]
-                pull = times(batch.results[1, k], d)
-                store(gradients, f, i, subtract(load(gradients, f, i), pull))
-                store(gradients, f, j, add(load(gradients, f, j), pull))
-                for axis in range(3):
-                    store(virials, f, axis, subtract(load(virials, f, axis), times(d[axis], pull)))
+            sums[f] += total(batch.results[0], count)
+            if len(gradients):
+                unload_pairs(pairs[start:], batch, count, gradients, virials, f)

@@ -8,12 +8,11 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action import Differentiable
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import transform, virial
+from pycvdriver.core.centring import WEIGHTS_DOC, Centring, weighing_quantity
 from pycvdriver.core.keywords import Atoms, flag, keyword, one_of
 from pycvdriver.core.registry import action
 from pycvdriver.core.triples import dot, ratio
-from pycvdriver.core.value import dense, sum_per_frame
-from pycvdriver.errors import located
-from pycvdriver.language.expressions import parse_real
+from pycvdriver.core.value import sum_per_frame
 
 # The types that are the root of a sum of eigenvalues, and the share of each, from the smallest up.
 _SHARES = {
@@ -72,55 +71,25 @@ class Gyration(Differentiable):
     )
     mass_weighted: bool = flag("MASS_WEIGHTED", "Weigh the atoms by mass.")
     by_mass: bool = flag("MASS", "The same as MASS_WEIGHTED.")
-    weights: list[str] = keyword(
-        "WEIGHTS", "A number for each atom, @Masses, @Charges, or the label of a vector.", default=None
-    )
+    weights: list[str] = keyword("WEIGHTS", WEIGHTS_DOC, default=None)
     phases: bool = flag("PHASES", "Find the centre as CENTER does with PHASES.")
     unnormalised: bool = flag("UNORMALIZED", "Do not divide the tensor by Σ w.")
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
 
     def setup(self) -> None:
-        if not len(self.atoms):
-            raise self.error("ATOMS holds no atom.", "ATOMS")
         words = self.weights or (["@Masses"] if self.mass_weighted or self.by_mass else [])
-        quantity = {"@masses": "mass", "@charges": "charge"}.get(",".join(words).lower())
-        if quantity != "mass":
+        by_mass = weighing_quantity(words) == "mass"
+        if not by_mass:
             self.refuse_together("WEIGHTS", "MASS_WEIGHTED", "MASS")
-        with located(self.where("WEIGHTS")):
-            self._read_weights(words, quantity)
-        self._around_centre = self.phases or (bool(words) and quantity != "mass")
+        self._centring = Centring(self, self.atoms, words, self.phases, self.nopbc)
+        self._centring.require_total(self)
+        self._around_centre = self.phases or (bool(words) and not by_mass)
         self.unnormalised |= self.kind == "TRACE"
-        self.request_atoms(self.atoms)
-        if not self.phases:
-            self.expect_whole(not self.nopbc)
         self.add_value()
 
-    def _read_weights(self, words: list[str], quantity: str | None) -> None:
-        if len(words) == 1 and words[0].partition(".")[0] in self.scope.values.by_label:
-            self.args = self.scope.values.parse(words[0])
-            count = self.args[0].size if len(self.args) == 1 else 0
-        else:
-            if quantity:
-                weights = self.scope.atoms.lookup(quantity, self.atoms) / getattr(self.scope.units, quantity)
-            else:
-                weights = np.array([parse_real(word) for word in words]) if words else np.ones(len(self.atoms))
-            if abs(weights.sum()) <= 1e-12 * np.abs(weights).sum():
-                raise self.error("The weights add up to zero, so there is no centre.", "WEIGHTS")
-            self._fixed_weights, count = weights[None], len(weights)
-        if count != len(self.atoms):
-            raise self.error(f"WEIGHTS needs one number for each atom: {len(self.atoms)}, not {count}.", "WEIGHTS")
-
-    def _whole(self, inputs: Inputs) -> Array:
-        return inputs.positions if self.nopbc else inputs.cell.make_whole(inputs.positions)
-
     def _cloud(self, inputs: Inputs) -> _Cloud:
-        weights = dense(inputs.args[0]).reshape(len(inputs.steps), -1) if self.args else self._fixed_weights
-        positions = self._whole(inputs)
-        centre = kernels.centers.means(positions, weights)
-        if self.phases:
-            cell = inputs.cell.or_unit_cube()
-            circular = cell.from_scaled(kernels.centers.circular_means(cell.to_scaled(inputs.positions), weights))
-            centre = np.where(inputs.cell.periodic[:, None, None], circular, centre)
+        weights, positions = self._centring.weights(inputs), self._centring.whole(inputs)
+        centre = self._centring.centre(inputs, positions)
         if self._around_centre and not self.nopbc:
             positions = centre + inputs.cell.minimum_image(inputs.positions - centre)
         norm = np.ones((1, 1, 1)) if self.unnormalised else sum_per_frame(weights)[:, None, None]
@@ -140,22 +109,12 @@ class Gyration(Differentiable):
             # The offsets from a weighted mean sum to zero, so nothing pushes on the centre.
             return Forces(None, on_offsets, virial(offsets, on_offsets))
         on_centre = -2 * kernels.moments.first_moments(pull, weights)
-        on_atoms, on_weights = self._through_centre(inputs, weights, on_centre)
+        on_atoms, on_weights = self._centring.forces(inputs, on_centre)
         on_weights += dot(offsets, pull)[..., 0]
         if not self.unnormalised:
             on_weights -= sum_per_frame(on_moments * tensor)[:, None]
         on_args = [on_weights.reshape(x.shape) for x in inputs.args]
         return Forces(on_args, on_atoms + on_offsets, virial(offsets, on_offsets))
-
-    def _through_centre(self, inputs: Inputs, weights: Array, force: Array) -> tuple[Array, Array]:
-        on_atoms, on_weights = kernels.centers.mean_forces(self._whole(inputs), weights, force)
-        if self.phases:
-            cell, periodic = inputs.cell.or_unit_cube(), inputs.cell.periodic
-            scaled, pull = cell.to_scaled(inputs.positions), cell.force_to_scaled(force)
-            on_scaled, on_phase_weights = kernels.centers.circular_mean_forces(scaled, weights, pull)
-            on_atoms[periodic] = cell.force_from_scaled(on_scaled)[periodic]
-            on_weights[periodic] = on_phase_weights[periodic]
-        return on_atoms, on_weights
 
 
 def _measure(kind: str, tensor: Array) -> tuple[Array, Array]:

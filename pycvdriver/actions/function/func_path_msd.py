@@ -3,12 +3,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.function import TakesArguments
 from pycvdriver.core.keywords import Positive, keyword
 from pycvdriver.core.output import table_of
-from pycvdriver.core.paths import LAMBDA_DOC, SmoothPath, milestone_numbers, nearest
+from pycvdriver.core.paths import LAMBDA_DOC, SmoothPath, milestone_numbers
 from pycvdriver.core.registry import action
 
 
@@ -45,18 +45,19 @@ class FuncPathMsd(TakesArguments):
         if self.given("NEIGH_STRIDE") and not self._size:
             self.scope.warn("A neighbour list needs NEIGH_SIZE, so all the milestones count.")
         self.ordered = 0 < self._size < count
-        self._all = np.ones(count, bool)
-        self._listed: BoolArray | None = None
+        self._all = np.arange(count)
+        self._listed: IntArray | None = None
         self._just_listed = False
         self.add_value("s")
         self.add_value("z")
 
-    def advance(self, inputs: Inputs) -> Sequence[BoolArray]:
+    def advance(self, inputs: Inputs) -> Sequence[IntArray]:
+        """The milestones that count on each frame; a list has the nearest first."""
         memory = []
         for distances, step, time in zip(table_of(*inputs.args), inputs.steps.tolist(), inputs.times, strict=True):
             # As in PLUMED, two frames in a row never both make a list.
             if self._listed is None or (not self._just_listed and self._is_due(step, time)):
-                self._listed, self._just_listed = nearest(distances, self._size), True
+                self._listed, self._just_listed = np.argsort(distances, kind="stable")[: self._size], True
                 memory.append(self._all)
             else:
                 self._just_listed = False
@@ -72,7 +73,15 @@ class FuncPathMsd(TakesArguments):
 
     def _distances(self, inputs: Inputs) -> Array:
         distances = table_of(*inputs.args)
-        return np.where(np.stack(inputs.memory), distances, np.inf) if self.ordered else distances
+        if not self.ordered:
+            return distances
+        counted = np.full(distances.shape, np.inf)
+        for frame, listed in enumerate(inputs.memory):
+            counted[frame, listed] = distances[frame, listed]
+        return counted
+
+    def arguments_listed(self, inputs: Inputs) -> Sequence[IntArray] | None:
+        return list(inputs.memory) if self.ordered else None
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return self._path.evaluate(self._distances(inputs))

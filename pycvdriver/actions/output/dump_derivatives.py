@@ -72,10 +72,13 @@ class DumpDerivatives(Output):
             parts.append(np.zeros_like(inputs.positions) if forces.atoms is None else forces.atoms)
             parts.append(np.zeros_like(inputs.cell.box) if forces.virial is None else forces.virial)
         # Adding zero turns -0.0 into 0.0.
-        table, listed = table_of(*parts) + 0.0, maker.atoms_listed(inputs)
-        if listed is None:
+        table = table_of(*parts) + 0.0
+        if (atoms := maker.atoms_listed(inputs)) is not None:
+            rows = [np.append(row[:-9].reshape(-1, 3)[kept], row[-9:]) for row, kept in zip(table, atoms, strict=True)]
+        elif (elements := maker.arguments_listed(inputs)) is not None:
+            rows = [row[kept] for row, kept in zip(table, elements, strict=True)]
+        else:
             return table.ravel(), np.full(len(table), table.shape[1])
-        rows = [np.append(row[:-9].reshape(-1, 3)[atoms], row[-9:]) for row, atoms in zip(table, listed, strict=True)]
         return np.concatenate(rows), np.array([len(row) for row in rows])
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Differentiable
@@ -25,12 +26,18 @@ class Results:
         frames = len(inputs.steps)
         self.inputs, self._leading, self._shapes = inputs, (values, frames), shapes
         self.numbers = np.zeros(self._leading)
-        # For each frame, what it takes to call the module on it again.
+        # For each frame that is done, what it takes to call the module on it again.
         self.states: list[Any] = []
 
     @cached_property
     def gradients(self) -> list[Array]:
         return [np.zeros((*self._leading, *shape)) for shape in self._shapes]
+
+    def memory(self) -> NDArray[Any]:
+        """For each frame that is done, these results and its row in them."""
+        memory = np.empty(len(self.states), [("results", object), ("row", np.int64)])
+        memory["results"], memory["row"] = self, np.arange(len(memory))
+        return memory
 
 
 class PerFrameAction(Differentiable):
@@ -129,6 +136,10 @@ class PerFrameAction(Differentiable):
         """Call the module. With a `state` from `results.states`, only to calculate, as that frame did."""
         raise NotImplementedError
 
+    def run_frames(self, results: Results) -> None:
+        for frame in range(len(results.inputs.steps)):
+            self.run_frame(results, frame)
+
     def store_gradients(self, results: Results, index: int, frame: int, gradients: Sequence[Any]) -> None:
         raise NotImplementedError
 
@@ -162,20 +173,18 @@ class PerFrameAction(Differentiable):
 
     # For the engine.
 
-    def advance(self, inputs: Inputs) -> Sequence[tuple[Results, int]]:
-        results, frame = self.new_results(inputs), 0
-        memory = [(results, frame) for frame in range(len(inputs.steps))]
+    def advance(self, inputs: Inputs) -> NDArray[Any]:
+        results = self.new_results(inputs)
         try:
-            for frame in range(len(inputs.steps)):
-                self.run_frame(results, frame)
+            self.run_frames(results)
         except (Exception, SystemExit) as error:
-            raise StoppedAtFrame(blame(error, self.module_name), memory[:frame]) from None
-        return memory
+            raise StoppedAtFrame(blame(error, self.module_name), results.memory()) from None
+        return results.memory()
 
     def recall(self, inputs: Inputs) -> tuple[Results, IntArray]:
         """The results for these frames, and their rows. Only finite differences call the module again."""
-        results: Results = inputs.memory[0][0]
-        rows, before = np.array([row for _, row in inputs.memory]), results.inputs
+        results: Results = inputs.memory["results"][0]
+        rows, before = inputs.memory["row"], results.inputs
         then, now = ([x.positions, x.cell.box, *x.args] for x in (before, inputs))
         if all(np.array_equal(old[rows], new, equal_nan=True) for old, new in zip(then, now, strict=True)):
             return results, rows

@@ -41,8 +41,8 @@ class PyFunction(PerFrameAction):
         interface, inputs = self._interface, results.inputs
         interface._step, interface._time = inputs.steps.item(frame), inputs.times.item(frame)
         interface._numbers = self._table[frame]
-        results.states.append(None)
         self.store(results, frame, self.calculate(interface))
+        results.states.append(None)
 
     def store_gradients(self, results: Results, index: int, frame: int, gradients: Sequence[Any]) -> None:
         results.gradients[0][index, frame] = self.checked(gradients[0], "The gradient", (len(self.args),))

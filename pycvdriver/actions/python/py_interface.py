@@ -1,5 +1,5 @@
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +57,8 @@ class PyInterface(ChoosesPairs, PerFrameAction):
         pairs = NeighborList(functools.cache(self._all_pairs)) if self.given("GROUPA") else None
         self._request = self._full = _Request(ids, ids if self._prepare else slice(None), pairs)
         self._between_updates: _Request | None = None
+        # Those of the request that the module is being shown.
+        self._rows = self._request.rows
 
     def _keywords_in(self, settings: Mapping[str, Any]) -> list[str]:
         words = []
@@ -124,16 +126,55 @@ class PyInterface(ChoosesPairs, PerFrameAction):
                 interface._positions = _resized(interface._positions, len(interface._ids))
                 self._request = self._prepared_request(self._prepare(interface))
         request = state or self._request
-        results.states.append(request)
-        interface._ids, rows, interface._neighbours = request
-        interface._positions, interface._cell, interface._frame = inputs.positions[frame, rows], inputs.cell, frame
+        interface._ids, self._rows, interface._neighbours = request
+        interface._positions, interface._cell, interface._frame = (
+            inputs.positions[frame, self._rows],
+            inputs.cell,
+            frame,
+        )
         self.store(results, frame, self.calculate(interface))
         if self._update and state is None:
             self._update(interface)
+        results.states.append(request)
+
+    def run_frames(self, results: Results) -> None:
+        """With fixed atoms, all that does not change is done once: it would cost as much as a short function."""
+        if self.listed or self._prepare:
+            super().run_frames(results)
+            return
+        interface, inputs, request = self._interface, results.inputs, self._request
+        (interface._ids, self._rows, interface._neighbours), interface._cell = request, inputs.cell
+        store, calculate, update, done = self._quick_store(results), self.calculate, self._update, results.states.append
+        frames = enumerate(zip(inputs.steps.tolist(), inputs.times.tolist(), inputs.positions, strict=True))
+        for frame, (step, time, positions) in frames:
+            interface._frame, interface._step, interface._time, interface._positions = frame, step, time, positions
+            store(frame, calculate(interface))
+            if update:
+                update(interface)
+            done(request)
+
+    def _quick_store(self, results: Results) -> Callable[[int, Any], None]:
+        """As `store`, with a short cut for one number and its two arrays, which need no conversion or warning."""
+        general = functools.partial(self.store, results)
+        if len(self.values) > 1 or not self.values[0].differentiable or self.nopbc:
+            return general
+        numbers, (on_atoms, on_box) = results.numbers[0], (gradient[0] for gradient in results.gradients)
+        shape = on_atoms.shape[1:]
+
+        def store(frame: int, returned: Any) -> None:
+            if type(returned) is tuple and len(returned) == 3:
+                number, gradient, box = returned
+                are_arrays = type(gradient) is type(box) is np.ndarray
+                if are_arrays and isinstance(number, float) and gradient.shape == shape and box.shape == (3, 3):
+                    numbers[frame], on_atoms[frame], on_box[frame] = number, gradient, box
+                    return
+            general(frame, returned)
+
+        return store
 
     def store_gradients(self, results: Results, index: int, frame: int, gradients: Sequence[Any]) -> None:
-        (on_atoms, on_box), (ids, rows, _) = results.gradients, results.states[frame]
-        gradient = self.checked(gradients[0], "The gradient", (len(ids), 3))
+        (on_atoms, on_box), rows = results.gradients, self._rows
+        gradient = self.checked(gradients[0], "The gradient", (self._interface.nat, 3))
         if isinstance(rows, slice):
             on_atoms[index, frame] = gradient
         else:
