@@ -6,7 +6,9 @@ from pycvdriver.core.colvar import Colvar
 from pycvdriver.core.formula import FrameCell
 from pycvdriver.core.function import Function, Periodicity
 from pycvdriver.core.keywords import Atoms, Count, Positive, flag, keyword, numbered
+from pycvdriver.core.multicolvar import MultiColvar
 from pycvdriver.core.registry import action
+from pycvdriver.core.shell_colvar import ShellColvar
 from pycvdriver.core.value import Domain
 
 __all__ = [
@@ -17,8 +19,10 @@ __all__ = [
     "Domain",
     "FrameCell",
     "Function",
+    "MultiColvar",
     "Periodicity",
     "Positive",
+    "ShellColvar",
     "action",
     "check_derivatives",
     "flag",

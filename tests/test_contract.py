@@ -93,9 +93,13 @@ def check_derivatives(text, box, mc):
 
     without, checked = forces(""), 0
     made = [value for action in driver(text, mc=mc).actions for value in action.values]
+    # Of Steinhardt's many components, a few show the rest.
+    made = [value for value in made if value.name and not re.search(r"_sp\..*[2-6]$|_mat\.[yz]", value.name)]
     for value in (value for value in made if not isinstance(value, Positions | Box | Condition)):
         weights = 1 + 0.37 * np.arange(value.size)
-        bias = f"k_: CONSTANT VALUES={','.join(map(str, weights))}\nf_: CUSTOM ARG={value.name},k_ FUNC=x*y PERIODIC=NO"
+        layout = "NROWS={} NCOLS={}".format(*value.shape) if len(value.shape) == 2 else ""
+        bias = f"k_: CONSTANT VALUES={','.join(map(str, weights))} {layout}\n"
+        bias += f"f_: CUSTOM ARG={value.name},k_ FUNC=x*y PERIODIC=NO"
         analytic = forces(f"{bias}\nBIASVALUE ARG=f_") - without
         up, down = np.split(values(text, value.name, "moved.xyz", mc=mc, timestep=0.0), 2)
         numerical = value.difference(up, down) @ weights / (2 * STEP)

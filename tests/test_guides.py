@@ -33,11 +33,13 @@ def test_every_titled_example_is_run_here():
         "test_spread",
         "farthest",
         "analysis",
+        "area",
+        "lopsided",
     }
 
 
 @pytest.mark.parametrize("with_jax", [True, False])
-@pytest.mark.parametrize("name", ["softmax", "mix", "bend"])
+@pytest.mark.parametrize("name", ["softmax", "mix", "bend", "area", "lopsided"])
 def test_plugins(name, with_jax, monkeypatch):
     monkeypatch.setattr(formula, "has_jax", lambda: with_jax and bool(pytest.importorskip("jax")))
     pycvdriver.compute(f"{name}.dat", "chain.xtc")
@@ -48,6 +50,20 @@ def test_plugins(name, with_jax, monkeypatch):
 def test_the_guide_s_own_test():
     runpy.run_path("test_spread.py")["test_derivatives"]()
     assert pycvdriver.compute("LOAD FILE=spread.py\ns: SPREAD ATOMS=1,2", [[[0, 0, 0], [0, 4, 0]]])["s"] == 4
+
+
+def test_the_multicolvar_is_short_and_has_lists_and_reductions():
+    assert len(FILES["area.py"].splitlines()) <= 20
+    corners = [[[0, 0, 0], [3, 0, 0], [0, 4, 0], [0, 0, 1]]]
+    result = pycvdriver.compute("LOAD FILE=area.py\na: AREAS GROUP=1-4 LOWEST SUM", corners, "a,a.lowest,a_sum")
+    assert sorted(result["a"][0]) == pytest.approx([1.5, 2, 6, 6.5])
+    assert (result["a_lowest"], result["a_sum"]) == pytest.approx((1.5, 16))
+
+
+def test_the_shell_colvar():
+    line = [[[0, 0, 0], [0.1, 0, 0], [0.2, 0, 0], [5, 0, 0]]]
+    text = "LOAD FILE=lopsided.py\nl: LOPSIDED SPECIES=1-4 SWITCH={CUBIC D_0=0.12 D_MAX=0.15}"
+    assert pycvdriver.compute(text, line, "l")["l"][0] == pytest.approx([0.01, 0, 0.01, 0])
 
 
 def test_pycv():

@@ -16,6 +16,18 @@ if TYPE_CHECKING:
     import pandas
 
 
+class ByName(dict[str, Array]):
+    """A value called `d_mean` is also found as `d.mean`."""
+
+    def __missing__(self, name: str) -> Array:
+        if name not in self:
+            raise KeyError(f"There is no value {name}.{did_you_mean(str(name), self)}")
+        return self[name.replace(".", "_", 1)]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or super().__contains__(str(name).replace(".", "_", 1))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Array]):
     """Arrays by name, each with one row a frame: `result["d"]`. The first is `"time"`."""
@@ -30,9 +42,11 @@ class Result(Mapping[str, Array]):
     atoms: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
     """The atoms that `gradients` refer to, from zero and in increasing order. All others have none."""
 
+    def __post_init__(self) -> None:
+        for attribute in ("_arrays", "gradients", "box_gradients"):
+            object.__setattr__(self, attribute, ByName(getattr(self, attribute)))
+
     def __getitem__(self, name: str) -> Array:
-        if name not in self._arrays:
-            raise KeyError(f"There is no value {name}.{did_you_mean(str(name), self._arrays)}")
         return self._arrays[name]
 
     def __contains__(self, name: object) -> bool:

@@ -12,7 +12,7 @@ from pycvdriver.core.atoms import AtomRequest
 from pycvdriver.core.block import Forces, Frames, Inputs
 from pycvdriver.core.keywords import bind_keywords, flag
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Domain, Value, sum_per_frame
+from pycvdriver.core.value import Domain, Entries, Value, sum_per_frame
 from pycvdriver.core.wholeness import Molecule, WholenessCheck
 from pycvdriver.errors import InputError, Location, StoppedAtFrame
 from pycvdriver.language.statements import Word
@@ -41,17 +41,27 @@ class Action:
     shares_state: ClassVar[bool] = False
     # The steps on which it acts of its own accord; 0 if it only serves others.
     stride = 0
+    # DUMPDERIVATIVES lists the inputs of its vectors and matrices in place of their elements.
+    lists_through: ClassVar[bool] = False
+    # The columns of zeros that PLUMED's DUMPDERIVATIVES puts after its inputs.
+    idle_derivatives = 0
 
-    def __init__(self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope) -> None:
+    def __init__(
+        self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope, **preset: Any
+    ) -> None:
+        """A part of another action has no label, and has `preset` attributes in place of words."""
         self.name, self.label, self.location, self.scope = name, label, location, scope
         self.args: list[Value] = []
         self.requested = _NO_ATOMS
         self.box, self.reads_box = scope.box, False
         self.values: list[Value] = []
+        # All that `add_value` made. It may then have left them to its parts to compute.
+        self.added_values: list[Value] = []
         self._memory = Value(f"{label} memory")
         self._words = list(words)
         self._wholeness_checks: list[WholenessCheck] = []
-        self._given = bind_keywords(self, name, words, scope)
+        vars(self).update(preset)
+        self._given = bind_keywords(self, name, words, scope, preset)
         self.setup()
 
     @classmethod
@@ -108,6 +118,11 @@ class Action:
             if arg.size != 1:
                 raise self.error(f"{self.name} takes scalars, and {arg.name} has {arg.size} elements.", "ARG")
 
+    def only_argument(self) -> Value:
+        if len(self.args) != 1:
+            raise self.error(f"{self.name} takes one argument, not {len(self.args)}.", "ARG")
+        return self.args[0]
+
     def request_atoms(self, ids: IntArray) -> None:
         """The atoms, and the box with them, become inputs."""
         self.requested, self.box, self.reads_box = self.scope.atoms.request(ids), self.scope.turned_box, True
@@ -120,9 +135,11 @@ class Action:
             self._wholeness_checks.append(WholenessCheck(molecule, self.name, self.location, self.scope))
 
     def add_value(self, component: str = "", shape: tuple[int, ...] = (), domain: Domain | None = None) -> Value:
-        value = Value(f"{self.label}.{component}" if component else self.label, shape, domain)
-        self.scope.values.add(self.label, value)
+        value = Value(f"{self.label}.{component}" if component and self.label else self.label, shape, domain)
+        if self.label:
+            self.scope.values.add(self.label, value)
         self.values.append(value)
+        self.added_values.append(value)
         return value
 
     # For the engine.
@@ -150,6 +167,10 @@ class Action:
             frames.set(
                 self._memory, memory if isinstance(memory, np.ndarray) else np.fromiter(memory, object, len(frames))
             )
+
+    def lists_inputs_of(self, arg: Value) -> bool:
+        """For DUMPDERIVATIVES: whether the inputs of this argument stand in for it."""
+        return not arg.name or (self.lists_through and bool(arg.shape))
 
     def atoms_listed(self, inputs: Inputs) -> Sequence[IntArray | slice] | None:
         """For DUMPDERIVATIVES: the rows of the requested atoms that each frame uses, if they change."""
@@ -211,6 +232,8 @@ class Differentiable(Action):
 
     def unpack(self, result: Array, frames: int) -> Array:
         """What a `forward` returned, as (values, frames, *shape)."""
+        if isinstance(self.values[0], Entries):
+            return result.reshape(len(self.values), frames, -1)
         shape = (len(self.values), frames, *self.values[0].shape)
         if self.is_plugin():
             result = self.checked(result, "The result of forward", shape[len(self.values) == 1 :], shape)

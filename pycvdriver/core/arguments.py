@@ -30,14 +30,21 @@ class ValueTable:
         self._by_name: dict[str, Value] = {}
         self._aliases: dict[str, Value] = {}
         self._skipped_by_star: set[Value] = set()
+        self._results: dict[str, list[Value]] = {}
 
     def add(self, label: str, value: Value, in_star: bool = True) -> None:
         if value.name in self._by_name:
             raise InputError(f"There would be two values called {value.name}.")
         self._by_name[value.name] = value
         self.by_label.setdefault(label, []).append(value)
-        if not in_star:
+        if not in_star or label in self._results:
             self._skipped_by_star.add(value)
+
+    def add_result(self, label: str, value: Value) -> None:
+        """A value `label_name`. Once a label has results, wildcards match them in place of its own values."""
+        self.add(value.name, value)
+        self._results.setdefault(label, []).append(value)
+        self._skipped_by_star.update(self.by_label.setdefault(label, []))
 
     def replace(self, label: str, value: Value) -> None:
         """From here on, the name means this value."""
@@ -61,6 +68,8 @@ class ValueTable:
         if named := self._by_name.get(item) or self._aliases.get(item):
             return [named]
         label, _, component = item.partition(".")
+        if component and (named := self._by_name.get(f"{label}_{component}")):
+            return [named]
         if _AUTOMATIC_LABEL.fullmatch(label) and label not in self.by_label:
             return self._matching(self._unlabelled(label) + item.removeprefix(label))
         if item.startswith("("):
@@ -75,9 +84,9 @@ class ValueTable:
                 f"No earlier action with a value has the label {label}.{did_you_mean(label, self.by_label)}"
             )
         elif component == "*":
-            found = self.by_label[label]
+            found = self._results.get(label) or self.by_label[label]
         else:
-            names = [value.name for value in self.by_label[label]]
+            names = [value.name for value in (*self.by_label[label], *self._results.get(label, ()))]
             problem = f"has no component {component}" if component else "has components, not a value of its own"
             raise InputError(f"{label} {problem}. It offers {', '.join(names[:20])}.")
         if not found:

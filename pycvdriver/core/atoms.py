@@ -41,6 +41,14 @@ class AtomRequest:
         """Each part's rows in its source. Known only once the plan has said which atoms are read."""
         return [np.searchsorted(part.source.ids, part.ids) for part in self.parts]
 
+    def taken(self, places: IntArray) -> "AtomRequest":
+        """A request for the atoms at these places of this one."""
+        ids, parts = self.ids[places], []
+        for part in self.parts:
+            own = np.flatnonzero(np.isin(places, part.places))
+            parts.append(Part(part.source, ids[own], own))
+        return AtomRequest(ids, parts)
+
 
 class Whereabouts:
     """Which `Positions` holds each atom, at one point of the input."""
@@ -53,7 +61,7 @@ class Whereabouts:
         self._of_virtual = [0] * virtual
 
     def add_virtual(self, source: Positions) -> None:
-        self._of_virtual.append(len(self._sources))
+        self._of_virtual += [len(self._sources)] * len(source.ids)
         self._sources.append(source)
 
     def move(self, ids: IntArray, source: Positions) -> None:
@@ -78,6 +86,8 @@ class VirtualAtomEntry(NamedTuple):
     position: Positions
     mass: float
     charge: float
+    # Whether `label.x` and the like are values.
+    has_values: bool = True
 
 
 def missing_property(quantity: str, whose: str) -> str:
@@ -93,6 +103,8 @@ class AtomTable:
         self.real = len(system.masses)
         self.positions = Positions("positions")
         self.named: dict[str, IntArray] = {}
+        # The atoms of a multicolvar, by its label, which are made when they are first asked for.
+        self.of_multicolvar: dict[str, Callable[[], IntArray]] = {}
         self.index_files: dict[str, list[tuple[str, IntArray]]] = {}
         # Finds the atoms of a name such as @CA-5, once there is a structure.
         self.select: Callable[[str], IntArray] | None = None
@@ -100,14 +112,15 @@ class AtomTable:
         self._whereabouts = Whereabouts(self.positions, self.real)
         self._warn = warn
 
-    def add_virtual(self, label: str, entry: VirtualAtomEntry) -> None:
-        self.named[label] = entry.position.hold(np.array([self.real + len(self._virtual)])).ids
-        self._virtual.append(entry)
+    def add_virtual(self, entry: VirtualAtomEntry, count: int = 1) -> IntArray:
+        ids = entry.position.hold(self.real + len(self._virtual) + np.arange(count)).ids
+        self._virtual += [entry] * count
         self._whereabouts.add_virtual(entry.position)
+        return ids
 
     @property
     def virtual_labels(self) -> dict[int, str]:
-        return {atom: entry.position.name for atom, entry in enumerate(self._virtual, self.real)}
+        return {atom: entry.position.name for atom, entry in enumerate(self._virtual, self.real) if entry.has_values}
 
     def move(self, source: Positions) -> None:
         """Later requests find the atoms that `source` holds there."""
@@ -161,6 +174,10 @@ class AtomTable:
     def _by_name(self, name: str) -> IntArray:
         if name in self.named:
             return self.named[name]
+        if name + "_grp" in self.named:
+            return self.named[name + "_grp"]
+        if make := self.of_multicolvar.get(name) or self.of_multicolvar.get(name.removesuffix("_grp")):
+            return make()
         if name in ("@mdatoms", "@allatoms"):
             return np.arange(self.real + (len(self._virtual) if name == "@allatoms" else 0))
         if name.startswith("@ndx:"):

@@ -9,6 +9,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.function import TakesArguments
 from pycvdriver.core.keywords import PositiveCount, keyword
+from pycvdriver.core.shortcut import as_result, own_value
 from pycvdriver.core.value import sum_per_frame
 
 
@@ -33,8 +34,11 @@ class SeparableBias(Bias):
         raise NotImplementedError
 
     def setup(self) -> None:
-        self.add_value("bias")
-        self.add_value("force2")
+        for name in ("bias", "force2"):
+            if any(arg.shape for arg in self.args):
+                as_result(self, own_value(self), name)
+            else:
+                self.add_value(name)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         bias, force2 = np.zeros((2, len(inputs.steps)))

@@ -10,7 +10,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.atoms import AtomRequest
 from pycvdriver.core.cell import Cell
-from pycvdriver.core.value import Value, dense
+from pycvdriver.core.value import Entries, Value, dense
 from pycvdriver.errors import PycvdriverError
 
 # The steps that any of these divides.
@@ -133,5 +133,6 @@ class Frames:
 
     def _force_store(self, value: Value) -> Array:
         if value not in self.block.forces:
-            self.block.forces[value] = np.zeros((len(self.block.steps), *value.shape))
+            shape = self.block.values[value].shape[1:] if isinstance(value, Entries) else value.shape
+            self.block.forces[value] = np.zeros((len(self.block.steps), *shape))
         return self.block.forces[value]

@@ -1,5 +1,6 @@
 """Base classes for quantities computed from atoms."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from types import ModuleType
@@ -73,16 +74,25 @@ class TupleColvar(Colvar):
     Subclasses see whole tuples as (frames, tuples, atoms, 3), and the virial follows from their forces.
     """
 
+    shape: tuple[int, ...]
+
     def request_tuples(self, tuples: dict[int, IntArray]) -> None:
         """`tuples` is keyed as a numbered keyword is, and all have one length."""
+        self.check_numbering(tuples)
+        self.request_rows(np.array([tuples[number] for number in sorted(tuples)]))
+        if 0 in tuples:
+            self.shape = ()
+
+    def check_numbering(self, tuples: dict[int, IntArray]) -> None:
         for expected, number in enumerate(sorted(tuples), 0 if list(tuples) == [0] else 1):
             if number != expected:
                 raise self.error(
                     f"The atom keywords must be numbered 1, 2, 3 and so on; number {expected} is not there."
                 )
-        self.shape = () if 0 in tuples else (len(tuples),)
-        self._tuple_count = len(tuples)
-        self.request_atoms(np.concatenate([tuples[number] for number in sorted(tuples)]))
+
+    def request_rows(self, rows: IntArray) -> None:
+        self.shape = (len(rows),)
+        self.request_atoms(rows.ravel())
 
     def check_sizes(self, keyword: str, tuples: dict[int, IntArray], *sizes: int) -> None:
         for number, atoms in tuples.items():
@@ -101,7 +111,7 @@ class TupleColvar(Colvar):
         raise NotImplementedError
 
     def whole_tuples(self, positions: Array, cell: Cell) -> Array:
-        tuples = dense(positions).reshape(len(positions), self._tuple_count, -1, 3)
+        tuples = dense(positions).reshape(len(positions), math.prod(self.shape), -1, 3)
         return tuples if self.nopbc else cell.make_whole(tuples)
 
     def tuple_virial(self, tuples: Array, forces: Array) -> Array:

@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core import differences
 from pycvdriver.core.cell import Cell
+from pycvdriver.core.value import Domain, Value
+from pycvdriver.errors import InputError
 from pycvdriver.kernels.layouts import BASIS, INVERSE
 
 # No shift comes first, so that it wins a tie.
@@ -89,6 +92,36 @@ class BlockFormula:
             for start in range(0, frames, self._batch):
                 batches.append(compiled(*(_padded(x[start : start + self._batch], self._batch) for x in inputs)))
         return [np.concatenate(parts)[:frames] for parts in zip(*batches, strict=True)]
+
+
+class RowFormula:
+    """`function(xp, *inputs)` gives one number for one row of each input. Without JAX, differences stand in."""
+
+    def __init__(self, function: Callable[..., Any], numbers: int, domain: Domain | None, inputs: int = 1) -> None:
+        self._block, self._result = BlockFormula(function, numbers, inputs), Value("", (), domain)
+
+    def values(self, *inputs: Array) -> Array:
+        result = self._block.values(*inputs)
+        if result.ndim != 1:
+            raise InputError(
+                f"The result of quantity must be one number, not an array of the shape {result.shape[1:]}."
+            )
+        return result
+
+    def pull_back(self, force: Array, *inputs: Array) -> list[Array]:
+        if (forces := self._block.pull_back(force, *inputs)) is not None:
+            return forces
+        before = self.values(*inputs)
+
+        def slopes(i: int, step: float) -> Array:
+            def change(moved: Array) -> Array:
+                return force * self._result.difference(self.values(*inputs[:i], moved, *inputs[i + 1 :]), before)
+
+            return differences.slopes(change, inputs[i], step)
+
+        return [
+            (slopes(i, differences.CENTRAL_STEP) + slopes(i, -differences.CENTRAL_STEP)) / 2 for i in range(len(inputs))
+        ]
 
 
 def _padded(rows: Array, length: int) -> Array:

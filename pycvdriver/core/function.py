@@ -1,6 +1,6 @@
 """Base classes for quantities computed from other values."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from types import ModuleType
 from typing import Annotated, Any
@@ -13,9 +13,10 @@ from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.formula import BlockFormula
 from pycvdriver.core.keywords import numbered
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Domain, Value, sum_per_frame
-from pycvdriver.errors import InputError
-from pycvdriver.language.statements import value_items
+from pycvdriver.core.sparse import follow_sparsity
+from pycvdriver.core.value import Domain, Entries, Value, sum_per_frame
+from pycvdriver.errors import InputError, Location
+from pycvdriver.language.statements import Word, value_items
 
 
 def _read_periodicity(text: str, _: Scope) -> Domain | None:
@@ -35,10 +36,21 @@ def _read_before_updates(text: str, scope: Scope) -> list[Value]:
     return [value.before_update or value for value in scope.values.parse(text)]
 
 
+# Unlike `Arguments`, these may be too large to hold, since a function may need only some elements of a matrix.
+Operands = Annotated[list[Value], _read_before_updates]
+
+
 class TakesArguments(Differentiable):
-    args: Annotated[list[Value], _read_before_updates] = numbered(
-        "ARG", "The values to act on: labels, label.component, wildcards or a (regex)."
-    )
+    args: Operands = numbered("ARG", "The values to act on: labels, label.component, wildcards or a (regex).")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The one shape of the arguments that are not scalars."""
+        widest = max(self.args, key=lambda arg: (arg.size, len(arg.shape)))
+        for arg in self.args:
+            if arg.size != 1 and arg.shape != widest.shape:
+                raise self.error(f"{arg.name} has the shape {arg.shape}, but {widest.name} has {widest.shape}.", "ARG")
+        return widest.shape
 
     def refuse_periodic_arguments(self) -> None:
         for arg in self.args:
@@ -49,13 +61,18 @@ class TakesArguments(Differentiable):
 class Function(TakesArguments):
     """An element-wise function, so it serves scalars, vectors and matrices. Scalars go with every element."""
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        widest = max(self.args, key=lambda arg: (arg.size, len(arg.shape)))
-        for arg in self.args:
-            if arg.size != 1 and arg.shape != widest.shape:
-                raise self.error(f"{arg.name} has the shape {arg.shape}, but {widest.name} has {widest.shape}.", "ARG")
-        return widest.shape
+    lists_through = True
+
+    def __init__(
+        self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope, **preset: Any
+    ) -> None:
+        super().__init__(name, label, words, location, scope, **preset)
+        if not self.is_plugin() and len(self.shape) == 2:
+            follow_sparsity(self, self._is_zero_without)
+
+    def _is_zero_without(self, zeroed: Collection[int]) -> bool:
+        """Whether the result is surely 0 where these arguments are."""
+        return len(zeroed) == len(self.args) and not self.forward(np.zeros((len(self.args), 1, 1))).any()
 
     def setup(self) -> None:
         self.add_value("", self.shape)
@@ -91,7 +108,8 @@ class Function(TakesArguments):
         return Forces([force.reshape(x.shape) for force, x in zip(summed, inputs.args, strict=True)])
 
     def _stacked(self, inputs: Inputs) -> Array:
-        frames, shape = len(inputs.steps), self.values[0].shape
+        frames = len(inputs.steps)
+        shape = inputs.args[0].shape[1:] if isinstance(self.args[0], Entries) else self.values[0].shape
         x = np.empty((len(self.args), frames, *shape))
         for row, arg, numbers in zip(x, self.args, inputs.args, strict=True):
             row[...] = numbers.reshape(frames, *[1] * len(shape)) if arg.size == 1 else numbers

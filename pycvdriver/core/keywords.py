@@ -11,11 +11,12 @@ import itertools
 import re
 import types
 import typing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pycvdriver.arrays import IntArray
+from pycvdriver.core.memory import fitting
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError, Location, did_you_mean, located
@@ -80,7 +81,7 @@ def one_of(*choices: str) -> Reader:
 
 
 Atoms = Annotated[IntArray, lambda text, scope: scope.atoms.parse(text)]
-Arguments = Annotated[list[Value], lambda text, scope: scope.values.parse(text)]
+Arguments = Annotated[list[Value], lambda text, scope: list(map(fitting, scope.values.parse(text)))]
 Positive = Annotated[float, _bounded(parse_real, lambda number: number > 0, "positive")]
 Count = Annotated[int, _bounded(parse_integer, lambda number: number >= 0, "zero or more")]
 PositiveCount = Annotated[int, _bounded(parse_integer, lambda number: number > 0, "positive")]
@@ -105,9 +106,11 @@ def _declared(owner: type) -> dict[str, Keyword]:
     }
 
 
-def bind_keywords(target: Any, title: str, words: Iterable[Word], scope: Scope) -> dict[str, Location]:
-    """Set the target's attributes from the words, and return where each keyword that was given stands."""
-    keywords = keywords_of(type(target))
+def bind_keywords(
+    target: Any, title: str, words: Iterable[Word], scope: Scope, preset: Container[str] = ()
+) -> dict[str, Location]:
+    """Set the target's attributes, but for the `preset` ones, and return where each keyword that was given stands."""
+    keywords = {name: found for name, found in keywords_of(type(target)).items() if found.attribute not in preset}
     given: dict[str, dict[int | None, Word]] = {}
     for word in words:
         declared, number = _declaration(word, keywords, title)
@@ -127,6 +130,15 @@ def bind_keywords(target: Any, title: str, words: Iterable[Word], scope: Scope) 
             raise InputError(message, given[declared.name][None].location)
         setattr(target, declared.attribute, value)
     return {name: next(iter(found.values())).location for name, found in given.items()}
+
+
+def bind_braces(target: Any, title: str, items: Iterable[str], scope: Scope) -> None:
+    """For the keywords within the braces of a value. An error is left for that value's own keyword to place."""
+    assert scope.location is not None
+    try:
+        bind_keywords(target, title, [Word(item, scope.location) for item in items], scope)
+    except InputError as error:
+        raise InputError(error.message) from None
 
 
 def _is_series(declared: Keyword) -> bool:

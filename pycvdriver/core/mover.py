@@ -87,7 +87,7 @@ class ImageMover(Mover):
         self.scope.atoms.move(self._moved.hold(ids))
         if len(virtual := ids[ids >= self.scope.atoms.real]):
             labels = self.scope.atoms.virtual_labels
-            self._take_over_coordinates({atom: labels[atom] for atom in virtual.tolist()})
+            self._take_over_coordinates({atom: labels[atom] for atom in virtual.tolist() if atom in labels})
 
     def results(self, inputs: Inputs) -> list[Array]:
         return [self._on_stride(inputs, self.images(inputs), inputs.positions[:, : len(self._moved.ids)])]

@@ -23,10 +23,13 @@ class PairSum(ChoosesPairs, Colvar):
 
     serial: bool = flag("SERIAL", "Has no effect.")
 
+    # Whether an atom in both groups is a pair, at a distance of zero.
+    pairs_with_itself = False
+
     def setup(self) -> None:
         atoms = self.grouped_atoms()
         self.request_atoms(atoms)
-        self.repeated_ids = atoms if np.bincount(atoms).max() > 1 else atoms[:0]
+        self.repeated_ids = atoms if np.bincount(atoms).max() > 1 and not self.pairs_with_itself else atoms[:0]
         self._pairs = self.matched_pairs()[self.group_a != self.group_b] if self.paired else None
         # A list that is made anew on every frame is only a cut-off, and needs no memory.
         self.ordered = self.listed and self.scope.step_divisor % self.list_stride != 0

@@ -22,6 +22,9 @@ class Scope:
         self.values = ValueTable()
         # The action that computes each value.
         self.makers: dict[Value, Any] = {}
+        self.labelled: dict[str, Any] = {}
+        # The parts that the statement being read has made so far.
+        self.parts: list[Any] = []
         # The box as it is read, and as the actions so far have turned it.
         self.box = self.turned_box = Box("box")
         self.units = Units()

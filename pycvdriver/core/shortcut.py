@@ -4,19 +4,32 @@ from pycvdriver.core.action import Action
 from pycvdriver.core.value import Value
 
 
-def add_result(action: Action, suffix: str) -> Value:
-    """A scalar `label_suffix`, which is also `label.suffix` and is among `label.*`."""
-    value = Value(f"{action.label}_{suffix}")
-    action.scope.values.add(action.label, value)
-    action.scope.values.add_alias(f"{action.label}.{suffix}", value)
-    action.values.append(value)
+def named(owner: Action, value: Value, suffix: str = "") -> Value:
+    """Give a value the owner's label, followed by a suffix such as `.x` or `_norm`.
+
+    `*` matches it unless the suffix makes a new label.
+    """
+    value.name = owner.label + suffix
+    label = owner.label + suffix.partition(".")[0]
+    owner.scope.values.add(label, value, in_star=label == owner.label)
     return value
 
 
-def add_intermediate(action: Action, suffix: str, shape: tuple[int, ...] = ()) -> Value:
-    """A value `label_suffix`, or `label`, that neither `label.*` nor `*` matches."""
-    value = Value(f"{action.label}_{suffix}" if suffix else action.label, shape)
-    # No label holds a space, so this one is the value's alone.
-    action.scope.values.add(value.name if suffix else f"{value.name} ", value, in_star=False)
-    action.values.append(value)
+def nicknamed(owner: Action, value: Value, suffix: str) -> Value:
+    """As `named`, but no wildcard matches it, and a later label may take the name."""
+    value.name = owner.label + suffix
+    owner.scope.values.add_alias(value.name, value)
     return value
+
+
+def as_result(owner: Action, value: Value, name: str) -> Value:
+    """Make a value `label_name`, which is also `label.name` and is among `label.*`."""
+    value.name = f"{owner.label}_{name}"
+    owner.scope.values.add_result(owner.label, value)
+    return value
+
+
+def own_value(action: Action, shape: tuple[int, ...] = ()) -> Value:
+    """A value that the action computes itself, and that has yet to be named."""
+    action.values.append(Value("", shape))
+    return action.values[-1]

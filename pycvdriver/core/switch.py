@@ -8,13 +8,16 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.core.keywords import Positive, PositiveCount, bind_keywords, flag, keyword
+from pycvdriver.arrays import Array
+from pycvdriver.core.action import Action
+from pycvdriver.core.keywords import Positive, PositiveCount, bind_braces, flag, keyword
 from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import flat
 from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.kernels.layouts import Shape, SwitchData
 from pycvdriver.language.expressions import parse_expression, variable
 from pycvdriver.language.programs import compile_terms
-from pycvdriver.language.statements import Word, split_items
+from pycvdriver.language.statements import split_items
 from pycvdriver.language.terms import gradient, in_order
 
 # Without SWITCH, the rational function is cut off where it has fallen to about this.
@@ -40,12 +43,8 @@ class Switch:
         name, *items = split_items(text, separators="")
         if name.upper() not in SWITCHES:
             raise InputError(f"There is no switching function {name}.{did_you_mean(name, SWITCHES)}")
-        assert scope.location is not None
         switch = SWITCHES[name.upper()]()
-        try:
-            bind_keywords(switch, name.upper(), [Word(item, scope.location) for item in items], scope)
-        except InputError as error:
-            raise InputError(error.message) from None
+        bind_braces(switch, name.upper(), items, scope)
         if switch.stretched and switch.unstretched:
             raise InputError("STRETCH and NOSTRETCH cannot be used together.")
         if switch.d_max is not None and not switch.d_max > switch.d0:
@@ -71,6 +70,24 @@ class Switch:
             raise InputError(f"The switching function is {start:g} at 0 and {end:g} at D_MAX; it needs NOSTRETCH.")
         return data._replace(stretch=1 / (start - end), shift=-end * (1 / (start - end)))
 
+    @property
+    def reach(self) -> float:
+        """The distance beyond which it is zero, which may be infinite."""
+        return math.inf if self.d_max is None else self.d_max
+
+    def of_squares(self, r2: Array) -> Array:
+        """s and (ds/dr) / r, along a new first axis."""
+        return kernels.switching.switch_values(self.data, flat(r2)).reshape(2, *r2.shape)
+
+    def of(self, x: Array) -> tuple[Array, Array]:
+        """s and ds/dx, of numbers that may be negative."""
+        data, start = self.data, min(self.d0, 0.0)
+        if start:
+            data = data._replace(d0=0.0, cutoff2=min((self.reach - start) ** 2, sys.float_info.max))
+        r = np.maximum(x - start, 0.0)
+        values, slopes = kernels.switching.switch_values(data, flat(r * r)).reshape(2, *x.shape)
+        return values, np.where(slopes == 0, 0.0, slopes * r)
+
 
 class Rational(Switch):
     """(1 - x^NN) / (1 - x^MM)"""
@@ -86,6 +103,13 @@ class Rational(Switch):
         switch.r0, switch.d0, switch.nn, switch.mm, switch.unstretched = r0, d0, nn, mm, False
         switch.check()
         switch.d_max = d0 + r0 * _TAIL ** (1 / (nn - (mm or 2 * nn)))
+        return switch
+
+    @classmethod
+    def sharp(cls, cutoff: float) -> "Rational":
+        """1 up to the cut-off."""
+        switch = cls()
+        switch.r0, switch.d0, switch.nn, switch.mm, switch.d_max, switch.unstretched = 1.0, cutoff, 6, 0, cutoff, True
         return switch
 
     def check(self) -> None:
@@ -162,6 +186,10 @@ class Cosinus(Switch):
 
     shape = Shape.COSINUS
 
+    @property
+    def reach(self) -> float:
+        return min(super().reach, self.d0 + self.r0)
+
     def customise(self, data: SwitchData) -> SwitchData:
         return data._replace(cutoff2=min(data.cutoff2, (self.d0 + self.r0) ** 2))
 
@@ -201,3 +229,23 @@ SWITCHES: dict[str, type[Switch]] = {
     "CUSTOM": Custom,
     "MATHEVAL": Custom,
 }
+
+
+class TakesSwitch(Action):
+    """SWITCH, or the keywords of a rational function in its place."""
+
+    switch: Switch | None = keyword("SWITCH", "The switching function, in braces.", default=None)
+    r0: Positive | None = keyword(
+        "R_0", "In place of SWITCH: a RATIONAL function, with D_MAX = D_0 + R_0 × 1e-5^(1/(NN - MM)).", default=None
+    )
+    d0: float = keyword("D_0", "That function's D_0.", default=0.0)
+    nn: int = keyword("NN", "That function's NN.", default=6)
+    mm: int = keyword("MM", "That function's MM; 0 means twice NN.", default=0)
+
+    def chosen_switch(self) -> Switch:
+        self.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM")
+        if self.switch is not None:
+            return self.switch
+        if self.r0 is None:
+            raise self.error(f"{self.name} needs R_0= or SWITCH=.")
+        return Rational.with_implied_cutoff(self.r0, self.d0, self.nn, self.mm)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pycvdriver.arrays import BoolArray
 from pycvdriver.core.action import Action
@@ -30,11 +30,13 @@ class Updating(Action):
     # Whether UPDATE_IF holds it back.
     conditional: ClassVar[bool] = True
 
-    def __init__(self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope) -> None:
+    def __init__(
+        self, name: str, label: str, words: Sequence[Word], location: Location, scope: Scope, **preset: Any
+    ) -> None:
         self.conditions = scope.conditions if self.conditional else ()
         # Outputs of its own, which run right after it. See `own_files.py`.
         self.files: list[Action] = []
-        super().__init__(name, label, words, location, scope)
+        super().__init__(name, label, words, location, scope, **preset)
 
     @property
     def memory(self) -> Value:

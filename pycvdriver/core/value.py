@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,11 @@ class Value:
     differentiable: bool = True
     # If a frame's update changes it: what it was before. Functions and biases read that, and outputs this.
     before_update: Value | None = None
+    # For a matrix: the elements that it stores, or else how an action can get only those of a pattern.
+    sparse: Sparse | None = None
+    restricted: Callable[[Any, Pattern], Entries] | None = None
+    # Some action reads it in one of those ways, so forces do not all pass through it.
+    bypassed: bool = False
 
     @property
     def size(self) -> int:
@@ -96,6 +102,32 @@ class Box(Value):
 
 class Condition(Value):
     """1 on the frames that outputs may write, and 0 on the rest."""
+
+
+class Entries(Value):
+    """A number for each slot of a pattern; those of empty slots mean nothing. Its shape is only an estimate."""
+
+
+@dataclass(eq=False)
+class Pattern(Value):
+    """The stored elements of a matrix: (frames, slots) of row × columns + column, and -1 in an empty slot.
+
+    The number of slots depends on the block, so a sum over them must skip the empty ones and keep its order.
+    """
+
+    matrix: tuple[int, int] = (0, 0)
+    # The diagonal pairs each atom with itself, and no function applies to it.
+    hollow: bool = False
+
+    def new_entries(self, domain: Domain | None = None) -> Entries:
+        return Entries("", self.shape, domain)
+
+
+class Sparse(NamedTuple):
+    pattern: Pattern
+    entries: Entries
+    # If not, the other elements are left out, as beyond a cut-off on distances, and functions skip them.
+    zero_elsewhere: bool = True
 
 
 def dense(numbers: Array) -> Array:

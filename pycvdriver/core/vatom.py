@@ -34,7 +34,8 @@ class VirtualAtom(Action):
         """Both are in the input's units, and NaN if unknown."""
         self._constants = mass, charge
         position, units = Positions(self.label), self.scope.units
-        self.scope.atoms.add_virtual(self.label, VirtualAtomEntry(position, mass * units.mass, charge * units.charge))
+        entry = VirtualAtomEntry(position, mass * units.mass, charge * units.charge)
+        self.scope.atoms.named[self.label] = self.scope.atoms.add_virtual(entry)
         self.values.append(position)
         for component, number in zip(("x", "y", "z", "mass", "charge"), (0, 0, 0, mass, charge), strict=True):
             unavailable = missing_property(component, self.label) if math.isnan(number) else None

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 from pycvdriver.actions import find_action
 from pycvdriver.core.action import Action
+from pycvdriver.core.parts import with_parts
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.updating import Updating
 from pycvdriver.core.user_code import user_code
@@ -37,8 +38,8 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
                 action = definition(name, label or f"@{number}", words, scope.location, scope)
         if not first_ordinary and (action.ends_setup or not (action.is_setup or action.any_order)):
             first_ordinary = action
-        scope.makers.update(dict.fromkeys(action.values, action))
-        actions.append(action)
+        scope.labelled[action.label] = action
+        actions += with_parts(action)
         if isinstance(action, Updating):
             scope.makers[action.memory] = action
             actions += action.files

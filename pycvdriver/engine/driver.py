@@ -141,6 +141,9 @@ class Driver:
         start = time.perf_counter()
         block, fault = self._source.decode(piece, self._plan.strides, self.scope)
         rendered = run_stage(self._plan.stateless, block)
+        if not self._plan.has_ordered_work:
+            # A block may wait long for its turn, and a large frame holds hundreds of megabytes.
+            block.values, block.forces = {self.scope.box: block.values[self.scope.box]}, {}
         return _HalfDone(piece, block, rendered, fault, time.perf_counter() - start)
 
     def _finish(self, half: _HalfDone) -> int | None:

@@ -11,9 +11,11 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Strides
+from pycvdriver.core.memory import fitting
 from pycvdriver.core.output import Output, Snapshot
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Value
+from pycvdriver.errors import located
 
 # A number as a float, and as text in the largest buffer that it may need.
 _BYTES_PER_NUMBER = 40
@@ -47,6 +49,7 @@ class Plan:
         self.strides = _simplest(stride for task in forward for stride in task.strides)
         self.stateless, self.ordered = self._split(forward, backward)
         self.pauses = self._pauses()
+        self.has_ordered_work = any(self.ordered) or bool(self.snapshots)
 
         positions = scope.atoms.positions
         wanted = np.zeros(scope.atoms.real, bool)
@@ -71,7 +74,10 @@ class Plan:
                 or (isinstance(action, Bias) and with_forces)
                 or action in makers_read
             ):
-                action.settle(read)
+                with located(action.location):
+                    action.settle(read)
+                    for arg in action.args:
+                        fitting(arg)
                 for value in action.dependencies:
                     read.setdefault(value, [])
                     makers_read.add(self._makers.get(value))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pycvdriver.kernels import alignment as alignment
+    from pycvdriver.kernels import bonds as bonds
     from pycvdriver.kernels import centers as centers
     from pycvdriver.kernels import contacts as contacts
     from pycvdriver.kernels import coordination as coordination
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from pycvdriver.kernels import scanning as scanning
     from pycvdriver.kernels import screening as screening
     from pycvdriver.kernels import segments as segments
+    from pycvdriver.kernels import shells as shells
+    from pycvdriver.kernels import sparse as sparse
     from pycvdriver.kernels import switching as switching
     from pycvdriver.kernels import tables as tables
     from pycvdriver.kernels import trigonometry as trigonometry

@@ -13,6 +13,9 @@ OPEN, ORTHORHOMBIC, TRICLINIC = 0, 1, 2
 # Kernels may read this many bytes past the end of the data in a file buffer.
 PADDING = 64
 
+# A bond whose weight or squared length is smaller than this does not count.
+FAINT = 2.0**-52
+
 
 class Op(IntEnum):
     """The instructions of the expression interpreter."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,10 +74,43 @@ def term(value: Term | float) -> Term:
 
 def call(op: Op, *operands: Term | float) -> Term:
     terms = tuple(map(term, operands))
+    if op == Op.SELECT and terms[1].is_constant(0) and terms[2].is_constant(0):
+        return terms[1]
     if any(operand.op != Op.CONSTANT for operand in terms):
         return Term(op, terms)
     with np.errstate(all="ignore"):
         return term(_RULES[op][0](*(np.float64(operand.value) for operand in terms)))
+
+
+def total(terms: Iterable[Term]) -> Term:
+    return sum(terms, term(0))
+
+
+def ratio(numerator: Term | float, denominator: Term) -> Term:
+    """Zero where the denominator is, as for an atom without neighbours."""
+    return call(Op.SELECT, denominator, term(numerator) / denominator, 0)
+
+
+def square_root(x: Term) -> Term:
+    """With a slope of zero at zero."""
+    return call(Op.SELECT, x, call(Op.SQRT, x), 0)
+
+
+def dot(a: Iterable[Term], b: Iterable[Term | float]) -> Term:
+    return total(x * y for x, y in zip(a, b, strict=True))
+
+
+def cross(a: Sequence[Term], b: Sequence[Term | float]) -> list[Term]:
+    return [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
+
+
+def length(*vector: Term) -> Term:
+    return square_root(dot(vector, vector))
+
+
+def angle(a: Sequence[Term], b: Sequence[Term | float]) -> Term:
+    """Unlike an arccosine, it keeps its precision, and a finite slope, at 0 and pi."""
+    return call(Op.ATAN2, length(*cross(a, b)), dot(a, b))
 
 
 def in_order(roots: Iterable[Term]) -> list[Term]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.bias import SeparableBias
+from pycvdriver.core.function import Operands
 from pycvdriver.core.keywords import Positive, keyword
 from pycvdriver.core.registry import action
 from pycvdriver.core.value import power
@@ -51,3 +52,29 @@ class LowerWalls(Walls):
     """
 
     side = -1
+
+
+@action("UWALLS")
+class UWalls(UpperWalls):
+    """UPPER_WALLS on each element of a multicolvar, in the older spelling.
+
+    ```plumed
+    d: DISTANCES GROUPA=1 GROUPB=2-9
+    wall: UWALLS DATA=d AT=0.5 KAPPA=150
+    ```
+    """
+
+    args: Operands = keyword("DATA", "The multicolvar.")
+
+
+@action("LWALLS")
+class LWalls(LowerWalls):
+    """LOWER_WALLS on each element of a multicolvar, in the older spelling.
+
+    ```plumed
+    d: DISTANCES GROUPA=1 GROUPB=2-9
+    wall: LWALLS DATA=d AT=0.7 KAPPA=150
+    ```
+    """
+
+    args: Operands = keyword("DATA", "The multicolvar.")

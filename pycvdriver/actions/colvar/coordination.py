@@ -2,15 +2,14 @@ from typing import ClassVar
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.keywords import Positive, keyword
 from pycvdriver.core.pair_sum import PairSum
 from pycvdriver.core.registry import action
-from pycvdriver.core.switch import Rational, Switch
+from pycvdriver.core.switch import TakesSwitch
 from pycvdriver.kernels.layouts import SwitchData
 
 
 @action("COORDINATION")
-class Coordination(PairSum):
+class Coordination(TakesSwitch, PairSum):
     """The number of contacts between two groups: the sum of a switching function over all pairs.
 
     An atom is never paired with itself. With a cut-off, the cost is linear in the number of atoms
@@ -27,22 +26,8 @@ class Coordination(PairSum):
 
     outputs: ClassVar[dict[str, str]] = {"": "The sum."}
 
-    switch: Switch | None = keyword("SWITCH", "The switching function, in braces.", default=None)
-    r0: Positive | None = keyword(
-        "R_0", "In place of SWITCH: a RATIONAL function, with D_MAX = D_0 + R_0 × 1e-5^(1/(NN - MM)).", default=None
-    )
-    d0: float = keyword("D_0", "That function's D_0.", default=0.0)
-    nn: int = keyword("NN", "That function's NN.", default=6)
-    mm: int = keyword("MM", "That function's MM; 0 means twice NN.", default=0)
-
     def setup(self) -> None:
-        self.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM")
-        if self.switch is not None:
-            self._switch = self.switch
-        elif self.r0 is not None:
-            self._switch = Rational.with_implied_cutoff(self.r0, self.d0, self.nn, self.mm)
-        else:
-            raise self.error("COORDINATION needs R_0= or SWITCH=.")
+        self._switch = self.chosen_switch()
         super().setup()
 
     def _cut_off(self, cutoff2: float) -> SwitchData:

@@ -22,7 +22,7 @@ from pycvdriver.core.metrics import (
 )
 from pycvdriver.core.paths import LAMBDA_DOC, GeometricPath, SmoothPath, milestone_numbers
 from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import add_intermediate, add_result
+from pycvdriver.core.shortcut import as_result, named, own_value
 from pycvdriver.errors import located
 
 _DISTANCE_DOCS = {
@@ -60,10 +60,10 @@ class _GeneralPath(Colvar):
         for source, name in enumerate([*properties, "zpath"]):
             if (name, True) in (("spath", self.without_s), ("zpath", self.without_z)):
                 continue
-            add_result(self, name)
+            as_result(self, own_value(self), name)
             self._sources.append(source)
             if name in ("spath", "zpath"):
-                self.scope.values.add_alias(f"{self.label}.{name[0]}", add_intermediate(self, name[0]))
+                named(self, own_value(self), f"_{name[0]}")
                 self._sources.append(source)
 
     def _of_atoms(self) -> Metric:
@@ -104,7 +104,7 @@ class _GeneralPath(Colvar):
 
     def _add_geometric_values(self) -> None:
         for name in "sz":
-            self.scope.values.add_alias(f"{self.label}_gpath.{name}", add_result(self, f"g{name}path"))
+            self.scope.values.add_alias(f"{self.label}_gpath.{name}", as_result(self, own_value(self), f"g{name}path"))
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         geometric = self._geometric_path.evaluate(inputs) if self._geometric_path else []

@@ -1,82 +1,35 @@
-import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, ClassVar
 
 import numpy as np
 
-from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core import ideal_structures
 from pycvdriver.core.alignment import through_root
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Positive, flag, keyword, numbered, one_of
+from pycvdriver.core.keywords import Positive, flag, keyword, one_of
 from pycvdriver.core.metrics import FITS
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
 from pycvdriver.core.registry import action
-from pycvdriver.core.scope import Scope
 from pycvdriver.core.segments import Segments
-from pycvdriver.core.shortcut import add_intermediate, add_result
+from pycvdriver.core.shortcut import named, own_value
 from pycvdriver.core.switch import Rational, Switch
-from pycvdriver.core.value import dense, flat, sum_per_frame
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.pdb import NM_PER_ANGSTROM
-from pycvdriver.language.expressions import parse_real
 
 _ATOMS_PER_RESIDUE = 5
 # In ångström. DRMSD leaves out the distances of bonds, which never change.
 _LONGEST_BOND = 1.7
 
-# From the deviations (frames, segments) to a result, and its derivative with respect to each.
-_Reduction = Callable[[Array], tuple[Array, Array]]
 
-
-def _switched(switch: Switch, deviations: Array) -> tuple[Array, Array]:
-    kept = ~np.isinf(deviations)
-    terms, slopes = np.zeros((2, *deviations.shape))
-    near = deviations[kept]
-    terms[kept], slopes_over_r = kernels.switching.switch_values(switch.data, flat(near * near))
-    slopes[kept] = slopes_over_r * near
-    return terms, slopes
-
-
-def _count(switch: Switch, deviations: Array) -> tuple[Array, Array]:
-    terms, slopes = _switched(switch, deviations)
-    return sum_per_frame(terms), slopes
-
-
-def _extreme(find: Callable[..., IntArray], deviations: Array) -> tuple[Array, Array]:
-    place = find(deviations, axis=1, keepdims=True)
-    return np.take_along_axis(deviations, place, 1)[:, 0], (np.arange(deviations.shape[1]) == place).astype(float)
-
-
-def _exponential_minimum(beta: float, deviations: Array) -> tuple[Array, Array]:
-    return kernels.paths.smooth_minima(dense(deviations), beta)
-
-
-def _inverse_minimum(beta: float, deviations: Array) -> tuple[Array, Array]:
-    smallest, weights = kernels.paths.smooth_minima(dense(-1 / deviations), beta)
-    ratios = 1 / (smallest[:, None] * deviations)
-    return -1 / smallest, weights * ratios * ratios
-
-
-def _read_beta(text: str, _: Scope) -> float:
-    name, _equals, number = text.partition("=")
-    if name.strip().upper() != "BETA" or not (beta := parse_real(number)) > 0:
-        raise InputError(f"Expected a positive number, as in {{BETA=50}}; got {text}.")
-    return beta
-
-
-_Beta = Annotated[float | None, _read_beta]
-
-
-class _SecondaryStructure(Colvar):
+class _SecondaryStructure(Reducing, Colvar):
     outputs: ClassVar[dict[str, str]] = {
-        "": "The number of segments that are like the ideal one. With LESS_THAN or another of the keywords "
-        "that make components, the vector of the segments' deviations.",
-        "lessthan": "With LESS_THAN, the number of segments. Also `label_lessthan`.",
-        "min, altmin, lowest, highest": "With the keyword of that name.",
+        "": "The number of segments that are like the ideal one. With LESS_THAN or another reduction, "
+        "the vector of the segments' deviations.",
+        **REDUCED_DOC,
     }
 
     _structures: ClassVar[list[Array]]
@@ -91,17 +44,7 @@ class _SecondaryStructure(Colvar):
     d0: float = keyword("D_0", "That function's D_0.", default=0.0)
     nn: int = keyword("NN", "That function's NN.", default=8)
     mm: int = keyword("MM", "That function's MM.", default=12)
-    switches: dict[int, Switch] = numbered(
-        "LESS_THAN", "Another switching function, in braces. Numbered ones give lessthan-1 and so on.", default={}
-    )
-    min_beta: _Beta = keyword("MIN", "{BETA=β} gives the smooth minimum β / log Σ exp(β / r).", default=None)
-    alt_min_beta: _Beta = keyword("ALT_MIN", "{BETA=β} gives the smooth minimum -log Σ exp(-β r) / β.", default=None)
-    lowest: bool = flag("LOWEST", "Give the smallest deviation.")
-    highest: bool = flag("HIGHEST", "Give the largest deviation.")
     verbose: bool = flag("VERBOSE", "Has no effect.")
-    serial: bool = flag("SERIAL", "Has no effect.")
-    low_memory: bool = flag("LOWMEM", "Has no effect.")
-    timings: bool = flag("TIMINGS", "Has no effect.")
 
     def _strands(self, chains: list[range]) -> IntArray:
         """(segments, 2): the first residue of each strand of three, counted through all the chains."""
@@ -137,36 +80,16 @@ class _SecondaryStructure(Colvar):
             raise self.error(message, "RESIDUES")
 
     def _add_values(self, segments: int) -> None:
-        """The reductions, the vector of deviations, and that of the terms of the count if there is one count."""
-        components = self._components()
-        self._switch = self.switches.get(0) if components else self._plain_switch()
-        for name in components:
-            add_result(self, name)
-        self._reductions = list(components.values())
-        if self._switch and not components:
-            self.add_value()
-            self._reductions.append(functools.partial(_count, self._switch))
-        add_intermediate(self, "" if components else self._vector_name, (segments,))
-        if self._switch:
-            add_intermediate(self, "lt", (segments,))
-
-    def _components(self) -> dict[str, _Reduction]:
-        for name in ("LESS_THAN", "MIN", "ALT_MIN", "LOWEST", "HIGHEST"):
+        deviations = own_value(self, (segments,))
+        for name in self.reductions_given():
             self.refuse_together(name, "R_0", "D_0", "NN", "MM")
-        self.refuse_together("STRANDS_CUTOFF", "MIN", "ALT_MIN", "LOWEST", "HIGHEST")
-        found: dict[str, _Reduction] = {
-            f"lessthan-{number}" if number else "lessthan": functools.partial(_count, switch)
-            for number, switch in self.switches.items()
-        }
-        if self.min_beta:
-            found["min"] = functools.partial(_inverse_minimum, self.min_beta)
-        if self.alt_min_beta:
-            found["altmin"] = functools.partial(_exponential_minimum, self.alt_min_beta)
-        if self.lowest:
-            found["lowest"] = functools.partial(_extreme, np.argmin)
-        if self.highest:
-            found["highest"] = functools.partial(_extreme, np.argmax)
-        return found
+            if name != "LESS_THAN":
+                self.refuse_together("STRANDS_CUTOFF", name)
+        if self.reductions_given():
+            self.reduce(Samples(self, named(self, deviations)))
+        else:
+            samples = Samples(self, named(self, deviations, f"_{self._vector_name}"))
+            named(self, samples.count_below(self._plain_switch(), "_lt", as_share=False))
 
     def _plain_switch(self) -> Switch:
         switch = Rational.with_implied_cutoff(self.r0, self.d0, self.nn, self.mm)
@@ -178,23 +101,14 @@ class _SecondaryStructure(Colvar):
         return inputs.cell.without_boundaries() if self.nopbc else inputs.cell
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        deviations = np.sqrt(self._segments.squared(inputs.positions, self._cell(inputs)).min(axis=2))
-        terms = _switched(self._switch, deviations)[:1] if self._switch else ()
-        return [*(reduce(deviations)[0] for reduce in self._reductions), deviations, *terms]
+        return [np.sqrt(self._segments.squared(inputs.positions, self._cell(inputs)).min(axis=2))]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         cell = self._cell(inputs)
         squares = self._segments.squared(inputs.positions, cell)
-        smallest = squares.min(axis=2)
-        deviations, on_vector = np.sqrt(smallest), forces[len(self._reductions)]
-        total = np.zeros(smallest.shape) if on_vector is None else on_vector.copy()
-        for reduce, force in zip(self._reductions, forces, strict=False):
-            if force is not None:
-                total += force[:, None] * reduce(deviations)[1]
-        if self._switch and forces[-1] is not None:
-            total += forces[-1] * _switched(self._switch, deviations)[1]
+        on_smallest = through_root(self.pack(forces), squares.min(axis=2))
         on_squares = np.zeros(squares.shape)
-        np.put_along_axis(on_squares, squares.argmin(axis=2)[..., None], through_root(total, smallest)[..., None], 2)
+        np.put_along_axis(on_squares, squares.argmin(axis=2)[..., None], on_smallest[..., None], 2)
         return Forces(None, *self._segments.forces(inputs.positions, cell, on_squares))
 
 

@@ -105,3 +105,25 @@ class DumpAtoms(Output):
         for x, lowest, highest in zip(inputs.args, self.lowest, self.highest, strict=True):
             chosen &= (lowest is None or x >= lowest) & (highest is None or x <= highest)
         return chosen
+
+
+@action("DUMPMULTICOLVAR")
+class DumpMultiColvar(DumpAtoms):
+    """Writes an XYZ file with the location of each element of a multicolvar, and its value as a last column.
+
+    ```plumed
+    c: COORDINATIONNUMBER SPECIES=1-20 R_0=0.4
+    DUMPMULTICOLVAR DATA=c FILE=coordination.xyz
+    ```
+    """
+
+    atoms = np.empty(0, np.int64)
+    args: Arguments = keyword("DATA", "The multicolvar.")
+
+    def given(self, keyword: str) -> bool:
+        return keyword == "ATOMS" or super().given(keyword)
+
+    def setup(self) -> None:
+        with located(self.where("DATA")):
+            self.atoms = self.scope.atoms.parse(self.only_argument().name.partition(".")[0])
+        super().setup()

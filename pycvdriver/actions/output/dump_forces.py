@@ -1,5 +1,6 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from pycvdriver.arrays import IntArray
 from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
 from pycvdriver.core.output import Output, table_of
@@ -28,6 +29,11 @@ class DumpForces(Output):
     def setup(self) -> None:
         self._names = [name for arg in self.args for name in arg.column_names()]
         self._format = RowFormat(" %f" + f" {self.number_format}" * len(self._names) + "\n")
+
+    def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        for arg in self.args:
+            if arg.bypassed:
+                raise self.error(f"Only some elements of {arg.name} are computed, so it has no forces to write.", "ARG")
 
     @property
     def forces_read(self) -> Sequence[Value]:

@@ -41,6 +41,21 @@ class Group(Action):
         self.scope.atoms.named[self.label] = np.unique(atoms) if self.unique else np.sort(atoms) if self.sort else atoms
 
 
+@action("DENSITY")
+class Density(Group):
+    """The older name of a group of atoms that a region will count.
+
+    ```plumed
+    oxygens: DENSITY SPECIES=2-30:3
+    slab: AROUND DATA=oxygens ORIGIN=1 ZLOWER=-0.3 ZUPPER=0.3 SIGMA=0.1 SUM
+    ```
+    """
+
+    atoms: Atoms | None = keyword("SPECIES", "The atoms.")
+    index_file = index_group = remove = None
+    sort = unique = False
+
+
 def _without(atoms: IntArray, removed: IntArray) -> IntArray:
     owed, kept = Counter(removed.tolist()), []
     for atom in atoms.tolist():

@@ -1,0 +1,139 @@
+import itertools
+import math
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action import Action
+from pycvdriver.core.bonds import Species, contacts, read_species, squared
+from pycvdriver.core.contacts import Search, Weigh, bond_matrices, by_switch
+from pycvdriver.core.keywords import Atoms, PositiveCount, flag, keyword, numbered
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import named
+from pycvdriver.core.switch import Switch, TakesSwitch
+from pycvdriver.core.triples import ratio
+from pycvdriver.language.statements import value_items
+
+_Groups = Annotated[list[IntArray], lambda text, scope: [scope.atoms.parse(item) for item in value_items(text)]]
+
+
+class _Adjacency(Action):
+    outputs: ClassVar[dict[str, str]] = {
+        "": "The matrix.",
+        "w, x, y, z": "With COMPONENTS: the matrix, and the vectors from each row's atom to each column's.",
+    }
+
+    groups: dict[int, Atoms] = numbered("GROUP", "The atoms of both the rows and the columns.", default={})
+    older_groups: _Groups = keyword("ATOMS", "The older spelling of GROUP.", default=[])
+    group_a: Atoms | None = keyword("GROUPA", "In place of GROUP: the atoms of the rows.", default=None)
+    group_b: Atoms | None = keyword("GROUPB", "The atoms of the columns.", default=None)
+    components: bool = flag("COMPONENTS", "Also give the vectors between the atoms.")
+    nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+    list_cutoff: float = keyword(
+        "NL_CUTOFF", "Count only the pairs that were within this distance when the list was made.", default=0.0
+    )
+    list_stride: PositiveCount = keyword(
+        "NL_STRIDE", "Make that list on the first frame, and on these steps.", default=1
+    )
+    serial: bool = flag("SERIAL", "Has no effect.")
+    low_memory: bool = flag("LOWMEM", "Has no effect.")
+
+    def kinds_of_atoms(self) -> list[IntArray]:
+        self.refuse_together("GROUP", "ATOMS")
+        self.refuse_together("ATOMS", "GROUPA", "GROUPB")
+        if self.groups and list(self.groups) not in ([0], list(range(1, len(self.groups) + 1))):
+            raise self.error("The groups must be numbered 1, 2, 3 and so on.", "GROUP")
+        return list(self.groups.values()) or self.older_groups
+
+    def add_matrices(self, reach: float, weigh: Weigh, zero_elsewhere: bool) -> None:
+        kinds = self.kinds_of_atoms()
+        species = read_species(self, "GROUP", np.concatenate(kinds) if kinds else None, self.group_a, self.group_b)
+        search = self._search(species, reach)
+        matrices = bond_matrices(self, search, weigh, zero_elsewhere, self.components)
+        for matrix, component in zip(matrices, "wxyz", strict=False):
+            named(self, matrix, f".{component}" if self.components else "")
+        self.scope.atoms.named.setdefault(f"{self.label}_grp", species.centres)
+
+    def _search(self, species: Species, reach: float) -> Search:
+        if self.list_cutoff <= 0 and self.list_stride > 1:
+            raise self.error("NL_STRIDE needs a positive NL_CUTOFF.", "NL_STRIDE")
+        if 0 < self.list_cutoff < reach:
+            raise self.error(f"NL_CUTOFF must be at least the cut-off of the matrix, which is {reach:g}.", "NL_CUTOFF")
+        if self.scope.step_divisor % self.list_stride == 0:
+            return Search(species, reach, self.nopbc)
+        return Search(species, self.list_cutoff, self.nopbc, self.list_stride)
+
+
+@action("CONTACT_MATRIX")
+class ContactMatrix(TakesSwitch, _Adjacency):
+    """A switching function of the distance between each row's atom and each column's.
+
+    An atom has no contact with itself. With a cut-off, only the contacts are stored, so time and
+    memory are linear in the number of atoms.
+
+    ```plumed
+    within: CONTACT_MATRIX GROUP=1-6 SWITCH={RATIONAL R_0=0.5 D_MAX=0.9}
+    across: CONTACT_MATRIX GROUPA=1-2 GROUPB=4-7 R_0=0.4 COMPONENTS
+    mixed: CONTACT_MATRIX ...
+      GROUP1=1-2 GROUP2=3-5
+      SWITCH11={EXP R_0=0.3} SWITCH12={EXP R_0=0.4} SWITCH22={EXP R_0=0.5}
+    ...
+    ```
+    """
+
+    switch = None
+    switches: dict[int, Switch] = numbered(
+        "SWITCH",
+        "The switching function, in braces. With GROUP1, GROUP2 and so on, SWITCH12 is that between those two.",
+        default={},
+    )
+
+    def setup(self) -> None:
+        if not any(self.switches):
+            self.switch = self.switches.get(0)
+            switch = self.chosen_switch()
+            self.add_matrices(switch.reach, by_switch(switch), zero_elsewhere=True)
+            return
+        self.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM", "GROUPA", "GROUPB")
+        kinds = self.kinds_of_atoms()
+        needed = [10 * i + j for i, j in itertools.combinations_with_replacement(range(1, min(len(kinds), 9) + 1), 2)]
+        if list(self.switches) != needed or len(kinds) > 9:
+            names = ", ".join(f"SWITCH{number}" for number in needed) or "GROUP1 and so on"
+            raise self.error(f"There are {len(kinds)} groups, of at most 9, so it needs exactly {names}.", "SWITCH")
+        self._kinds = np.repeat(1 + np.arange(len(kinds)), [len(atoms) for atoms in kinds])
+        self.add_matrices(max(switch.reach for switch in self.switches.values()), self._by_kind, zero_elsewhere=True)
+
+    def _by_kind(self, keys: IntArray, vectors: Array) -> tuple[IntArray, Array, Array]:
+        first, second = (self._kinds[ends] for ends in np.divmod(keys, len(self._kinds)))
+        numbers = 10 * np.minimum(first, second) + np.maximum(first, second)
+        results = np.empty((2, *keys.shape))
+        for number, switch in self.switches.items():
+            results[:, numbers == number] = contacts(switch, vectors[:, numbers == number])
+        return np.where(results[0] == 0, -1, keys), results[0], results[1]
+
+
+@action("DISTANCE_MATRIX")
+class DistanceMatrix(_Adjacency):
+    """The distance between each row's atom and each column's.
+
+    The pairs beyond CUTOFF, and the diagonal of a GROUP, are left out: they read as 0, and so does any
+    function of them.
+
+    ```plumed
+    within: DISTANCE_MATRIX GROUP=1-6
+    close: DISTANCE_MATRIX GROUPA=1-2 GROUPB=4-7 CUTOFF=0.7 COMPONENTS
+    ```
+    """
+
+    cutoff: float = keyword(
+        "CUTOFF", "Leave out the pairs that are further apart. If negative, keep all.", default=-1.0
+    )
+
+    def setup(self) -> None:
+        self._reach = math.inf if self.cutoff < 0 else self.cutoff
+        self.add_matrices(self._reach, self._distances, zero_elsewhere=False)
+
+    def _distances(self, keys: IntArray, vectors: Array) -> tuple[IntArray, Array, Array]:
+        r = np.sqrt(squared(vectors))
+        return np.where(r > self._reach, -1, keys), r, ratio(1.0, r)

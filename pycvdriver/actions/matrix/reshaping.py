@@ -1,0 +1,260 @@
+import functools
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action import Action
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.fixed import Fixed
+from pycvdriver.core.function import Operands
+from pycvdriver.core.joining import Joined, common_domain, joined
+from pycvdriver.core.keywords import PositiveCount, keyword, numbered
+from pycvdriver.core.memory import require_room
+from pycvdriver.core.parts import part
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import named
+from pycvdriver.core.sparse import as_matrix, derive, on_pattern, stored
+from pycvdriver.core.value import Entries, Pattern, Sparse, Value
+from pycvdriver.errors import InputError, located
+from pycvdriver.language.expressions import parse_integer
+
+
+@action("ONES")
+class Ones(Fixed):
+    """A vector of ones. A matrix times it gives the sum of each row.
+
+    ```plumed
+    contacts: CONTACT_MATRIX GROUP=1-7 R_0=0.5
+    ones: ONES SIZE=7
+    neighbours: MATRIX_VECTOR_PRODUCT ARG=contacts,ones
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The vector."}
+
+    size: PositiveCount = keyword("SIZE", "The number of elements.")
+
+    def setup(self) -> None:
+        with located(self.where("SIZE")):
+            require_room(self.size, f"{self.size:,} ones", "Check SIZE.")
+        self.numbers = np.ones(self.size if self.size > 1 else ())
+        super().setup()
+
+
+class _Rearranged(Action):
+    """Elements of its one argument. `places` has the result's shape, and holds no place twice."""
+
+    lists_through = True
+    places: IntArray
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [inputs.args[0].reshape(len(inputs.steps), -1)[:, self.places]]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        on_elements = np.zeros((len(inputs.steps), self.args[0].size))
+        on_elements[:, self.places] = forces[0]
+        return Forces([on_elements.reshape(inputs.args[0].shape)])
+
+
+def _rearranged(owner: Action, source: Value, places: IntArray) -> Value:
+    value = Value("", places.shape, source.domain)
+    part(owner, _Rearranged, source, places=places, values=[value])
+    return value
+
+
+@action("SELECT_COMPONENTS")
+class SelectComponents(Action):
+    """A vector of some elements of a vector or a matrix, in the order that they have there.
+
+    ```plumed
+    d: DISTANCE ATOMS1=1,2 ATOMS2=3,4 ATOMS3=5,6
+    ends: SELECT_COMPONENTS ARG=d COMPONENTS=1,3
+    contacts: CONTACT_MATRIX GROUP=1-4 R_0=0.5
+    pair: SELECT_COMPONENTS ARG=contacts COMPONENTS=1.2,3.4
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The vector."}
+
+    operands: Operands = keyword("ARG", "The vector or matrix.")
+    elements: list[str] = keyword("COMPONENTS", "The elements, counted from 1; row.column for a matrix.")
+
+    def setup(self) -> None:
+        source = _only(self, self.operands, "a vector or a matrix", 1, 2)
+        with located(self.where("COMPONENTS")):
+            places = [_place(text, source) for text in self.elements]
+            if len(set(places)) < len(places):
+                raise InputError("An element is named twice.")
+        if places != sorted(places):
+            self.scope.warn(f"As in PLUMED, the elements keep their order in {source.name}, not that of COMPONENTS.")
+        named(self, _rearranged(self, source, np.sort(places)))
+
+
+def _place(text: str, source: Value) -> int:
+    index = [parse_integer(number) - 1 for number in text.split(".")]
+    if len(index) != len(source.shape) or not all(0 <= i < n for i, n in zip(index, source.shape, strict=True)):
+        last = ".".join(map(str, source.shape))
+        raise InputError(f"{source.name} has no element {text}; its last is {last}.")
+    return int(np.ravel_multi_index(index, source.shape))
+
+
+def _only(owner: Action, values: list[Value], what: str, *ranks: int) -> Value:
+    if len(values) != 1 or len(values[0].shape) not in ranks:
+        raise owner.error(f"{owner.name} takes one argument, which is {what}.", "ARG")
+    return values[0]
+
+
+@action("VSTACK")
+class VStack(Action):
+    """A matrix with the given vectors as its columns.
+
+    ```plumed
+    d: DISTANCE ATOMS1=1,2 ATOMS2=3,4 COMPONENTS
+    bonds: VSTACK ARG=d.x,d.y,d.z
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The matrix."}
+    lists_through = True
+
+    args: Operands = numbered("ARG", "Vectors of one length.")
+
+    def setup(self) -> None:
+        for arg in self.args:
+            if len(arg.shape) > 1 or arg.size != self.args[0].size:
+                raise self.error(f"{arg.name} is not a vector of {self.args[0].size} elements.", "ARG")
+        self.add_value("", (self.args[0].size, len(self.args)), common_domain(self, self.args))
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [np.stack([x.reshape(len(x), -1) for x in inputs.args], axis=2)]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        assert forces[0] is not None
+        return Forces([forces[0][:, :, column].reshape(x.shape) for column, x in enumerate(inputs.args)])
+
+
+class _Transposed(Action):
+    lists_through = True
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [inputs.args[0].T.reshape(-1, len(inputs.steps)).T.reshape(-1, *self.values[0].shape)]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        assert forces[0] is not None
+        return Forces([forces[0].T.reshape(-1, len(inputs.steps)).T.reshape(inputs.args[0].shape)])
+
+
+def _transposed_pattern(owner: Action, pattern: Pattern) -> Pattern:
+    rows, columns = pattern.matrix
+    made = Pattern("", pattern.shape, matrix=(columns, rows), hollow=pattern.hollow)
+    return derive(owner, made, lambda keys: np.where(keys < 0, -1, keys % columns * rows + keys // columns), pattern)
+
+
+@action("TRANSPOSE")
+class Transpose(Action):
+    """The transpose of a matrix. A vector becomes a matrix of one row, and such a matrix becomes a vector.
+
+    ```plumed
+    contacts: CONTACT_MATRIX GROUPA=1-3 GROUPB=4-9 R_0=0.5
+    reverse: TRANSPOSE ARG=contacts
+    d: DISTANCE ATOMS1=1,2 ATOMS2=3,4 COMPONENTS
+    bonds: VSTACK ARG=d.x,d.y,d.z
+    columns: TRANSPOSE ARG=bonds
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The transpose."}
+
+    operands: Operands = keyword("ARG", "The matrix or vector.", default=[])
+    older_operands: Operands = keyword("MATRIX", "The older spelling of ARG.", default=[])
+
+    def setup(self) -> None:
+        self.refuse_together("ARG", "MATRIX")
+        source = _only(self, self.operands or self.older_operands, "a vector or a matrix", 1, 2)
+        shape = (1, source.size) if len(source.shape) == 1 else source.shape[::-1]
+        value = named(self, Value("", shape[:1] if source.shape[:-1] == (1,) else shape, source.domain))
+        if len(value.shape) == 2 and (sparse := stored(source)):
+            as_matrix(self, sparse._replace(pattern=_transposed_pattern(self, sparse.pattern)), value)
+            return
+        part(self, _Transposed, source, values=[value])
+        if source.restricted:
+            value.restricted = lambda owner, pattern: on_pattern(owner, source, _transposed_pattern(owner, pattern))
+
+
+@action("CONCATENATE")
+class Concatenate(Action):
+    """Joins scalars and vectors into one vector, or blocks into one matrix.
+
+    ```plumed
+    d: DISTANCE ATOMS1=1,2 ATOMS2=3,4
+    e: DISTANCE ATOMS=5,6
+    all: CONCATENATE ARG=d,e
+    left: CONTACT_MATRIX GROUP=1-3 R_0=0.5
+    right: CONTACT_MATRIX GROUPA=1-3 GROUPB=4-5 R_0=0.7
+    wide: CONCATENATE MATRIX11=left MATRIX12=right
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The vector or matrix."}
+
+    operands: Operands = keyword("ARG", "The scalars and vectors.", default=[])
+    blocks: dict[int, Operands] = numbered(
+        "MATRIX", "In place of ARG: MATRIX12 is the matrix or scalar in row 1 and column 2 of the blocks.", default={}
+    )
+
+    def setup(self) -> None:
+        self.refuse_together("ARG", "MATRIX")
+        if self.blocks:
+            named(self, self._matrix(self._grid()))
+        elif not self.operands or any(len(arg.shape) > 1 for arg in self.operands):
+            raise self.error("CONCATENATE needs scalars and vectors in ARG, or matrices in MATRIX11 and so on.", "ARG")
+        else:
+            named(self, joined(self, self.operands))
+
+    def _grid(self) -> list[list[Value]]:
+        rows, columns = divmod(max(self.blocks), 10)
+        numbers = [[10 * row + column for column in range(1, columns + 1)] for row in range(1, min(rows, 9) + 1)]
+        if [number for row in numbers for number in row] != list(self.blocks):
+            raise self.error("The blocks must fill a rectangle, from MATRIX11 to at most MATRIX99.", "MATRIX")
+        return [[_only(self, self.blocks[number], "a matrix or a scalar", 0, 2) for number in row] for row in numbers]
+
+    def _matrix(self, grid: list[list[Value]]) -> Value:
+        blocks, corners, top, width = [block for row in grid for block in row], [], 0, 0
+        for row in grid:
+            heights, widths = zip(*(block.shape or (1, 1) for block in row), strict=True)
+            if len(set(heights)) > 1 or width not in (0, sum(widths)):
+                raise self.error("The blocks of a row need one height, and the rows need one width.", "MATRIX")
+            corners += [(top, sum(widths[:column])) for column in range(len(row))]
+            top, width = top + heights[0], sum(widths)
+        moves = [
+            functools.partial(_moved, corner, (b.shape or (1, 1))[1], width)
+            for corner, b in zip(corners, blocks, strict=True)
+        ]
+        if all(block.sparse for block in blocks):
+            return self._sparse_matrix(blocks, moves, (top, width))
+        require_room(
+            top * width, f"A matrix of {top:,} × {width:,} elements", "Join only CONTACT_MATRIX blocks with a D_MAX."
+        )
+        targets = np.concatenate([move(np.arange(block.size)) for move, block in zip(moves, blocks, strict=True)])
+        return _rearranged(self, joined(self, blocks), np.argsort(targets).reshape(top, width))
+
+    def _sparse_matrix(
+        self, blocks: list[Value], moves: list[functools.partial[IntArray]], shape: tuple[int, int]
+    ) -> Value:
+        patterns, entries, zeros = zip(*filter(None, map(stored, blocks)), strict=True)
+
+        def join_keys(*keys: IntArray) -> IntArray:
+            return np.hstack([move(own) for move, own in zip(moves, keys, strict=True)])
+
+        slots = (sum(pattern.size for pattern in patterns),)
+        together = Entries("", slots)
+        part(self, Joined, *entries, values=[together])
+        pattern = derive(self, Pattern("", slots, matrix=shape), join_keys, *patterns)
+        return as_matrix(self, Sparse(pattern, together, all(zeros)))
+
+
+def _moved(corner: tuple[int, int], own_width: int, width: int, keys: IntArray) -> IntArray:
+    """From the keys of a block to those of the whole matrix."""
+    return np.where(keys < 0, -1, (corner[0] + keys // own_width) * width + corner[1] + keys % own_width)

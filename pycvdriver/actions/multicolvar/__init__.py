@@ -1,0 +1,1 @@
+"""One quantity for each of many groups of atoms."""

@@ -1,0 +1,138 @@
+"""Multicolvars of three or four atoms."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.actions.colvar.angle import Angle
+from pycvdriver.actions.colvar.distance import Distance
+from pycvdriver.actions.colvar.plane import Plane
+from pycvdriver.actions.colvar.torsion import Torsion
+from pycvdriver.actions.multicolvar.bond_angles import reduce_bond_angles
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action import Differentiable
+from pycvdriver.core.bonds import Species
+from pycvdriver.core.cell import Cell
+from pycvdriver.core.expression import formula
+from pycvdriver.core.keywords import Atoms, flag, keyword
+from pycvdriver.core.locations import Locating, locate_at
+from pycvdriver.core.multicolvar import MultiColvar
+from pycvdriver.core.parts import part
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import named
+from pycvdriver.core.switch import Switch
+from pycvdriver.core.value import Value
+from pycvdriver.core.vector_totals import VECTOR_TOTALS_DOC, VectorTotals
+from pycvdriver.language.terms import cross, length
+
+
+@action("ANGLES")
+class Angles(MultiColvar, Angle):
+    """Many angles, each at the middle one of three atoms, and reductions of them.
+
+    GROUP takes each set of three once, with its middle atom in the list as the vertex.
+
+    ```plumed
+    a: ANGLES ATOMS1=1,2,3 ATOMS2=4,5,6,7 MEAN
+    around: ANGLES GROUPA=1 GROUPB=2-5 BETWEEN={GAUSSIAN LOWER=1 UPPER=2}
+    bonded: ANGLES GROUPA=1-2 GROUPB=1-9 SWITCH={RATIONAL R_0=0.6} MEAN
+    ```
+    """
+
+    size, central = 3, slice(1, 2)
+
+    weighing: Switch | None = keyword("SWITCH", "With GROUPA and GROUPB: act as COORD_ANGLES does.", default=None)
+
+    def setup(self) -> None:
+        self.refuse_together("SWITCH", "ATOMS", "GROUP", "GROUPC", "LOCATION", "NUMERICAL_DERIVATIVES")
+        if self.weighing:
+            if self.group_a is None or self.group_b is None:
+                raise self.error("SWITCH needs GROUPA and GROUPB.", "SWITCH")
+            reduce_bond_angles(self, Species(self.group_a, self.group_b), self.weighing, self.nopbc)
+        elif self.atoms:
+            self.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
+            Angle.setup(self)
+            self.locate_at_centres(len(self.atoms), lambda: self.requested.ids.reshape(-1, 4)[:, 1:3])
+            self.reduce(Samples(self, self.values[0]))
+        else:
+            super().setup()
+
+    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
+        return Angle.of_tuples(self, _as_two_bonds(tuples), cell)
+
+    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
+        forces = Angle.tuple_forces(self, _as_two_bonds(tuples), cell, force)
+        return forces if self.atoms else np.stack([forces[:, 0], forces[:, 1] + forces[:, 2], forces[:, 3]], axis=1)
+
+
+def _as_two_bonds(tuples: Array) -> Array:
+    return tuples.take([0, 1, -2, -1], axis=2)
+
+
+@action("TORSIONS")
+class Torsions(Reducing, Locating, Torsion):
+    """Many dihedral angles, and reductions of them.
+
+    ```plumed
+    t: TORSIONS ATOMS1=1,2,3,4 ATOMS2=5,6,7,8 ATOMS3=9-12 BETWEEN={GAUSSIAN LOWER=0 UPPER=pi SMEAR=0.2}
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The angles, periodic from -pi to pi; or their cosines.", **REDUCED_DOC}
+
+    def setup(self) -> None:
+        super().setup()
+        self.locate_at_centres(self.values[0].size, lambda: self.requested.ids.reshape(-1, 6)[:, 2:4])
+        self.reduce(Samples(self, self.values[0]))
+
+
+@action("PLANES")
+class Planes(VectorTotals, Locating, Plane):
+    """Many normals, as PLANE gives them, and the length of their mean or sum.
+
+    ```plumed
+    p: PLANES ATOMS1=1,2,3 ATOMS2=4,5,6 VMEAN VSUM
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"x, y, z": "The normals.", **VECTOR_TOTALS_DOC}
+
+    def setup(self) -> None:
+        super().setup()
+        # Twelve places give each of three atoms, or each of four, an equal share.
+        rows = [np.repeat(atoms, 12 // len(atoms)) for atoms in self.atoms.values()]
+        self.locate_at_centres(len(rows), lambda: np.array(rows))
+        self.add_vector_totals(self.values, length)
+
+
+@action("INPLANEDISTANCES")
+class InPlaneDistances(Reducing, Differentiable):
+    """The distance of each atom from the line through two others, and reductions of it.
+
+    ```plumed
+    r: INPLANEDISTANCES VECTORSTART=1 VECTOREND=2 GROUP=3-9 MEAN LESS_THAN={RATIONAL R_0=0.4}
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The distances.", **REDUCED_DOC}
+
+    start: Atoms = keyword("VECTORSTART", "One atom on the line.")
+    end: Atoms = keyword("VECTOREND", "Another atom on the line.")
+    group: Atoms = keyword("GROUP", "The atoms to measure.")
+    nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+
+    def setup(self) -> None:
+        for name, atoms in (("VECTORSTART", self.start), ("VECTOREND", self.end)):
+            if len(atoms) != 1:
+                raise self.error(f"{name} takes one atom, not {len(atoms)}.", name)
+        if not len(self.group):
+            raise self.error("GROUP holds no atom.", "GROUP")
+        vectors = *self._vectors_to(self.group), *self._vectors_to(self.end)
+        distances = formula(self, lambda *v: length(*cross(v[:3], v[3:])) / length(*v[3:]), *vectors)
+        locate_at(self, lambda: self.group)
+        self.reduce(Samples(self, named(self, distances)))
+
+    def _vectors_to(self, atoms: IntArray) -> list[Value]:
+        pairs = dict(enumerate(np.column_stack(np.broadcast_arrays(self.start, atoms)), 1))
+        return part(self, Distance, atoms=pairs, components=True, nopbc=self.nopbc).values

@@ -1,0 +1,87 @@
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import IntArray
+from pycvdriver.core.bonds import Species
+from pycvdriver.core.contacts import Search, bond_matrices, by_switch
+from pycvdriver.core.expression import Expression
+from pycvdriver.core.keywords import Atoms, flag, keyword
+from pycvdriver.core.memory import require_room
+from pycvdriver.core.parts import part
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import nicknamed
+from pycvdriver.core.sparse import Indices, as_matrix, padded, taken
+from pycvdriver.core.switch import Switch
+from pycvdriver.core.value import Pattern, Sparse
+from pycvdriver.language.terms import angle
+
+_USUAL_ANGLES_PER_BOND = 32
+
+
+@action("COORD_ANGLES")
+class CoordAngles(Reducing):
+    """Reductions of the angles between the bonds around some atoms.
+
+    Each pair of bonds of one central atom has the product of their switching functions as its weight.
+
+    ```plumed
+    a: COORD_ANGLES CATOMS=1-2 GROUP=3-9 SWITCH={RATIONAL R_0=0.6} MEAN BETWEEN={GAUSSIAN LOWER=1.7 UPPER=2.1}
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = REDUCED_DOC
+
+    centres: Atoms = keyword("CATOMS", "The central atoms.")
+    group: Atoms = keyword("GROUP", "Their possible neighbours.")
+    weighing: Switch = keyword("SWITCH", "The weight of a bond, as a function of its length.")
+    nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+
+    def setup(self) -> None:
+        reduce_bond_angles(self, Species(self.centres, self.group), self.weighing, self.nopbc)
+
+
+def reduce_bond_angles(owner: Reducing, species: Species, switch: Switch, nopbc: bool) -> None:
+    """The angles are a matrix with a row for each centre and first neighbour, and a column for each second."""
+    centres, neighbours = species.shape
+    if not centres or not neighbours:
+        raise owner.error("A list of atoms is empty.")
+    matrices = bond_matrices(owner, Search(species, switch.reach, nopbc), by_switch(switch), True, components=True)
+    bonds = [matrix.sparse for matrix in matrices if matrix.sparse]
+    slots = (bonds[0].pattern.size * min(neighbours, _USUAL_ANGLES_PER_BOND),)
+    pattern, *sides = (Pattern("", slots, matrix=(centres * neighbours, neighbours)) for _ in range(3))
+
+    def pairs_of_bonds(keys: IntArray) -> list[IntArray]:
+        return [padded(rows) for rows in zip(*(_pairs_of_bonds(own, neighbours) for own in keys), strict=True)]
+
+    part(owner, Indices, bonds[0].pattern, rule=pairs_of_bonds, values=[pattern, *sides])
+    columns = [taken(owner, bond.entries, side) for side in sides for bond in bonds]
+    weights, angles = pattern.new_entries(), pattern.new_entries()
+    # Each angle is there twice.
+    made = part(owner, Expression, *columns, build=lambda *b: [0.5 * b[0] * b[4], angle(b[1:4], b[5:])])
+    made.values = [weights, angles]
+    samples = Samples(
+        owner,
+        nicknamed(owner, as_matrix(owner, Sparse(pattern, angles, zero_elsewhere=False)), "_angles"),
+        nicknamed(owner, as_matrix(owner, Sparse(pattern, weights)), "_wmat"),
+    )
+    nicknamed(owner, samples.total_weight, "_denom")
+    nicknamed(owner, samples.weighted(samples.value), "_wsum")
+    for name in ("MIN", "ALT_MIN", "MAX", "HIGHEST", "LOWEST"):
+        if owner.given(name):
+            raise owner.error(f"{name} cannot be used on angles that are weighed by their bonds.", name)
+    owner.with_sum |= owner.with_mean
+    owner.reduce(samples)
+
+
+def _pairs_of_bonds(keys: IntArray, neighbours: int) -> tuple[IntArray, IntArray, IntArray]:
+    """For one frame: the key of each angle, and the slots of its two bonds."""
+    slots = np.argsort(keys)[(keys < 0).sum() :]
+    _, starts, counts = np.unique(keys[slots] // neighbours, return_index=True, return_counts=True)
+    partners = np.repeat(counts, counts)
+    require_room(8 * int(partners.sum()), f"{partners.sum():,} angles", "Give SWITCH a shorter D_MAX.")
+    shifts = np.repeat(starts, counts) - (np.cumsum(partners) - partners)
+    first, second = np.repeat(slots, partners), slots[np.arange(partners.sum()) + np.repeat(shifts, partners)]
+    first, second = first[first != second], second[first != second]
+    return keys[first] * neighbours + keys[second] % neighbours, first, second

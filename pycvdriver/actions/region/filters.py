@@ -1,0 +1,66 @@
+from typing import ClassVar
+
+from pycvdriver.arrays import IntArray
+from pycvdriver.core.keywords import Arguments, keyword
+from pycvdriver.core.locations import locate_at
+from pycvdriver.core.parts import value_of
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import named
+from pycvdriver.core.statistics import Extreme
+from pycvdriver.core.switch import TakesSwitch
+from pycvdriver.core.thresholds import switched
+from pycvdriver.core.value import Value
+
+
+class _Filtered(Samples):
+    def extreme(self, largest: bool) -> Value:
+        if not largest:
+            return super().extreme(largest)
+        return value_of(self.owner, Extreme, self.weighted(self.value), largest=True)
+
+
+@action("MFILTER_LESS")
+class FilterLess(Reducing, TakesSwitch):
+    """A weight s(x) for each element x of a multicolvar, and reductions of x with those weights.
+
+    As in PLUMED, HIGHEST is that of the weight times x. In an atom list, the label stands for all the
+    multicolvar's atoms, whatever their weights.
+
+    ```plumed
+    d: DISTANCES GROUPA=1 GROUPB=2-9
+    short: MFILTER_LESS DATA=d SWITCH={GAUSSIAN D_0=0.4 R_0=0.2} MEAN
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The weights.", **REDUCED_DOC}
+    rising: ClassVar[bool] = False
+
+    data: Arguments = keyword("DATA", "The multicolvar.")
+
+    def setup(self) -> None:
+        if len(self.data) != 1:
+            raise self.error(f"DATA takes one multicolvar, not {len(self.data)}.", "DATA")
+        weights = switched(self, self.data[0], self.chosen_switch(), self.rising)
+        locate_at(self, self._atoms)
+        self.reduce(_Filtered(self, self.data[0], named(self, weights)))
+
+    def _atoms(self) -> IntArray:
+        self.scope.warn(
+            f"As in PLUMED 2.10, {self.label} stands for all the atoms of {self.data[0].name} here, unfiltered. "
+            f"To weigh a contact matrix, multiply it by OUTER_PRODUCT ARG={self.label},{self.label}."
+        )
+        return self.scope.atoms.parse(self.data[0].name)
+
+
+@action("MFILTER_MORE")
+class FilterMore(FilterLess):
+    """As MFILTER_LESS, with the weight 1 - s(x).
+
+    ```plumed
+    c: COORDINATIONNUMBER SPECIES=1-12 R_0=0.4
+    crowded: MFILTER_MORE DATA=c SWITCH={RATIONAL R_0=1} HIGHEST MEAN
+    ```
+    """
+
+    rising = True

@@ -1,0 +1,187 @@
+import math
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action import Differentiable
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.cell import virial
+from pycvdriver.core.expression import formula
+from pycvdriver.core.keywords import Atoms, Positive, flag, keyword, one_of
+from pycvdriver.core.locations import locate_at
+from pycvdriver.core.parts import part
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import as_result, named
+from pycvdriver.core.statistics import total
+from pycvdriver.core.switch import Switch
+from pycvdriver.core.thresholds import switched
+from pycvdriver.core.value import Value, dense
+from pycvdriver.core.window import Kernel, Window
+from pycvdriver.errors import located
+from pycvdriver.language.terms import dot, term
+
+
+class _Offsets(Differentiable):
+    """x, y and z of the shortest vectors to some atoms from one more, which comes last."""
+
+    atoms: IntArray
+
+    def setup(self) -> None:
+        self.request_atoms(self.atoms)
+        for _ in "xyz":
+            self.add_value("", (len(self.atoms) - 1,) if len(self.atoms) > 2 else ())
+
+    def _vectors(self, inputs: Inputs) -> Array:
+        return inputs.cell.minimum_image(inputs.positions[:, :-1] - inputs.positions[:, -1:])
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return list(self.unpack(np.moveaxis(self._vectors(inputs), 2, 0), len(inputs.steps)))
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        by_axis = dense(self.pack(forces)).reshape(3, len(inputs.steps), -1)
+        pulls = np.moveaxis(by_axis, 0, 2)
+        on_atoms = np.concatenate([pulls, -by_axis.sum(axis=2).T[:, None]], axis=1)
+        return Forces(None, on_atoms, virial(self._vectors(inputs), pulls))
+
+
+class _Region(Reducing, Differentiable):
+    outputs: ClassVar[dict[str, str]] = {
+        "": "For each atom, its weight: 1 inside, and 0 outside. With SUM and no DATA, their sum.",
+        **REDUCED_DOC,
+    }
+    centre_keyword: ClassVar[str] = "CENTER"
+
+    atoms: Atoms | None = keyword("ATOMS", "The atoms; by default, those of DATA.", default=None)
+    data: str | None = keyword("DATA", "A multicolvar or a vector, for the reductions to weigh.", default=None)
+    centre: Atoms | None = keyword("CENTER", "The atom that the region is around.", default=None)
+    older_centre: Atoms | None = keyword("ATOM", "The older spelling of that.", default=None)
+    outside: bool = flag("OUTSIDE", "Take one minus the weights.")
+
+    def weights_inside(self, offsets: list[Value]) -> Value:
+        raise NotImplementedError
+
+    def setup(self) -> None:
+        atoms = self._atoms()
+        weights = self.weights_inside(part(self, _Offsets, atoms=np.append(atoms, self._centre())).values)
+        if self.outside:
+            weights = formula(self, lambda w: 1 - w, weights)
+        locate_at(self, lambda: atoms)
+        if self.data is not None and self.data not in self.scope.atoms.named:
+            self.reduce(Samples(self, self._data(self.data, len(atoms)), named(self, weights)))
+            return
+        if self.reductions_given() not in ([], ["SUM"]):
+            name = next(name for name in self.reductions_given() if name != "SUM")
+            raise self.error(f"{name} needs DATA= with the label of a multicolvar or a vector.", name)
+        named(self, weights, "_vols" if self.with_sum and not self.data else "")
+        if self.with_sum and self.data:
+            as_result(self, total(self, weights), "sum")
+        elif self.with_sum:
+            named(self, total(self, weights))
+
+    def _atoms(self) -> IntArray:
+        with located(self.where("DATA"), "DATA has no atoms of its own, so it needs ATOMS=. "):
+            atoms = self.scope.atoms.parse(self.data) if self.atoms is None and self.data else self.atoms
+        if atoms is None or not len(atoms):
+            raise self.error(f"{self.name} needs some atoms, in ATOMS= or through DATA=.", "ATOMS")
+        return atoms
+
+    def _centre(self) -> IntArray:
+        self.refuse_together(self.centre_keyword, "ATOM")
+        centre = self.older_centre if self.centre is None else self.centre
+        if centre is None or len(centre) != 1:
+            raise self.error(f"{self.name} needs one atom in {self.centre_keyword}=.", self.centre_keyword)
+        return centre
+
+    def _data(self, text: str, count: int) -> Value:
+        with located(self.where("DATA"), "DATA: "):
+            data, *more = self.scope.values.parse(text)
+        if more or len(data.shape) > 1 or data.size != count:
+            raise self.error(f"DATA must be one vector, with an element for each of the {count} atoms.", "DATA")
+        return data
+
+
+class _SmoothWalls(_Region):
+    sigma: Positive | None = keyword("SIGMA", "The width of the kernel that smooths a flat wall.", default=None)
+    kernel: Kernel = keyword("KERNEL", "That kernel: gaussian or triangular.", default="gaussian")
+
+    def between_walls(self, offsets: Value, lower: float, upper: float, word: str) -> Value:
+        if self.sigma is None:
+            raise self.error(f"{self.name} needs SIGMA=, to smooth its walls.")
+        with located(self.where(word)):
+            return formula(self, Window(self.kernel, lower, upper, self.sigma).term, offsets)
+
+
+@action("AROUND")
+class Around(_SmoothWalls):
+    """Which atoms are in a slab, a rod or a brick around one atom. An axis whose bounds are both 0 has no walls.
+
+    ```plumed
+    count: AROUND ATOMS=2-20 ORIGIN=1 XLOWER=-0.3 XUPPER=0.3 ZLOWER=0 ZUPPER=0.5 SIGMA=0.1 SUM
+    d: DISTANCES ATOMS1=2,3 ATOMS2=4,5 ATOMS3=6,7
+    there: AROUND DATA=d ORIGIN=1 YLOWER=-0.2 YUPPER=0.2 SIGMA=0.3 MEAN LESS_THAN={RATIONAL R_0=0.6} OUTSIDE
+    ```
+    """
+
+    centre_keyword = "ORIGIN"
+
+    centre: Atoms | None = keyword("ORIGIN", "The atom that the bounds are counted from.", default=None)
+    x_lower: float = keyword("XLOWER", "The lower bound along x.", default=0.0)
+    x_upper: float = keyword("XUPPER", "The upper bound along x.", default=0.0)
+    y_lower: float = keyword("YLOWER", "The lower bound along y.", default=0.0)
+    y_upper: float = keyword("YUPPER", "The upper bound along y.", default=0.0)
+    z_lower: float = keyword("ZLOWER", "The lower bound along z.", default=0.0)
+    z_upper: float = keyword("ZUPPER", "The upper bound along z.", default=0.0)
+
+    def weights_inside(self, offsets: list[Value]) -> Value:
+        bounds = (self.x_lower, self.x_upper), (self.y_lower, self.y_upper), (self.z_lower, self.z_upper)
+        shares = [
+            self.between_walls(along, lower, upper, f"{axis}UPPER")
+            for axis, along, (lower, upper) in zip("XYZ", offsets, bounds, strict=True)
+            if lower or upper
+        ]
+        if not shares:
+            raise self.error("AROUND needs bounds along some axis, such as XLOWER= and XUPPER=.")
+        return formula(self, lambda *factors: math.prod(factors, start=term(1)), *shares)
+
+
+@action("INSPHERE")
+class InSphere(_Region):
+    """Which atoms are in a sphere around one atom.
+
+    ```plumed
+    c: COORDINATIONNUMBER SPECIES=2-12 R_0=0.4
+    near: INSPHERE DATA=c CENTER=1 RADIUS={GAUSSIAN D_0=0.3 R_0=0.2} MEAN
+    ```
+    """
+
+    radius: Switch = keyword("RADIUS", "A switching function of the distance from the centre.")
+    kernel: Kernel = keyword("KERNEL", "Has no effect.", default="gaussian")
+
+    def weights_inside(self, offsets: list[Value]) -> Value:
+        return switched(self, formula(self, lambda *d: dot(d, d), *offsets), self.radius, squared=True)
+
+
+@action("INCYLINDER")
+class InCylinder(_SmoothWalls):
+    """Which atoms are in a cylinder along a Cartesian axis through one atom. If both bounds are 0, it has no ends.
+
+    ```plumed
+    pore: INCYLINDER ATOMS=2-20 CENTER=1 DIRECTION=Z RADIUS={TANH R_0=0.4} LOWER=-0.3 UPPER=0.3 SIGMA=0.1 SUM
+    ```
+    """
+
+    direction: Annotated[str, one_of("X", "Y", "Z")] = keyword("DIRECTION", "The axis: X, Y or Z.")
+    radius: Switch = keyword("RADIUS", "A switching function of the distance from the axis.")
+    lower: float = keyword("LOWER", "The lower bound along the axis.", default=0.0)
+    upper: float = keyword("UPPER", "The upper bound along the axis.", default=0.0)
+
+    def weights_inside(self, offsets: list[Value]) -> Value:
+        along = offsets["XYZ".index(self.direction)]
+        squares = formula(self, lambda *d: dot(d, d), *(offset for offset in offsets if offset is not along))
+        radial = switched(self, squares, self.radius, squared=True)
+        if not (self.lower or self.upper):
+            return radial
+        return formula(self, lambda a, b: a * b, radial, self.between_walls(along, self.lower, self.upper, "UPPER"))

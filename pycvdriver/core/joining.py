@@ -1,0 +1,44 @@
+"""Values put end to end."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.action import Action
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.output import table_of
+from pycvdriver.core.parts import part
+from pycvdriver.core.value import Domain, Value
+
+
+class Joined(Action):
+    lists_through = True
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [table_of(*inputs.args)]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        assert forces[0] is not None
+        shares = np.split(forces[0], np.cumsum([x[0].size for x in inputs.args[:-1]], dtype=int), axis=1)
+        return Forces([share.reshape(x.shape) for share, x in zip(shares, inputs.args, strict=True)])
+
+
+def common_domain(owner: Action, values: Sequence[Value]) -> Domain | None:
+    first = values[0].domain
+    for value in values:
+        if (value.domain and value.domain.ends) != (first and first.ends):
+            raise owner.error(f"{values[0].name} and {value.name} do not have the same periodic domain.", "ARG")
+    return first
+
+
+def joined(owner: Action, values: Sequence[Value]) -> Value:
+    """A new vector of all their elements."""
+    vector = Value("", (sum(value.size for value in values),), common_domain(owner, values))
+    part(owner, Joined, *values, values=[vector])
+    return vector
+
+
+def gathered(owner: Action, values: Sequence[Value]) -> Value:
+    """As `joined`, but a lone value stays as it is."""
+    return values[0] if len(values) == 1 else joined(owner, values)

@@ -1,0 +1,23 @@
+"""VMEAN and VSUM, for multicolvars whose elements are themselves vectors."""
+
+from collections.abc import Sequence
+
+from pycvdriver.core.action import Action
+from pycvdriver.core.expression import Build, formula
+from pycvdriver.core.keywords import flag
+from pycvdriver.core.shortcut import named
+from pycvdriver.core.statistics import total
+from pycvdriver.core.value import Value
+
+VECTOR_TOTALS_DOC = {"vmean, vsum": "With those keywords. As in PLUMED, `label.*` leaves them out."}
+
+
+class VectorTotals(Action):
+    with_vector_mean: bool = flag("VMEAN", "Give the length of the mean vector.")
+    with_vector_sum: bool = flag("VSUM", "Give the length of the sum of the vectors.")
+
+    def add_vector_totals(self, components: Sequence[Value], norm: Build) -> None:
+        for suffix, wanted in (("_vmean", self.with_vector_mean), ("_vsum", self.with_vector_sum)):
+            if wanted:
+                totals = (total(self, value, value.size if suffix == "_vmean" else 1) for value in components)
+                named(self, formula(self, norm, *totals), suffix)
