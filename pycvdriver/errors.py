@@ -58,6 +58,10 @@ class UserCodeError(PycvdriverError):
     """A plugin or a PYCV module raised an exception, which is this one's `__cause__`."""
 
 
+class EndOfRows(InputError):
+    """READ has no row left. That ends a run without a trajectory, and is an error in any other."""
+
+
 class StoppedAtFrame(Exception):
     """An ordered action failed part of the way through a block. `memory` is that of the frames before."""
 

@@ -1,6 +1,6 @@
 """Runs a regression case. As a script, it has PLUMED write the references:
 
-python regtest/cases.py 'plumed driver' [CASE...]
+python regtest/cases.py plumed [CASE...]
 """
 
 import shlex
@@ -19,7 +19,10 @@ def run_case(case, command, scratch):
     shutil.copytree(HERE / "data", scratch / "data")
     work = shutil.copytree(case, scratch / "case", ignore=shutil.ignore_patterns("*.reference"))
     before = {path.name: path.read_bytes() for path in work.iterdir() if path.is_file()}
-    done = subprocess.run([*command, *shlex.split((case / "args").read_text())], cwd=work, capture_output=True)
+    arguments = shlex.split((case / "args").read_text())
+    # A case is for the driver, unless it names another command.
+    arguments = ["driver"] * arguments[0].startswith("-") + arguments
+    done = subprocess.run([*command, *arguments], cwd=work, capture_output=True)
     assert done.returncode == 0, f"{case.name}: {done.stderr.decode()}"
     after = {path.name: path.read_bytes() for path in work.iterdir() if path.is_file()}
     return {name: data for name, data in after.items() if before.get(name) != data}

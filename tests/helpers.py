@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+from pycvdriver.cli import main
 from pycvdriver.engine.driver import Driver
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 
@@ -39,9 +41,18 @@ def write_masses(masses, charges):
     return "mc"
 
 
+def write_colvar(path, columns, header=""):
+    """Row i has the time i."""
+    numbers = np.column_stack(list(columns.values()))
+    with open(path, "w") as file:
+        file.write(f"#! FIELDS time {' '.join(columns)}\n{header}")
+        file.writelines(f"{i} {' '.join(map(repr, row))}\n" for i, row in enumerate(numbers.tolist()))
+
+
 def driver(text, *trajectories, standard_output=None, **settings):
     Path("plumed.dat").write_text(text)
-    files = tuple(TrajectoryFile(t) if isinstance(t, str) else t for t in trajectories or ["traj.xyz"])
+    paths = trajectories or ["traj.xyz"] * (not settings.get("noatoms"))
+    files = tuple(TrajectoryFile(t) if isinstance(t, str) else t for t in paths)
     return Driver(Settings(trajectories=files, **settings), standard_output or io.BytesIO())
 
 
@@ -80,6 +91,11 @@ def save_torch_model(path):
 
 def command(*arguments, stdin=b""):
     return subprocess.run([*COMMAND, *arguments], input=stdin, capture_output=True, timeout=600)
+
+
+def invoke(line):
+    """A command other than the driver, in this process."""
+    return CliRunner().invoke(main, line.split(), catch_exceptions=False)
 
 
 def nearest_images(vectors, box, reach=3):

@@ -21,6 +21,7 @@ from helpers import (
 )
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.switch import SWITCHES
+from pycvdriver.core.tally import Tally
 from pycvdriver.core.value import Box, Condition, Positions
 
 ATOMS, STEP = 60, 1e-5
@@ -83,16 +84,24 @@ def check_derivatives(text, box, mc):
     positions = random_frames(1, ATOMS, seed=3)[0]
     write_xyz([positions], box)
     write_xyz(*perturbed(positions, box), path="moved.xyz")
+    text = re.sub(r"^(.*READ FILE.*)", r"\1 UPDATE_UNTIL=-1", text, flags=re.MULTILINE)
     text = re.sub(r"^(PRINT|DUMP|FLUSH|UNITS).*", "", text, flags=re.MULTILINE)
     text = re.sub(r"^RESTRAINT", "restraint: RESTRAINT", text, flags=re.MULTILINE)
+    # Each moved frame has a step of its own, so a schedule must be over.
+    common = {"mc": mc, "initial_step": 10**6 * ("MOVINGRESTRAINT" in text)}
 
     def forces(extra):
-        run(f"{text}\n{extra}", mc=mc, dump_forces="forces", dump_forces_fmt="%.17g", dump_full_virial=True)
+        run(f"{text}\n{extra}", **common, dump_forces="forces", dump_forces_fmt="%.17g", dump_full_virial=True)
         on_atoms, virial = read_forces("forces", ATOMS)
         return np.concatenate([-on_atoms.ravel(), virial.ravel()])
 
     without, checked = forces(""), 0
-    made = [value for action in driver(text, mc=mc).actions for value in action.values]
+    made, over_frames = [], set()
+    for action in driver(text, mc=mc).actions:
+        if isinstance(action, Tally) or not over_frames.isdisjoint(action.dependencies):
+            over_frames.update(action.values)
+        else:
+            made += action.values
     # Of Steinhardt's many components, a few show the rest.
     made = [value for value in made if value.name and not re.search(r"_sp\..*[2-6]$|_mat\.[yz]", value.name)]
     for value in (value for value in made if not isinstance(value, Positions | Box | Condition)):
@@ -101,10 +110,12 @@ def check_derivatives(text, box, mc):
         bias = f"k_: CONSTANT VALUES={','.join(map(str, weights))} {layout}\n"
         bias += f"f_: CUSTOM ARG={value.name},k_ FUNC=x*y PERIODIC=NO"
         analytic = forces(f"{bias}\nBIASVALUE ARG=f_") - without
-        up, down = np.split(values(text, value.name, "moved.xyz", mc=mc, timestep=0.0), 2)
+        up, down = np.split(values(text, value.name, "moved.xyz", **common, timestep=0.0), 2)
         numerical = value.difference(up, down) @ weights / (2 * STEP)
         np.testing.assert_allclose(analytic, numerical, atol=1e-5 * max(1, np.abs(numerical).max()), err_msg=value.name)
         checked += 1
+    if over_frames and not checked:
+        pytest.skip("A sum over frames has no derivatives.")
     return checked
 
 

@@ -35,6 +35,10 @@ def test_every_titled_example_is_run_here():
         "analysis",
         "area",
         "lopsided",
+        # test_free_energy_guide.py runs these.
+        "hills",
+        "final-bias",
+        "reweight",
     }
 
 

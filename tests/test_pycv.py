@@ -169,7 +169,7 @@ def test_a_module_is_not_called_after_committor_has_ended_the_run():
 
 def test_gradients_of_a_value_that_has_none_are_refused():
     module()
-    with pytest.raises(InputError, match="cv was declared without derivatives"):
+    with pytest.raises(InputError, match="cv has no derivatives"):
         compute(CV + "\nf: COMBINE ARG=cv PERIODIC=NO", X, "f", gradients=True)
 
 

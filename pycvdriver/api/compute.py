@@ -44,6 +44,7 @@ def compute(
     mass_units: float | str = 1.0,
     charge_units: float | str = 1.0,
     kt: float | None = None,
+    energy: Path | None = None,
     parse_only: bool = False,
     restart: bool = False,
     dump_forces: Path | None = None,
@@ -76,6 +77,8 @@ def compute(
     """
     if trajectory_stride < 0 or (threads is not None and threads < 1):
         raise InputError("trajectory_stride must be zero or more, and threads at least one.")
+    if energy is not None and trajectory is None and not parse_only:
+        raise InputError("energy needs a trajectory. Without one, use READ.")
     if _is_mdtraj(trajectory, "Trajectory") and top is None:
         top = trajectory.topology  # type: ignore[union-attr]
     files, fixed_box = _trajectories(trajectory, format, None if box is None else _numbers(box, "box"))
@@ -100,6 +103,7 @@ def compute(
         mass_units=parse_unit("mass", str(mass_units)),
         charge_units=parse_unit("charge", str(charge_units)),
         kt=kt,
+        energy=_path(energy),
         noatoms=trajectory is None and (not parse_only or natoms == 0),
         parse_only=parse_only,
         restart=restart,

@@ -5,6 +5,7 @@ import click
 from pycvdriver import __version__
 from pycvdriver.cli.driver import driver
 from pycvdriver.cli.manual import manual
+from pycvdriver.cli.surfaces import fes, plot, sum_hills
 
 
 class _DriverByDefault(click.Group):
@@ -26,5 +27,5 @@ def main() -> None:
     """
 
 
-main.add_command(driver)
-main.add_command(manual)
+for command in (driver, sum_hills, fes, plot, manual):
+    main.add_command(command)

@@ -37,7 +37,8 @@ def reporting() -> Iterator[None]:
     except BrokenPipeError:
         return
     except (PycvdriverError, MemoryError) as error:
-        sys.exit(f"{_line_start()}{'Out of memory. ' * isinstance(error, MemoryError)}{error}")
+        print(f"{_line_start()}{'Out of memory. ' * isinstance(error, MemoryError)}{error}", file=sys.stderr)
+        sys.exit(1)
     except KeyboardInterrupt:
         print(f"{_line_start()}Interrupted.", file=sys.stderr)
         sys.exit(_INTERRUPTED)

@@ -3,7 +3,6 @@
 import atexit
 import gc
 import logging
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import click
 
 import pycvdriver
 from pycvdriver.cli.console import ProgressBar, private_standard_output, reporting
+from pycvdriver.cli.options import Parsed, number_format, real
 
 _log = logging.getLogger(__name__)
 
@@ -21,53 +21,25 @@ _UNSUPPORTED_FLAGS = (
     *("multi", "mf_trj", "shortcut-ofile", "valuedict-ofile"),
     *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
 )
+_ABOUT_ATOMS = ("top", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
 _LARGEST_STEP = 2**53
 _OBJECTS_PER_COLLECTION = 200_000
 
 
-class _Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """An option that is read as the input file would read it."""
-
-    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
-        self.name, self._parse = name, parse
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from pycvdriver.errors import InputError
-
-        try:
-            return self._parse(value) if isinstance(value, str) else value
-        except (InputError, ValueError) as error:
-            self.fail(str(error), param, ctx)
-
-
-def _real(text: str) -> float:
-    from pycvdriver.language.expressions import parse_real
-
-    if not math.isfinite(number := parse_real(text)):
-        raise ValueError(f"'{text}' is not finite.")
-    return number
-
-
 def _box(text: str) -> tuple[float, ...]:
-    numbers = tuple(map(_real, text.replace(",", " ").split()))
+    numbers = tuple(map(real, text.replace(",", " ").split()))
     if len(numbers) not in (3, 9):
         raise ValueError(f"Expected 3 or 9 numbers, not {len(numbers)}.")
     return numbers
 
 
-def _number_format(text: str) -> str:
-    from pycvdriver.formats.rows import check_number_format
-
-    return check_number_format(text)
-
-
-def _unit(quantity: str) -> _Parsed:
+def _unit(quantity: str) -> Parsed:
     def parse(text: str) -> float:
         from pycvdriver.core.units import parse_unit
 
         return parse_unit(quantity, text)
 
-    return _Parsed("unit", parse)
+    return Parsed("unit", parse)
 
 
 def _refuse(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
@@ -89,7 +61,8 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 
 @click.command(
     epilog=f"--mf_FORMAT FILE also names a trajectory, with FORMAT one of {', '.join(_MOLFILE_FORMATS)}.\n\n"
-    "`pycvdriver manual [ACTION]` describes what an input file can hold."
+    "`pycvdriver manual [ACTION]` describes what an input file can hold. The other commands are sum_hills, fes and "
+    "plot, and each has its own --help."
 )
 @click.option("--plumed", metavar="FILE", help="The input file; - is standard input.  [default: plumed.dat]")
 @click.option(
@@ -103,8 +76,8 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 @click.option("--pdb", metavar="FILE", help="A PDB file whose occupancies are masses, and betas charges.")
 @click.option("--mc", metavar="FILE", help="A table of masses and charges, as DUMPMASSCHARGE writes it.")
 @click.option("--natoms", type=click.IntRange(0), help="The number of atoms, if the trajectory does not say.")
-@click.option("--box", type=_Parsed("a,b,c", _box), help="3 lengths or 9 components, in place of the trajectory's box.")
-@click.option("--timestep", type=_Parsed("ps", _real), help="The simulation's time step.  [default: 1]")
+@click.option("--box", type=Parsed("a,b,c", _box), help="3 lengths or 9 components, in place of the trajectory's box.")
+@click.option("--timestep", type=Parsed("ps", real), help="The simulation's time step.  [default: 1]")
 @click.option(
     "--trajectory-stride",
     type=click.IntRange(0, 2**31),
@@ -122,13 +95,16 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 )
 @click.option("--mass-units", type=_unit("mass"), help="Of --pdb and --mc: a number of amu.")
 @click.option("--charge-units", type=_unit("charge"), help="Of --pdb and --mc: a number of elementary charges.")
-@click.option("--kt", type=_Parsed("kJ/mol", _real), help="The thermal energy, for actions that need a temperature.")
+@click.option("--kt", type=Parsed("kJ/mol", real), help="The thermal energy, for actions that need a temperature.")
+@click.option(
+    "--energy", metavar="FILE[:COLUMN]", help="What ENERGY reads, one row a frame: a COLVAR, an XVG file or columns."
+)
 @click.option("--noatoms", is_flag=True, help="Run without a trajectory.")
 @click.option("--parse-only", is_flag=True, help="Check the input, and write nothing.")
 @click.option("--restart", is_flag=True, help="Append to the output files.")
 @click.option("--dump-forces", metavar="FILE", help="Write the biases' forces on the atoms, and their virial.")
 @click.option(
-    "--dump-forces-fmt", type=_Parsed("format", _number_format), help="The printf format of forces.  [default: %f]"
+    "--dump-forces-fmt", type=Parsed("format", number_format), help="The printf format of forces.  [default: %f]"
 )
 @click.option("--dump-full-virial", is_flag=True, help="Write all nine components of the virial.")
 @click.option("--debug-forces", metavar="FILE", help="Write the forces beside their finite differences.")
@@ -163,7 +139,7 @@ def _trajectories(options: dict[str, Any], plumed: str) -> tuple[tuple[str, ...]
         raise click.UsageError(f"--{' and --'.join(given)} cannot be mixed. Repeat one flag to join trajectories.")
     flag, paths = next(iter(given.items()), ("traj", ()))
     if options["noatoms"]:
-        about_atoms = [name for name in ("top", "pdb", "mc", "box", "dump_forces", "debug_forces") if options[name]]
+        about_atoms = [name for name in _ABOUT_ATOMS if options[name]]
         for name in (*given, *(name.replace("_", "-") for name in about_atoms)):
             raise click.UsageError(f"--noatoms cannot be used with --{name}.")
     elif not paths and not options["parse_only"]:

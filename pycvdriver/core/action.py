@@ -39,6 +39,8 @@ class Action:
     ordered = False
     # It runs code that may share variables with another such action, and may have effects of its own.
     shares_state: ClassVar[bool] = False
+    # It reads a row of a file for each frame, so it runs whenever it is due, and can end a run without atoms.
+    reads_rows = False
     # The steps on which it acts of its own accord; 0 if it only serves others.
     stride = 0
     # DUMPDERIVATIVES lists the inputs of its vectors and matrices in place of their elements.
@@ -112,6 +114,21 @@ class Action:
         for other in others:
             if self.given(keyword) and self.given(other):
                 raise self.error(f"{keyword} and {other} cannot be used together.", other)
+
+    def require_for(self, needed: str, *others: str) -> None:
+        for other in others:
+            if self.given(other) and not self.given(needed):
+                raise self.error(f"{other} needs {needed}.", other)
+
+    def require_together(self, keyword: str, other: str) -> None:
+        self.require_for(keyword, other)
+        self.require_for(other, keyword)
+
+    def check_lengths(self, count: int, **lists: Sequence[Any]) -> None:
+        """Each is named by its keyword, and may also be empty."""
+        for name, given in lists.items():
+            if len(given) not in (0, count):
+                raise self.error(f"{name} needs {count} item{'s' * (count > 1)}, not {len(given)}.", name)
 
     def require_scalars(self) -> None:
         for arg in self.args:

@@ -8,11 +8,12 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.bonds import Species, contacts
+from pycvdriver.core.bonds import Species, contacts, squared
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.parts import part
 from pycvdriver.core.sparse import as_matrix, indices, padded
 from pycvdriver.core.switch import Switch
+from pycvdriver.core.triples import ratio
 from pycvdriver.core.value import Sparse, Value
 
 # From keys and vectors to the bonds' keys, with those that do not count made -1, their weights w, and (dw/dr) / r.
@@ -86,6 +87,14 @@ def by_switch(switch: Switch) -> Weigh:
     def weigh(keys: IntArray, vectors: Array) -> tuple[IntArray, Array, Array]:
         weights, slopes = contacts(switch, vectors)
         return np.where(weights == 0, -1, keys), weights, slopes
+
+    return weigh
+
+
+def by_distance(reach: float) -> Weigh:
+    def weigh(keys: IntArray, vectors: Array) -> tuple[IntArray, Array, Array]:
+        r = np.sqrt(squared(vectors))
+        return np.where(r > reach, -1, keys), r, ratio(1.0, r)
 
     return weigh
 

@@ -37,6 +37,7 @@ class Keyword:
     is_flag: bool = False
     is_numbered: bool = False
     per_argument: bool = False
+    from_zero: bool = False
     # Filled in from the class that holds the declaration.
     attribute: str = ""
     kind: Any = None
@@ -59,6 +60,11 @@ def numbered(name: str, doc: str, default: Any = REQUIRED) -> Any:
     NAME= has the key 0. As `Arguments` the lists are joined.
     """
     return Keyword(name, doc, default, is_numbered=True)
+
+
+def numbered_from_zero(name: str, doc: str) -> Any:
+    """NAME0=, NAME1= and so on, as a `dict[int, T]` that may have gaps."""
+    return Keyword(name, doc, is_numbered=True, from_zero=True)
 
 
 def _bounded(parse: Callable[[str], float], allows: Callable[[float], bool], requirement: str) -> Reader:
@@ -180,7 +186,9 @@ def _read_keyword(declared: Keyword, words: dict[int | None, Word], scope: Scope
         raise InputError(f"{name} {problem}, as in {name}1=.", words[None].location)
     numbers = sorted(words, key=lambda number: number or 0)
     if origin is dict:
-        if 0 in words:
+        if declared.from_zero and None in words:
+            raise InputError(f"{name} needs a number, as in {name}0=.", words[None].location)
+        if 0 in words and not declared.from_zero:
             raise InputError(f"The numbers of {name} start at 1.", words[0].location)
         return {number or 0: read(typing.get_args(declared.kind)[1], words[number]) for number in numbers}
     for expected, number in enumerate(numbers, min(numbers[0] or 0, 1)):

@@ -6,10 +6,8 @@ from typing import IO
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Frames, Inputs
+from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Count, keyword
-from pycvdriver.core.parts import part
 from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Value
 from pycvdriver.formats.output_file import Earlier
@@ -81,36 +79,6 @@ class Snapshot(Output):
     def contents(self, frame: Frames | None) -> bytes | None:
         """The file, or None to skip it. `frame` is one frame, or None when the run has ended."""
         raise NotImplementedError
-
-
-class _Latest(Action):
-    """Remembers its arguments on the latest frame."""
-
-    ordered, stride = True, 1
-    seen: tuple[float, list[Array]] | None = None
-
-    def advance(self, inputs: Inputs) -> None:
-        self.seen = float(inputs.times[-1]), [x[-1].copy() for x in inputs.args]
-
-    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [inputs.times]
-
-
-class ValueSnapshot(Snapshot):
-    """A whole file that shows its arguments on one frame. At the end of the run, that is the last frame."""
-
-    def text_of(self, time: float, numbers: Sequence[Array]) -> bytes:
-        raise NotImplementedError
-
-    def setup(self) -> None:
-        if not self.stride:
-            self._latest = part(self, _Latest, *self.args, values=[Value("")])
-            self.args = self._latest.values
-
-    def contents(self, frame: Frames | None) -> bytes | None:
-        if frame is not None:
-            return self.text_of(float(frame.times[0]), [frame.get(arg)[0] for arg in self.args])
-        return self._latest.seen and self.text_of(*self._latest.seen)
 
 
 def domain_lines(args: Sequence[Value]) -> str:

@@ -26,7 +26,6 @@ def with_parts(action: Action) -> list[Action]:
     scope = action.scope
     members, scope.parts = [action, *scope.parts], []
     makers = {value: member for member in members for value in member.values}
-    scope.makers.update(makers)
     ordered: dict[Action, None] = {}
 
     def visit(member: Action) -> None:
@@ -37,4 +36,5 @@ def with_parts(action: Action) -> list[Action]:
 
     for member in members:
         visit(member)
+    scope.makers.update((value, member) for member in ordered for value in member.values)
     return list(ordered)

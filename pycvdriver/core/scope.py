@@ -1,6 +1,7 @@
 """What an action can see while it is set up: the run's settings, and all that came before it."""
 
 import logging
+from contextlib import ExitStack
 from typing import Any
 
 from pycvdriver.core.arguments import ValueTable
@@ -20,13 +21,15 @@ class Scope:
     def __init__(self, system: System, restart: bool = False, step_divisor: int = 1, kt: float | None = None) -> None:
         self.atoms = AtomTable(system, self.warn)
         self.values = ValueTable()
-        # The action that computes each value.
+        # The action that computes each value, in an order that sorts the DAG.
         self.makers: dict[Value, Any] = {}
         self.labelled: dict[str, Any] = {}
         # The parts that the statement being read has made so far.
         self.parts: list[Any] = []
         # The box as it is read, and as the actions so far have turned it.
         self.box = self.turned_box = Box("box")
+        # What --energy gives, or else zero.
+        self.energy = Value("the energy")
         self.units = Units()
         self.restart = restart
         # In kJ/mol, if the command line gives it.
@@ -46,6 +49,8 @@ class Scope:
         self.activity: dict[Any, frozenset[int]] = {}
         # Files that no output may replace.
         self.files_read: list[str] = []
+        # Is closed when the run ends.
+        self.open_files = ExitStack()
         self.modules = UserModules(self.files_read)
         # The actions that LOAD has defined.
         self.plugins: dict[str, Any] = {}

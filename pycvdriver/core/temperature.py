@@ -5,6 +5,7 @@ from pycvdriver.core.units import Units
 
 # In kJ/mol/K. This is PLUMED's value, which differs from today's in the eighth digit.
 _BOLTZMANN = 0.0083144621
+TEMP_DOC = "The temperature, if not that of --kt."
 
 
 def boltzmann(units: Units) -> float:

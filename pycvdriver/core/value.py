@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError
+from pycvdriver.formats.grid import Axis
 from pycvdriver.language.expressions import parse_real
 
 
@@ -51,6 +53,10 @@ class Value:
     # Why it cannot be used, if it cannot.
     unavailable: str | None = None
     differentiable: bool = True
+    # Why the atoms cannot be given the force that a bias exerts through it, if they cannot.
+    loses_forces: str | None = None
+    # If its elements are those of a grid.
+    grid: Grid | None = None
     # If a frame's update changes it: what it was before. Functions and biases read that, and outputs this.
     before_update: Value | None = None
     # For a matrix: the elements that it stores, or else how an action can get only those of a pattern.
@@ -130,6 +136,17 @@ class Sparse(NamedTuple):
     zero_elsewhere: bool = True
 
 
+@dataclass(eq=False)
+class Grid:
+    """The points of a value, with the first axis running fastest, and its derivative along each axis."""
+
+    # Shared by all the values on one grid. Ends that follow the box are filled in on the first frame.
+    axes: list[Axis]
+    slopes: list[Value]
+    # If the value may overflow: a grid, and the logarithm of the scalar that multiplies it to give the value.
+    factored: tuple[Value, Value] | None = None
+
+
 def dense(numbers: Array) -> Array:
     """The layout that kernels are compiled for; any other would compile them again."""
     if numbers.flags.carray and numbers.dtype == np.float64:
@@ -144,6 +161,12 @@ def flat(numbers: Array) -> Array:
 def sum_per_frame(numbers: Array) -> Array:
     """Sum all axes but the first, in an order that does not depend on the number of frames."""
     total: Array = dense(numbers).reshape(len(numbers), -1).sum(axis=1)
+    return total
+
+
+def sum_of_rows(rows: Array) -> Array:
+    """Along the first axis, one row after another, whatever the length of a row."""
+    total: Array = functools.reduce(np.add, rows)
     return total
 
 

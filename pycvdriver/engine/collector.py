@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Block, Frames
+from pycvdriver.core.block import Frames
 from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.pulling import leading_to, pulled_alone
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Value, dense
-from pycvdriver.engine.passes import pull_back_through
-from pycvdriver.errors import InputError, Location, located
+from pycvdriver.errors import Location, located
 from pycvdriver.formats.rows import Records
 
 
@@ -29,14 +28,14 @@ class Collector(Output):
 
     conditional = False
 
-    def __init__(self, values: str, gradients: str, actions: list[Action], scope: Scope) -> None:
+    def __init__(self, values: str, gradients: str, scope: Scope) -> None:
         super().__init__("values", "values", [], Location("values", 0), scope)
         self.path, self.stream = "", io.BytesIO()
         with located(self.location):
             self._values = list(dict.fromkeys(scope.values.parse(values)))
         with located(Location("gradients", 0)):
             self._differentiated = list(dict.fromkeys(scope.values.parse(gradients)))
-            self._paths = {value: _leading_to(value, actions) for value in self._differentiated}
+            self._paths = {value: leading_to(value, scope.makers) for value in self._differentiated}
         self.args = self._values = list(dict.fromkeys([*self._values, *self._differentiated]))
         self._positions, self._box = scope.atoms.positions, scope.box
 
@@ -55,11 +54,7 @@ class Collector(Output):
         return Records(table.data.cast("B"), table[0].nbytes * np.arange(1, len(table) + 1))
 
     def _gradient(self, value: Value, element: int, frames: Frames) -> Array:
-        """A backward pass of its own, which the biases' forces stay out of."""
-        apart = Frames(Block(frames.block.steps, frames.block.times, frames.block.values), frames.index)
-        apart.push(value, np.eye(1, value.size, element).reshape(value.shape))
-        for action in self._paths[value]:
-            pull_back_through(action, apart, [apart.force(made) for made in action.values])
+        apart = pulled_alone(value, element, self._paths[value], frames)
         return table_of(apart.force_or_zero(self._positions), apart.force_or_zero(self._box))
 
     def collected(self) -> Collected:
@@ -74,16 +69,3 @@ class Collector(Output):
             rows = part.reshape(frames, *value.shape, len(atoms) + 3, 3)
             result.gradients[value], result.box_gradients[value] = rows[..., :-3, :].copy(), rows[..., -3:, :].copy()
         return result
-
-
-def _leading_to(value: Value, actions: list[Action]) -> list[Action]:
-    """The actions that a value depends on, last first."""
-    needed, found = {value}, []
-    for action in reversed(actions):
-        if not needed.isdisjoint(action.values):
-            for made in needed.intersection(action.values):
-                if not made.differentiable:
-                    raise InputError(f"{made.name} was declared without derivatives.")
-            found.append(action)
-            needed.update(action.dependencies)
-    return found

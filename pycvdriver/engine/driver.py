@@ -25,7 +25,7 @@ from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Piece, Source
 from pycvdriver.engine.system import describe_system
 from pycvdriver.engine.writers import Writers
-from pycvdriver.errors import PycvdriverError, TrajectoryError, located
+from pycvdriver.errors import EndOfRows, PycvdriverError, TrajectoryError, located
 from pycvdriver.formats.masses import load_topology
 from pycvdriver.language.statements import parse_statements
 
@@ -71,11 +71,13 @@ class Driver:
         with ExitStack() as unless_it_will_run:
             unless_it_will_run.callback(self._source.close)
             self.scope = self._new_scope(topology)
+            unless_it_will_run.push(self.scope.open_files)
             self.actions = build_actions(statements, self.scope)
             wanted = settings.values, settings.gradients
-            self.collector = Collector(*wanted, self.actions, self.scope) if any(wanted) else None
+            self.collector = Collector(*wanted, self.scope) if any(wanted) else None
             forces = force_files(settings, self.scope)
             self._plan = Plan([*self.actions, *forces, *filter(None, [self.collector])], self.scope)
+            self._warn_of_missing_energy()
             for output in forces:
                 if isinstance(output, CheckedForces):
                     output.tasks = (self._plan.stateless.backward + self._plan.ordered.backward)[::-1]
@@ -92,10 +94,23 @@ class Driver:
         scope.timestep = self._source.timestep
         scope.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
         scope.files_read += (file.path for file in settings.trajectories)
+        if self._source.energies:
+            scope.files_read.append(self._source.energies.path)
+            scope.energy.loses_forces = "--energy holds no forces, so those on the atoms cannot be computed."
         if settings.top:
             scope.top = Structure.from_topology(settings.top, topology)
             scope.use_structure(scope.top)
         return scope
+
+    def _warn_of_missing_energy(self) -> None:
+        if self._source.energies:
+            return
+        affected = self._plan.outputs_reading(self.scope.energy)
+        if affected:
+            names = ", ".join(dict.fromkeys(output.path or "the returned values" for output in affected))
+            first = next(action for action in self.actions if self.scope.energy in action.args)
+            message = f"A trajectory holds no energy, so {first.name} is 0. This affects {names}."
+            self.scope.warn(f"{message} Supply it with --energy FILE[:COLUMN].", first.location)
 
     def run(self, progress: Progress | None = None) -> int:
         """Returns the number of frames."""
@@ -105,7 +120,8 @@ class Driver:
         threads, length = (1, 1) if plan.frame_by_frame else (threads, self._settings.block_frames)
         pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
         if self._settings.noatoms:
-            pieces = self._source.pieces_without_atoms(frozenset(a.stride for a in self.actions if a.stride))
+            active = frozenset(action.stride for action in self.actions if action.stride)
+            pieces = self._source.pieces_without_atoms(active, pace.length, any(a.reads_rows for a in self.actions))
         else:
             pieces = self._source.pieces(pace.length)
         done, described = 0, self._settings.noatoms
@@ -117,10 +133,10 @@ class Driver:
                     _log.info("%s: %s.", piece.name, self._describe(half.block.values[self.scope.box][0]))
                 stopped_after = self._finish(half)
                 pace.record(len(piece.steps), half.seconds + time.perf_counter() - start)
-                done += stopped_after or len(piece.steps)
+                done += len(piece.steps) if stopped_after is None else stopped_after
                 if progress:
                     progress(done, piece.progress)
-                if stopped_after:
+                if stopped_after is not None:
                     break
         _log.info("%s in %.2f s.", f"{done:,} frame{'s' * (done != 1)}", time.perf_counter() - self._start)
         return done
@@ -128,7 +144,7 @@ class Driver:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         """The files that wait for the end of the run also get the good frames before a bad one."""
-        with closing(self._writers):
+        with closing(self._writers), self.scope.open_files:
             try:
                 yield
             except TrajectoryError:
@@ -156,6 +172,8 @@ class Driver:
         if stopper:
             _log.info("%s: %s ends the run at step %d.", stopper.location, stopper.name, block.steps[length - 1])
             return int(in_piece[length - 1]) + 1
+        if isinstance(error, EndOfRows) and self._settings.noatoms:
+            return int(in_piece[length])
         if error:
             frame, step = piece.first_frame + in_piece[length] + 1, block.steps[length]
             error.message = f"On frame {frame} of {piece.name} (step {step}): {error.message}"
@@ -167,8 +185,8 @@ class Driver:
     def _run_ordered(self, block: Block, early: dict[Output, Rendered]) -> _Reached:
         """Run the ordered stage and write, pausing wherever a file takes a snapshot of the state."""
         end = min(_first_stop(early)[0] + 1, block.end)
-        pauses = np.flatnonzero(on_stride(block.steps[:end], self._plan.pauses)) + 1
-        for start, stop in itertools.pairwise(sorted({0, *pauses.tolist(), end})):
+        pauses = np.flatnonzero(on_stride(block.steps[:end], self._plan.pauses))
+        for start, stop in itertools.pairwise(sorted({0, *pauses.tolist(), *(pauses + 1).tolist(), end})):
             part = block.part(start, stop)
             rendered = {output: records.counted_from(start) for output, records in early.items()}
             rendered |= run_stage(self._plan.ordered, part)
@@ -176,7 +194,7 @@ class Driver:
             length = min(last + 1, part.end)
             if length:
                 self._writers.write({output: records.before(length) for output, records in rendered.items()})
-            if length == len(part.steps):
+            if length == len(part.steps) and self._plan.snapshots:
                 self._take_snapshots(Frames(part, np.array([length - 1])))
             if last < part.end:
                 return _Reached(start + length, None, stopper)

@@ -1,17 +1,15 @@
 """The forward pass, the backward pass and the rendering of outputs, on one block."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Action
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Block, Frames
 from pycvdriver.core.output import Output
-from pycvdriver.core.user_code import user_code
+from pycvdriver.core.pulling import pull_back_through, running
 from pycvdriver.engine.plan import Stage, Task
 from pycvdriver.errors import located
 from pycvdriver.formats.rows import Records
@@ -54,18 +52,8 @@ def run_forward(tasks: Iterable[Task], block: Block, advance: bool = True) -> No
             with located(action.location):
                 action.remember(frames)
         if action.values and (frames := block.on(strides)):
-            with _running(action, frames):
+            with running(action, frames):
                 action.compute(frames)
-
-
-@contextmanager
-def _running(action: Action, frames: Frames) -> Iterator[None]:
-    with located(action.location):
-        if action.is_plugin():
-            with user_code(f"On the frames from step {frames.steps[0]} to {frames.steps[-1]}, {action.name}"):
-                yield
-        else:
-            yield
 
 
 def bias_weight(bias: Bias, frames: Frames) -> Array:
@@ -82,16 +70,3 @@ def _run_backward(tasks: Iterable[Task], block: Block) -> None:
         if isinstance(action, Bias):
             forces[0] = (0 if forces[0] is None else forces[0]) - bias_weight(action, frames)
         pull_back_through(action, frames, forces)
-
-
-def pull_back_through(action: Action, frames: Frames, forces: list[Array | None]) -> None:
-    if all(force is None for force in forces):
-        return
-    with _running(action, frames):
-        result = action.input_forces(action.gather(frames), forces)
-    for arg, force in zip(action.args, result.args or (), strict=False):
-        frames.push(arg, force)
-    if result.atoms is not None:
-        frames.push_atoms(action.requested, result.atoms)
-    if result.virial is not None:
-        frames.push(action.box, result.virial)

@@ -10,10 +10,11 @@ import numpy as np
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Strides
+from pycvdriver.core.block import Strides, on_stride
 from pycvdriver.core.memory import fitting
 from pycvdriver.core.output import Output, Snapshot
 from pycvdriver.core.scope import Scope
+from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Value
 from pycvdriver.errors import located
 
@@ -44,6 +45,7 @@ class Plan:
         self._settle()
         self._active = self._upstream({action: {action.stride} for action in actions if action.stride})
         scope.activity = {action: self._active.get(action, frozenset()) for action in actions}
+        self._refuse_lost_forces(scope)
         backward = self._plan_backward()
         forward = self._plan_forward(backward)
         self.strides = _simplest(stride for task in forward for stride in task.strides)
@@ -96,6 +98,28 @@ class Plan:
                         pending[self._makers[value]] |= found[action]
         return found
 
+    def outputs_reading(self, value: Value) -> list[Output]:
+        """Those that depend on it, however indirectly."""
+        reached = self._downstream([value])
+        return [output for output in self.outputs if output in reached and output.is_written]
+
+    def _downstream(self, values: Iterable[Value]) -> dict[Action, Value]:
+        """Each action that depends on some of the values, and one that it does."""
+        origins, found = {value: value for value in values}, {}
+        for action in self._actions:
+            if origin := next((origins[value] for value in action.dependencies if value in origins), None):
+                found[action] = origin
+                origins.update(dict.fromkeys(action.values, origin))
+                if isinstance(action, Updating):
+                    origins[action.memory] = origin
+        return found
+
+    def _refuse_lost_forces(self, scope: Scope) -> None:
+        if any(scope.atoms.positions in output.forces_read for output in self.outputs if output.stride):
+            for action, origin in self._downstream(value for value in self._makers if value.loses_forces).items():
+                if isinstance(action, Bias):
+                    raise action.error(f"This bias depends on {origin.name}. {origin.loses_forces}", "ARG")
+
     def _plan_backward(self) -> list[Task]:
         """Forces go from the biases only as far as something reads them, and only on its frames."""
         readers = [output for output in self.outputs if output.stride and output.forces_read]
@@ -114,7 +138,9 @@ class Plan:
         seeds.update({output: {output.stride} for output in self.outputs if output.stride})
         needed = self._upstream(seeds | {snapshot: {1} for snapshot in self.snapshots})
         # Memory must also see the frames on which only an unread bias would have run it.
-        seeds.update({a: set(self._active[a]) for a in self._active if (a.ordered and a in needed) or a.shares_state})
+        for action, strides in self._active.items():
+            if (action.ordered and action in needed) or action.shares_state or action.reads_rows:
+                seeds[action] = set(strides)
         return [Task(action, strides) for action, strides in reversed(self._upstream(seeds).items())]
 
     def _split(self, forward: list[Task], backward: list[Task]) -> tuple[Stage, Stage]:
@@ -143,6 +169,9 @@ class Plan:
         return _simplest(filter(None, strides))
 
     def _bytes_per_frame(self, forward: list[Task], with_forces: bool, coordinates: int) -> int:
+        # The ordered stage takes the frame of a pause on its own.
+        alone = {task for task in self.ordered.forward if on_stride(np.array([*task.strides]), self.pauses).all()}
+        forward = [task for task in forward if task not in alone]
         kept = coordinates + 32 + sum(value.size for task in forward for value in task.action.values)
         passing = max((3 * len(a.requested.ids) + sum(arg.size for arg in a.args) for a, _ in forward), default=0)
         written = sum(output.numbers_per_frame for output in self.outputs if output.stride)

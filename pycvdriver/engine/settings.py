@@ -33,6 +33,7 @@ class Settings:
     mass_units: float = 1.0
     charge_units: float = 1.0
     kt: float | None = None
+    energy: str | None = None
     noatoms: bool = False
     parse_only: bool = False
     restart: bool = False

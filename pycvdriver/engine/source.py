@@ -13,6 +13,7 @@ from pycvdriver.core.block import Block, Strides, on_stride
 from pycvdriver.core.scope import Scope
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import InputError, TrajectoryError
+from pycvdriver.formats.energies import Energies
 from pycvdriver.formats.trajectory import check_readable, format_of, open_reader
 from pycvdriver.formats.trajectory.arrays import ArrayReader
 from pycvdriver.formats.trajectory.base import NM_PER_ANGSTROM, BadFrame, Chunk, Hints, Reader
@@ -34,6 +35,7 @@ class Piece(NamedTuple):
     first_frame: int
     # Of all the files, if it can be told.
     progress: float | None
+    energies: Array | None = None
 
 
 class Source:
@@ -44,6 +46,7 @@ class Source:
         for file in settings.trajectories:
             if file.frames is None:
                 check_readable(file.path, file.kind)
+        self.energies = Energies(settings.energy) if settings.energy else None
         self.first_reader = self._open(settings.trajectories[0]) if settings.trajectories else None
         stored = self.first_reader.timestep if self.first_reader else None
         if stored is not None and (settings.timestep not in (None, stored) or settings.trajectory_stride > 1):
@@ -67,9 +70,20 @@ class Source:
         """For a run that will not start; `pieces` closes what it reads."""
         if self.first_reader:
             self.first_reader.close()
+        if self.energies:
+            self.energies.close()
 
     def pieces(self, length: Callable[[int], int]) -> Iterator[Piece]:
         """`length` turns the bytes of a frame into the number of frames to read next."""
+        if self.energies is None:
+            yield from self._pieces(length)
+            return
+        with closing(self.energies):
+            for piece in self._pieces(length):
+                yield piece._replace(energies=self.energies.take(len(piece.steps)))
+            self.energies.check_end()
+
+    def _pieces(self, length: Callable[[int], int]) -> Iterator[Piece]:
         files, frames_before = self._settings.trajectories, 0
         assert self.first_reader is not None
         for number, file in enumerate(files):
@@ -91,14 +105,22 @@ class Source:
                 raise TrajectoryError(f"{reader.name} holds no frames.")
             frames_before += frame
 
-    def pieces_without_atoms(self, active: Strides) -> Iterator[Piece]:
-        """As in PLUMED, such a run ends at the first step on which nothing happens."""
-        steps = self._steps(0, _MOST_STEPS_WITHOUT_ATOMS)
-        idle = np.flatnonzero(~on_stride(steps, active))
-        if not len(idle):
+    def pieces_without_atoms(self, active: Strides, length: Callable[[int], int], reads_rows: bool) -> Iterator[Piece]:
+        """As in PLUMED, such a run ends at the first step on which nothing happens, if no file ends it before."""
+        if not reads_rows and on_stride(self._steps(0, _MOST_STEPS_WITHOUT_ATOMS), active).all():
             raise InputError("With --noatoms this input would never end: it reads no file, and acts on every step.")
-        chunk = Chunk(int(idle[0]), lambda frames, _: (np.empty((len(frames), 0, 3)), np.zeros((len(frames), 3, 3))))
-        return iter([Piece(chunk, steps[: chunk.frames], TrajectoryFile("", "none"), "--noatoms", 0, None)])
+        return self._empty_pieces(active, length)
+
+    def _empty_pieces(self, active: Strides, length: Callable[[int], int]) -> Iterator[Piece]:
+        frame, goes_on = 0, True
+        while goes_on:
+            steps = self._steps(frame, length(0))
+            busy = on_stride(steps, active)
+            if not (goes_on := bool(busy.all())):
+                steps = steps[: busy.argmin()]
+            chunk = Chunk(len(steps), lambda frames, _: (np.empty((len(frames), 0, 3)), np.zeros((len(frames), 3, 3))))
+            yield Piece(chunk, steps, TrajectoryFile("", "none"), "the run", frame, None)
+            frame += len(steps)
 
     def _steps(self, first: int, count: int) -> IntArray:
         return self._settings.initial_step + self._settings.trajectory_stride * np.arange(first, first + count)
@@ -119,7 +141,10 @@ class Source:
             positions, boxes = positions * scale, boxes * scale
         steps = piece.steps[frames]
         times = self.timestep * (1 / scope.units.time) * steps.astype(np.float64)
-        return Block(steps, times, {atoms: positions, scope.box: boxes}), fault
+        energies = np.zeros(len(frames)) if piece.energies is None else piece.energies[frames]
+        if self.energies and self.energies.is_in_kj_per_mol:
+            energies /= scope.units.energy
+        return Block(steps, times, {atoms: positions, scope.box: boxes, scope.energy: energies}), fault
 
     def _in_nm(self, piece: Piece, frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
         positions, boxes = piece.chunk.decode(frames, atoms)

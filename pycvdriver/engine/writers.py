@@ -16,6 +16,7 @@ from pycvdriver.formats.output_file import (
     Earlier,
     OutputFile,
     ReplacedFile,
+    check_is_no_input,
     text_stream,
 )
 
@@ -30,7 +31,7 @@ class Writers:
         self._closing = ExitStack()
         self.opened = False
         self._started: set[Output] = set()
-        inputs = {os.path.realpath(path) for path in (*scope.files_read, *scope.atoms.index_files)}
+        inputs = {*scope.files_read, *scope.atoms.index_files}
         latest: dict[str, OutputFile] = {}
         for output in outputs:
             if output.stream is not None:
@@ -43,8 +44,8 @@ class Writers:
             with located(output.where("FILE")):
                 file.check()
                 identity = os.path.realpath(output.path) if file.is_regular else output.path
-                if file.is_regular and identity in inputs:
-                    raise OutputError(f"{output.path} is an input of this run, and would be replaced.")
+                if file.is_regular:
+                    check_is_no_input(output.path, inputs)
                 if identity in latest and isinstance(file, ReplacedFile) != isinstance(latest[identity], ReplacedFile):
                     raise OutputError(f"{output.path} is also written at {self._files[latest[identity]][0].location}.")
             if identity in latest and (file.append or not file.is_regular) and not isinstance(file, ReplacedFile):

@@ -16,6 +16,15 @@ class ColumnReader(ColvarReader):
         self._legends: dict[int, str] = {}
         super().__init__(path)
 
+    def field(self, column: str) -> str:
+        """From its name, or its number."""
+        fields = self.header.fields
+        if column not in fields and column in map(str, range(1, len(fields) + 1)):
+            return fields[int(column) - 1]
+        if column not in fields:
+            raise self.header.lacks(column)
+        return column
+
     def _start(self) -> None:
         row = self._seek_row()
         if row is None:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -46,7 +46,8 @@ class ColvarReader:
 
     header: Header
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, may_be_empty: bool = False) -> None:
+        self._may_be_empty = may_be_empty
         try:
             self._stream = ByteStream(path)
         except (OSError, ValueError) as error:
@@ -68,7 +69,7 @@ class ColvarReader:
         row = self._seek_row()
         if row and not self.header.fields:
             raise InputError("Expected a '#! FIELDS' line before the first row.", row)
-        if not self.header.fields:
+        if not self.header.fields and not self._may_be_empty:
             raise InputError(f"{self.name} has no '#! FIELDS' line.")
 
     def close(self) -> None:
@@ -187,6 +188,34 @@ class ColvarReader:
         return True
 
 
+class RowQueue:
+    """Hands out some columns of a reader, any number of rows at a time."""
+
+    def __init__(self, reader: ColvarReader, names: Sequence[str], check: Callable[[Header], None]) -> None:
+        """`check` sees each header that has rows."""
+        self._reader, self._names, self._check = reader, names, check
+        self._waiting = Rows(np.empty((0, len(names))), np.empty(0, np.int64))
+        # Why there are no more rows, if a fault is why.
+        self.fault: InputError | None = None
+
+    def peek(self, count: int) -> Rows:
+        """The next `count` rows, or all that can be read."""
+        parts, size = [self._waiting], len(self._waiting.lines)
+        try:
+            while size < count and not self.fault and self._reader.has_rows():
+                self._check(self._reader.header)
+                parts.append(self._reader.read(self._names))
+                size += len(parts[-1].lines)
+        except InputError as error:
+            self.fault = error
+        if len(parts) > 1:
+            self._waiting = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        return Rows(self._waiting.numbers[:count], self._waiting.lines[:count])
+
+    def drop(self, count: int) -> None:
+        self._waiting = Rows(self._waiting.numbers[count:], self._waiting.lines[count:])
+
+
 def _decoded(data: bytes) -> str:
     try:
         return data.decode()
@@ -221,11 +250,11 @@ def _convert(line: Location, slots: IntArray, row: Array) -> None:
             row[slot] = _number(word, line)
 
 
-def read_columns(path: str) -> tuple[dict[str, Array], Constants]:
+def read_columns(path: str, kind: type[ColvarReader] = ColvarReader) -> tuple[dict[str, Array], Constants]:
     """All the columns, with NaN in the rows whose header lacks one, and the latest of each constant."""
     parts: list[tuple[list[str], Array]] = []
     constants: Constants = {}
-    with closing(ColvarReader(path)) as reader:
+    with closing(kind(path)) as reader:
         while reader.has_rows():
             names = list(dict.fromkeys(reader.header.fields))
             constants |= reader.header.constants

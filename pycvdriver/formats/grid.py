@@ -12,7 +12,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.errors import InputError, Location, did_you_mean, located
-from pycvdriver.formats.colvar import read_columns
+from pycvdriver.formats.colvar import Constants, read_columns
 from pycvdriver.formats.rows import RowFormat, fields_line
 
 MOST_GRID_POINTS = 200_000_000
@@ -68,6 +68,7 @@ def format_grid(
     number_format: str = "%14.9f",
     dumpgrid: bool = False,
     indices: IntArray | None = None,
+    remarks: str = "",
 ) -> bytes:
     """A whole file. Each column is flat, in the order of `grid_points`; a sparse grid has only its `indices`."""
     header = fields_line([*(axis.name for axis in axes), *columns]) + "".join(
@@ -76,6 +77,7 @@ def format_grid(
         f"#! SET periodic_{axis.name} {'true' if axis.periodic else 'false'}\n"
         for axis in axes
     )
+    header += remarks
     flat = np.arange(grid_size(axes)) if indices is None else indices
     table = np.column_stack([grid_points(axes, flat), *columns.values()])
     rows = RowFormat(f" {number_format}" * table.shape[1] + "\n").render(table)
@@ -111,7 +113,12 @@ class GridFile(NamedTuple):
 
 def read_grid(path: str, parse_real: Callable[[str], float]) -> GridFile:
     """`parse_real` reads an end such as "-pi". Of several grids in one file, the last counts."""
-    columns, constants = read_columns(path)
+    return grid_from(path, *read_columns(path), parse_real)
+
+
+def grid_from(
+    path: str, columns: dict[str, Array], constants: Constants, parse_real: Callable[[str], float]
+) -> GridFile:
     names = [name for name in columns if f"nbins_{name}" in constants]
     if not names or len(names) == len(columns):
         raise InputError(f"{path} is not a grid file: it needs a column with '#! SET nbins_NAME', and one without.")

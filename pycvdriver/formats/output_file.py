@@ -4,8 +4,8 @@ import enum
 import gzip
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import IO, cast
 
 from pycvdriver.errors import OutputError
@@ -115,8 +115,15 @@ class Earlier(enum.Enum):
     NUMBERED = enum.auto()
     # It is renamed bck.last.NAME. What was there before the run is backed up as usual, unless it restarts.
     LAST = enum.auto()
+    # It is renamed bck.0.NAME, bck.1.NAME and so on.
+    BACKED_UP = enum.auto()
     # It stays, and the new version is appended.
     KEPT = enum.auto()
+
+
+def check_is_no_input(path: str, inputs: Iterable[str]) -> None:
+    if os.path.exists(path) and any(os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
+        raise OutputError(f"{path} is an input of this run, and would be replaced.")
 
 
 class ReplacedFile(OutputFile):
@@ -152,6 +159,22 @@ class ReplacedFile(OutputFile):
             finally:
                 with suppress(FileNotFoundError):
                     os.remove(partial)
+
+
+def whole_file(path: str, inputs: Iterable[str]) -> Callable[[bytes], None]:
+    """Checks that a file can be written, and returns what writes it in one go. The path - is standard output."""
+    plain = OutputFile(path, append=False, stream=sys.stdout.buffer if path == "-" else None)
+    file = ReplacedFile(path, False, Earlier.BACKED_UP) if plain.is_regular else plain
+    file.check()
+    if plain.is_regular:
+        check_is_no_input(path, inputs)
+
+    def write(contents: bytes) -> None:
+        with closing(file):
+            file.open()
+            file.write(contents)
+
+    return write
 
 
 def _keep_as(path: str, backup: str) -> None:

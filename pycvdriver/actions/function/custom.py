@@ -2,6 +2,7 @@ from typing import ClassVar
 
 from pycvdriver.core.expression import Expression
 from pycvdriver.core.function import PERIODIC_DOC, Periodicity
+from pycvdriver.core.grids import follow_grid
 from pycvdriver.core.keywords import keyword
 from pycvdriver.core.registry import action
 from pycvdriver.errors import located
@@ -11,6 +12,8 @@ from pycvdriver.language.expressions import parse_expression
 @action("CUSTOM", "MATHEVAL")
 class Custom(Expression):
     """Any expression of the arguments, with exact derivatives. MATHEVAL is its older name.
+
+    Of a grid, it is a grid.
 
     ```plumed
     d: DISTANCE ATOMS=1,10
@@ -35,3 +38,4 @@ class Custom(Expression):
         self.build = lambda *x: parse_expression(self.expression, dict(zip(names, x, strict=True)))
         with located(self.where("FUNC")):
             super().setup()
+        follow_grid(self, self.build, self.args, self.values[0])

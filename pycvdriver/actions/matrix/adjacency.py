@@ -6,13 +6,12 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
-from pycvdriver.core.bonds import Species, contacts, read_species, squared
-from pycvdriver.core.contacts import Search, Weigh, bond_matrices, by_switch
+from pycvdriver.core.bonds import Species, contacts, read_species
+from pycvdriver.core.contacts import Search, Weigh, bond_matrices, by_distance, by_switch
 from pycvdriver.core.keywords import Atoms, PositiveCount, flag, keyword, numbered
 from pycvdriver.core.registry import action
 from pycvdriver.core.shortcut import named
 from pycvdriver.core.switch import Switch, TakesSwitch
-from pycvdriver.core.triples import ratio
 from pycvdriver.language.statements import value_items
 
 _Groups = Annotated[list[IntArray], lambda text, scope: [scope.atoms.parse(item) for item in value_items(text)]]
@@ -131,9 +130,5 @@ class DistanceMatrix(_Adjacency):
     )
 
     def setup(self) -> None:
-        self._reach = math.inf if self.cutoff < 0 else self.cutoff
-        self.add_matrices(self._reach, self._distances, zero_elsewhere=False)
-
-    def _distances(self, keys: IntArray, vectors: Array) -> tuple[IntArray, Array, Array]:
-        r = np.sqrt(squared(vectors))
-        return np.where(r > self._reach, -1, keys), r, ratio(1.0, r)
+        reach = math.inf if self.cutoff < 0 else self.cutoff
+        self.add_matrices(reach, by_distance(reach), zero_elsewhere=False)

@@ -5,9 +5,9 @@ import numpy as np
 from pycvdriver.actions.matrix.reshaping import VStack
 from pycvdriver.arrays import Array
 from pycvdriver.core.keywords import Arguments, NumberFormat, flag, keyword, numbered
-from pycvdriver.core.output import ValueSnapshot
 from pycvdriver.core.registry import action
 from pycvdriver.core.value import Value
+from pycvdriver.core.value_snapshot import ValueSnapshot
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import RowFormat, fields_line
 

@@ -1,0 +1,56 @@
+from collections.abc import Sequence
+from typing import ClassVar
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.bias import Bias
+from pycvdriver.core.bias_grids import outside_grid, read_bias_grid
+from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.keywords import flag, keyword
+from pycvdriver.core.output import table_of
+from pycvdriver.core.registry import action
+from pycvdriver.errors import InputError, StoppedAtFrame, located
+
+
+@action("EXTERNAL")
+class External(Bias):
+    """A fixed bias from a grid file, such as GRID_WFILE, DUMPGRID or `sum_hills` writes.
+
+    The file's axes are the arguments, in order, and it has their derivatives. If it has several columns of
+    values, the bias is `LABEL.bias`. An argument outside the grid is an error.
+
+    ```plumed
+    phi: TORSION ATOMS=5,7,9,15
+    fixed: EXTERNAL ARG=phi FILE=potential.grid SCALE=-1
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"bias": "The energy."}
+    # So that it can stop at the very frame that is outside the grid.
+    ordered = True
+
+    path: str = keyword("FILE", "The grid.")
+    scale: float = keyword("SCALE", "A factor on it; -1 turns a free energy into the bias that flattens it.", 1.0)
+    no_spline: bool = flag("NOSPLINE", "Take the value of the point below, in place of a spline.")
+    sparse: bool = flag("SPARSE", "Has no effect: the points that a file leaves out are always 0.")
+
+    def setup(self) -> None:
+        self.require_scalars()
+        with located(self.where("FILE")):
+            self._grid = read_bias_grid(self.path, self.args, f"{self.label}.bias")
+        self.scope.files_read.append(self.path)
+        self.add_value("bias")
+
+    def advance(self, inputs: Inputs) -> None:
+        x = table_of(*inputs.args)
+        if not (inside := self._grid.look_up(x, splined=False)[2]).all():
+            frame = inside.argmin()
+            raise StoppedAtFrame(
+                outside_grid(self._grid.axes, x[frame]) or InputError("An argument is NaN."), x[:frame]
+            )
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [self.scale * self._grid.look_up(table_of(*inputs.args), not self.no_spline)[0]]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        on_args = self.scale * self.pack(forces) * self._grid.look_up(table_of(*inputs.args), not self.no_spline)[1].T
+        return Forces([force.reshape(x.shape) for force, x in zip(on_args, inputs.args, strict=True)])

@@ -1,0 +1,114 @@
+"""Sums and means over frames."""
+
+import math
+from typing import Annotated, ClassVar
+
+from pycvdriver.core.expression import formula, formulas
+from pycvdriver.core.grids import grid_formula, on_grid, with_slopes
+from pycvdriver.core.keywords import Arguments, keyword, one_of
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import named, nicknamed
+from pycvdriver.core.tally import LOGWEIGHTS_DOC, Tally, Totals
+from pycvdriver.core.value import Domain, Value
+from pycvdriver.kernels.layouts import Op
+from pycvdriver.language.terms import Term, call
+
+
+class Normalising(Tally):
+    log_weights: Arguments = keyword("LOGWEIGHTS", LOGWEIGHTS_DOC, default=[])
+    normalisation: str
+
+    def normalised(self, totals: Totals, samples: int = 1) -> Value:
+        """The first sum, for a frame that adds this many samples."""
+        sums, factor = totals.sums[0], totals.log_factor
+        if self.normalisation == "true":
+            return grid_formula(self, lambda x, weight: x / samples / weight, sums, totals.weight)
+        divisor = [totals.frames] * (self.normalisation == "ndata")
+        scaled = grid_formula(self, lambda x, *count: x / samples / math.prod(count), sums, *divisor)
+        if not self.log_weights:
+            return scaled
+        result = grid_formula(self, _times_exponential, scaled, factor)
+        if result.grid:
+            result.grid.factored = scaled, factor
+        return result
+
+    def nickname(self, totals: Totals, sums_suffix: str, weight_suffix: str, samples: int = 1) -> None:
+        """The sums that PLUMED's inputs may go on to use."""
+        sums = grid_formula(self, lambda x, f: _times_exponential(x / samples, f), totals.sums[0], totals.log_factor)
+        nicknamed(self, sums, sums_suffix)
+        nicknamed(self, formula(self, _times_exponential, totals.weight, totals.log_factor), weight_suffix)
+
+
+def _times_exponential(x: Term, exponent: Term) -> Term:
+    return x * call(Op.EXP, exponent)
+
+
+Normalisation = Annotated[str, one_of("true", "false", "ndata")]
+NORMALISATION_DOC = "Divide by the sum of the weights (true), by the number of frames (ndata), or not at all (false)."
+
+
+def _sum_of(tally: Tally, value: Value, log_weights: list[Value]) -> Totals:
+    totals = tally.sum_values(with_slopes(value), log_weights)
+    return totals._replace(sums=[on_grid(value.grid.axes, *totals.sums)]) if value.grid else totals
+
+
+@action("ACCUMULATE")
+class Accumulate(Tally):
+    """The sum of a value over the frames so far. It may be a scalar, a vector or a grid.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    sum: ACCUMULATE ARG=d STRIDE=2 CLEAR=100
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The sum."}
+
+    args: Arguments = keyword("ARG", "The value.")
+
+    def setup(self) -> None:
+        if (value := self.only_argument()).domain:
+            raise self.error(f"{value.name} is periodic, so it has no sum. AVERAGE gives its circular mean.", "ARG")
+        named(self, _sum_of(self, value, []).sums[0])
+
+
+@action("AVERAGE")
+class Average(Normalising):
+    """The weighted mean of a value over the frames so far. For a periodic one, it is the circular mean.
+
+    It is NaN until a frame has counted. No weight is too large for it.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    r: RESTRAINT ARG=d AT=0.5 KAPPA=10
+    weight: REWEIGHT_BIAS TEMP=300
+    mean: AVERAGE ARG=d LOGWEIGHTS=weight
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The mean. `label_numer` and `label_denom` are its two sums."}
+
+    args: Arguments = keyword("ARG", "The value.")
+    normalisation: Normalisation = keyword("NORMALIZATION", NORMALISATION_DOC, default="true")
+
+    def setup(self) -> None:
+        value = self.only_argument()
+        if value.domain:
+            named(self, self._circular_mean(value, value.domain))
+        else:
+            totals = _sum_of(self, value, self.log_weights)
+            self.nickname(totals, "_numer", "_denom")
+            named(self, self.normalised(totals))
+
+    def _circular_mean(self, value: Value, domain: Domain) -> Value:
+        if self.normalisation != "true":
+            raise self.error("The mean of a periodic value is always normalised.", "NORMALIZATION")
+        scale = domain.period / (2 * math.pi)
+        waves = formulas(self, lambda x: [call(op, (x - domain.low) / scale) for op in (Op.SIN, Op.COS)], value)
+        totals = self.sum_values(waves, self.log_weights)
+        self.nickname(totals, "_sinsum", "_denom")
+
+        def mean(sine: Term, cosine: Term, weight: Term) -> Term:
+            return domain.low + scale * call(Op.ATAN2, sine / weight, cosine / weight)
+
+        return formula(self, mean, *totals.sums, totals.weight, domain=domain)

@@ -1,0 +1,1 @@
+"""On-the-fly probability enhanced sampling."""

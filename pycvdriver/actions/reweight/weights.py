@@ -1,0 +1,103 @@
+"""The logarithm of a frame's weight, for LOGWEIGHTS."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.core.action import Action
+from pycvdriver.core.expression import formula
+from pycvdriver.core.fixed import fixed
+from pycvdriver.core.function import Operands
+from pycvdriver.core.keywords import Arguments, Positive, keyword
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import named
+from pycvdriver.core.temperature import TEMP_DOC, boltzmann, thermal_energy
+from pycvdriver.errors import InputError
+from pycvdriver.language.terms import Term, total
+
+
+class _LogWeight(Action):
+    outputs: ClassVar[dict[str, str]] = {"": "The logarithm of the weight."}
+
+    temperature: float = keyword("TEMP", TEMP_DOC, default=None)
+
+
+@action("REWEIGHT_BIAS")
+class ReweightBias(_LogWeight):
+    """The logarithm of the weight that undoes some biases: their sum, divided by kT.
+
+    ```plumed
+    d: DISTANCE ATOMS=1,10
+    RESTRAINT ARG=d AT=0.5 KAPPA=10
+    weight: REWEIGHT_BIAS TEMP=300
+    ```
+    """
+
+    component: ClassVar[str] = "bias"
+
+    args: Operands = keyword("ARG", "The biases; by default, `*.bias`.", default=[])
+
+    def setup(self) -> None:
+        kt = thermal_energy(self, self.temperature)
+        try:
+            self.args = self.args or self.scope.values.parse(f"*.{self.component}")
+        except InputError:
+            self.scope.warn(f"No earlier action has a component {self.component}, so all the weights are equal.")
+        self.require_scalars()
+        biases = self.args or [fixed(self, np.zeros(()))]
+        named(self, formula(self, lambda *energies: total(energies) / kt, *biases))
+
+
+@action("REWEIGHT_METAD")
+class ReweightMetad(ReweightBias):
+    """As REWEIGHT_BIAS, for the bias less c(t), which METAD gives with CALC_RCT.
+
+    The method is that of Tiwary and Parrinello, J. Phys. Chem. B 119, 736 (2015).
+
+    ```plumed
+    phi: TORSION ATOMS=5,7,9,15
+    metad: METAD ARG=phi SIGMA=0.3 HEIGHT=1 PACE=500 TEMP=300 GRID_MIN=-pi GRID_MAX=pi CALC_RCT
+    weight: REWEIGHT_METAD TEMP=300
+    ```
+    """
+
+    component = "rbias"
+
+    args: Operands = keyword("ARG", "The biases; by default, `*.rbias`.", default=[])
+
+
+@action("REWEIGHT_TEMP_PRESS")
+class ReweightTemperatureAndPressure(_LogWeight):
+    """The logarithm of the weight for another temperature or pressure: (β - β') E + (β p - β' p') V.
+
+    Pressures are in units of energy per volume: 1 bar is 0.06022140857 kJ/mol/nm³.
+
+    ```plumed
+    e: READ FILE=earlier.colvar VALUES=energy IGNORE_TIME IGNORE_FORCES
+    v: VOLUME
+    weight: REWEIGHT_TEMP_PRESS TEMP=300 REWEIGHT_TEMP=350 ENERGY=e PRESSURE=0.06 VOLUME=v
+    ```
+    """
+
+    energies: Arguments = keyword("ENERGY", "The energy, for another temperature.", default=[])
+    volumes: Arguments = keyword("VOLUME", "The volume, if the simulation was at constant pressure.", default=[])
+    new_temperature: Positive | None = keyword("REWEIGHT_TEMP", "The new temperature.", default=None)
+    pressure: float | None = keyword("PRESSURE", "The pressure of the simulation.", default=None)
+    new_pressure: float | None = keyword("REWEIGHT_PRESSURE", "The new pressure.", default=None)
+
+    def setup(self) -> None:
+        self.require_together("REWEIGHT_TEMP", "ENERGY")
+        self.require_together("PRESSURE", "VOLUME")
+        self.require_for("PRESSURE", "REWEIGHT_PRESSURE")
+        if self.new_temperature is None and self.new_pressure is None:
+            raise self.error(f"{self.name} needs REWEIGHT_TEMP=, REWEIGHT_PRESSURE= or both.")
+        self.args, count = [*self.energies, *self.volumes], len(self.energies)
+        self.require_scalars()
+        beta, pressure = 1 / thermal_energy(self, self.temperature), self.pressure or 0.0
+        new_beta = 1 / (boltzmann(self.scope.units) * self.new_temperature) if self.new_temperature else beta
+        per_volume = beta * pressure - new_beta * (pressure if self.new_pressure is None else self.new_pressure)
+
+        def log_weight(*x: Term) -> Term:
+            return (beta - new_beta) * total(x[:count]) + per_volume * total(x[count:])
+
+        named(self, formula(self, log_weight, *self.args))
