@@ -35,7 +35,7 @@ class _Action:
 
     def getTimeStep(self) -> float:
         """The time of one step."""
-        return self._scope.timestep / self._scope.units.time
+        return self._scope.step_length("getTimeStep")
 
     def isRestart(self) -> bool:
         """Whether the run is a restart."""

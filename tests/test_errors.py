@@ -25,7 +25,7 @@ BAD_LINES = {
     "DISTANCE ...": "No ... closes",
     "DISTANCE": "DISTANCE needs ATOMS=",
     "DISTANCE ATOMS=1,2 ATOMS=3,4": "given twice",
-    "DISTANCE ATOMS=1, 2": "A value holds no spaces",
+    "DISTANCE ATOMS=1, 2": "space after the comma",
     "DISTANCE ATOMS = 1,2": "no spaces around the =",
     "DISTANCE ATOMS=1,2 NOPBC=yes": "is a flag",
     "DISTANCE ATOMS=1,2,3": "needs 2 atoms, not 3",

@@ -51,7 +51,7 @@ def test_items_split_outside_braces_and_parentheses():
 
 
 def test_ranges():
-    assert (parse_atom_list("3,1-7:3 9-5:-2,4-4", lambda _: None, None) + 1).tolist() == [3, 1, 4, 7, 9, 7, 5, 4]
+    assert (parse_atom_list("3,1-7:3 9-5:-2,4-4", lambda _: None, None, 100) + 1).tolist() == [3, 1, 4, 7, 9, 7, 5, 4]
 
 
 @pytest.mark.parametrize(

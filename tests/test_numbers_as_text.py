@@ -45,5 +45,5 @@ def test_records_end_where_their_rows_do():
 def test_numbers_are_scanned_exactly(number_format):
     words = [number_format % number for number in awkward_numbers() if np.isfinite(number)]
     text = np.frombuffer("".join(f" name\t{word}\r\n" for word in words).encode(), np.uint8).copy()
-    lines = Lines(text, np.flatnonzero(text == ord("\n")), 1, 0)
+    lines = Lines(text, np.flatnonzero(text == ord("\n")), np.arange(len(words)), 1, 0)
     assert lines.numbers(np.arange(len(words)), 1, 1, "a number").ravel().tolist() == list(map(float, words))

@@ -80,7 +80,7 @@ def test_models_blocks_and_remarks():
         (atom()[:52], "positions", "ends before column 54"),
         (atom(weights=""), "occupancy", "occupancy in columns 55 to 60"),
         (atom(weights="  1.00"), "beta", "beta in columns 61 to 66"),
-        ("CRYST1   10.000   10.000   10.000  10.00  10.00  90.00", "box", "No box has these angles"),
+        ("CRYST1   10.000   10.000   10.000  10.00  10.00  90.00", "box", "No box has these lengths and angles"),
         (" " + atom(), "atoms", "fixed columns"),
         ("\x1b[31m" + atom(), "atoms", "fixed columns"),
         (atom().replace("  ", "\t"), "atoms", "fixed columns"),

@@ -1,4 +1,3 @@
-import gzip
 import struct
 from pathlib import Path
 
@@ -240,32 +239,6 @@ def test_a_bad_line_is_named_and_the_frames_before_it_are_kept(third_frame, mess
     assert np.loadtxt("COLVAR").tolist() == [[0, 1], [1, 1]]
 
 
-SAVED = {
-    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "gzip": lambda text: gzip.compress(text.encode()),
-    "no final newline": lambda text: text.rstrip().encode(),
-    "blank lines at the end": lambda text: (text + "\n" * 9).encode(),
-    "tabs": lambda text: text.replace(" ", "\t").encode(),
-    "no-break spaces": lambda text: text.replace(" ", "\N{NO-BREAK SPACE}").encode(),
-}
-
-
-@pytest.mark.parametrize("form", SAVED)
-def test_text_as_editors_save_it(form):
-    Path("t.xyz").write_bytes(SAVED[form](2 * "2\n9 9 9\nX 0 0 0\nX 8 0 0\n"))
-    Path("index.ndx").write_bytes(SAVED[form]("[ both ]\n1 2\n"))
-    Path("in.dat").write_bytes(SAVED[form]("g: GROUP NDX_FILE=index.ndx\nd: DISTANCE ...\nATOMS=g\n...\n"))
-    assert values("INCLUDE FILE=in.dat", "d", "t.xyz").ravel() == pytest.approx([1, 1])
-
-
-def test_an_xyz_title_means_no_box_and_a_warning(caplog):
-    Path("t.xyz").write_text("2\nstep 1 2\nX 0 0 0\nX 8 0 0\n")
-    assert values("d: DISTANCE ATOMS=1,2", "d", "t.xyz") == 8
-    assert "no periodic boundaries" in caplog.text
-
-
 def test_the_box_flag_replaces_the_box_of_any_format():
     trajectory = system()
     trajectory.save("t.xtc")
@@ -282,7 +255,6 @@ def test_the_box_flag_replaces_the_box_of_any_format():
         ("t.dcd", "text", "t.dcd"),
         ("t.nc", "text", "t.nc"),
         ("t.xyz", "title\n", "expected the number of atoms"),
-        ("t.xyz", '1\nLattice="1 0 0 0 1 0 0 0 1"\nX 0 0 0\n', "extended XYZ is not supported"),
         ("t.pdb", "REMARK\n", "no atoms"),
         ("t.mol2", "@<TRIPOS>MOLECULE\n" * 2, "several molecules"),
         ("t.gro", "title\r1\r", "bare carriage return"),

@@ -1,5 +1,6 @@
 """Runs an input on a trajectory."""
 
+import operator
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pycvdriver.api.colvar import Result
+from pycvdriver.core.frame_range import FrameRange
 from pycvdriver.core.units import parse_unit
 from pycvdriver.engine.driver import Driver
 from pycvdriver.engine.settings import Settings, TrajectoryFile
@@ -40,7 +42,11 @@ def compute(
     timestep: float | None = None,
     trajectory_stride: int = 1,
     initial_step: int = 0,
-    length_units: float | str = 1.0,
+    trajectory_time: bool = False,
+    start: int = 0,
+    stop: int | None = None,
+    stride: int = 1,
+    length_units: float | str | None = None,
     mass_units: float | str = 1.0,
     charge_units: float | str = 1.0,
     kt: float | None = None,
@@ -77,6 +83,8 @@ def compute(
     """
     if trajectory_stride < 0 or (threads is not None and threads < 1):
         raise InputError("trajectory_stride must be zero or more, and threads at least one.")
+    if trajectory_time and (timestep is not None or (trajectory is None and not parse_only)):
+        raise InputError("--trajectory-time needs a trajectory, and takes the place of --timestep.")
     if energy is not None and trajectory is None and not parse_only:
         raise InputError("energy needs a trajectory. Without one, use READ.")
     if _is_mdtraj(trajectory, "Trajectory") and top is None:
@@ -99,7 +107,9 @@ def compute(
         timestep=timestep,
         trajectory_stride=trajectory_stride,
         initial_step=initial_step,
-        length_units=parse_unit("length", str(length_units)),
+        trajectory_time=trajectory_time,
+        frames=_frame_range(start, stop, stride),
+        length_units=None if length_units is None else parse_unit("length", str(length_units)),
         mass_units=parse_unit("mass", str(mass_units)),
         charge_units=parse_unit("charge", str(charge_units)),
         kt=kt,
@@ -116,9 +126,9 @@ def compute(
     driver = Driver(settings, stdout or text_stream("stdout"))
     if not parse_only:
         driver.run(progress)
-    if driver.collector is None:
+    if driver.job.collector is None:
         return Result({})
-    times, arrays, on_atoms, on_box, atoms = driver.collector.collected()
+    times, arrays, on_atoms, on_box, atoms = driver.job.collector.collected()
     return Result(
         {"time": times} | {value.name: array for value, array in arrays.items()},
         {value.name: value.domain.ends for value in arrays if value.domain},
@@ -132,6 +142,15 @@ def _input(plumed: Path) -> dict[str, Any]:
     if isinstance(plumed, str) and len(plumed.split()) != 1 and not os.path.isfile(plumed):
         return {"plumed": "<input>", "text": plumed}
     return {"plumed": os.fspath(plumed)}
+
+
+def _frame_range(start: int, stop: int | None, stride: int) -> FrameRange:
+    chosen = FrameRange(*map(operator.index, (start, sys.maxsize if stop is None else stop, stride)))
+    if start < 0 or stride < 1:
+        raise InputError("start must be zero or more, and stride at least one.")
+    if chosen.stop <= start:
+        raise InputError(f"--start {start} and --stop {stop} choose no frame: --stop is the first that is left out.")
+    return chosen
 
 
 def _path(path: Path | None) -> str | None:
@@ -178,12 +197,13 @@ def _trajectories(
         ), fixed
     if kind is not None:
         raise InputError("format is for files, but the trajectory is in memory.")
+    times = None
     if _is_mdtraj(given, "Trajectory"):
-        given, per_frame = given.xyz, given.unitcell_vectors if per_frame is None else per_frame
+        given, times, per_frame = given.xyz, given.time, given.unitcell_vectors if per_frame is None else per_frame
     positions = _numbers(given, "trajectory")
     if positions.ndim != 3 or positions.shape[2] != 3:
         raise InputError(f"The trajectory must have the shape (frames, atoms, 3), not {positions.shape}.")
     boxes = np.broadcast_to(0.0, (len(positions), 3, 3)) if per_frame is None else per_frame
     if len(boxes) != len(positions):
         raise InputError(f"There are {len(positions)} frames, but {len(boxes)} boxes.")
-    return (TrajectoryFile("the trajectory", frames=(positions, boxes)),), fixed
+    return (TrajectoryFile("the trajectory", frames=(positions, boxes, times)),), fixed

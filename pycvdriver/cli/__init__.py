@@ -1,5 +1,7 @@
 """The command line. It imports the engine only once there is work for it, so that --help is quick."""
 
+import os
+
 import click
 
 from pycvdriver import __version__
@@ -7,9 +9,16 @@ from pycvdriver.cli.driver import driver
 from pycvdriver.cli.manual import manual
 from pycvdriver.cli.surfaces import fes, plot, sum_hills
 
+_TYPOGRAPHIC_DASHES = tuple("\u2010\u2011\u2012\u2013\u2014\u2212")
+
 
 class _DriverByDefault(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for word in args:
+            if word.startswith(_TYPOGRAPHIC_DASHES) and not os.path.exists(word):
+                plain = word.lstrip("".join(_TYPOGRAPHIC_DASHES) + "-")
+                hint = f"--{plain}" if plain[:1].isalpha() else f"-{plain}"
+                raise click.UsageError(f"{word} begins with a typographic dash. Type {hint} instead.", ctx)
         if args and args[0].startswith("-") and args[0] != "--version":
             args = ["driver", *args]
         return super().parse_args(ctx, args)

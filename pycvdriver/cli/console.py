@@ -6,17 +6,26 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from signal import SIGINT, SIGTERM, signal
 from typing import IO
 
 _CLEAR_LINE = "\r\x1b[K"
 _BAR_WIDTH = 30
 _REDRAW_SECONDS = 0.2
-_INTERRUPTED = 130
+_KILLED_BY_SIGNAL = 128
 
 
 class _LogFormat(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return _line_start() + ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+class _Terminated(KeyboardInterrupt):
+    """A batch system's SIGTERM ends a run as Ctrl-C does."""
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
 
 
 def _line_start() -> str:
@@ -32,6 +41,7 @@ def reporting() -> Iterator[None]:
     handler.setFormatter(_LogFormat())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    earlier_handler = signal(SIGTERM, _terminate)
     try:
         yield
     except BrokenPipeError:
@@ -39,10 +49,12 @@ def reporting() -> Iterator[None]:
     except (PycvdriverError, MemoryError) as error:
         print(f"{_line_start()}{'Out of memory. ' * isinstance(error, MemoryError)}{error}", file=sys.stderr)
         sys.exit(1)
-    except KeyboardInterrupt:
-        print(f"{_line_start()}Interrupted.", file=sys.stderr)
-        sys.exit(_INTERRUPTED)
+    except KeyboardInterrupt as interrupt:
+        word, number = ("Terminated", SIGTERM) if isinstance(interrupt, _Terminated) else ("Interrupted", SIGINT)
+        print(f"{_line_start()}{word}.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
+        sys.exit(_KILLED_BY_SIGNAL + number)
     finally:
+        signal(SIGTERM, earlier_handler)
         log.removeHandler(handler)
 
 
@@ -50,7 +62,7 @@ def reporting() -> Iterator[None]:
 def private_standard_output() -> Iterator[IO[bytes]]:
     """The real standard output. Whatever else prints meanwhile, C libraries too, reaches standard error."""
     sys.stdout.flush()
-    real = os.fdopen(os.dup(1), "wb")
+    real = os.fdopen(os.dup(1), "wb", buffering=0)
     # Not undone afterwards: C may still hold buffered text, which it writes at exit.
     os.dup2(2, 1)
     try:

@@ -23,6 +23,7 @@ _UNSUPPORTED_FLAGS = (
 )
 _ABOUT_ATOMS = ("top", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
 _LARGEST_STEP = 2**53
+_FRAME = click.IntRange(0, _LARGEST_STEP)
 _OBJECTS_PER_COLLECTION = 200_000
 
 
@@ -90,6 +91,10 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
     metavar="STEP",
     help="The step of the first frame.  [default: 0]",
 )
+@click.option("--trajectory-time", is_flag=True, help="Take the times from the trajectory, in place of --timestep.")
+@click.option("--start", type=_FRAME, metavar="FRAME", help="The first frame to use, counting from 0.")
+@click.option("--stop", type=_FRAME, metavar="FRAME", help="The first frame to leave out.")
+@click.option("--stride", type=click.IntRange(1, 2**31), metavar="N", help="Use one frame in this many.")
 @click.option(
     "--length-units", type=_unit("length"), help="Of the trajectory and --box: nm, A, um, Bohr, or a number of nm."
 )

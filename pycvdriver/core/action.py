@@ -37,6 +37,8 @@ class Action:
 
     # An action with memory is ordered: it, and all that depends on it, sees the blocks in order.
     ordered = False
+    # If it is ordered, its values depend on the frames that came before.
+    needs_every_frame = False
     # It runs code that may share variables with another such action, and may have effects of its own.
     shares_state: ClassVar[bool] = False
     # It reads a row of a file for each frame, so it runs whenever it is due, and can end a run without atoms.

@@ -12,6 +12,8 @@ from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.formats.ndx import read_index
 from pycvdriver.language.atom_lists import parse_atom_list
 
+_LONGEST_LIST = 20_000_000
+
 
 class System(NamedTuple):
     """The real atoms. Masses (amu) and charges (e) are NaN where they are unknown."""
@@ -132,7 +134,7 @@ class AtomTable:
         return before
 
     def parse(self, text: str) -> IntArray:
-        return parse_atom_list(text, self._check_number, self._by_name)
+        return parse_atom_list(text, self._check_number, self._by_name, max(_LONGEST_LIST, 2 * self.real))
 
     def request(self, ids: IntArray) -> AtomRequest:
         return self._whereabouts.request(ids)

@@ -40,6 +40,7 @@ class _OnSpecies(Action):
 
 
 class _PairList(_OnSpecies):
+    needs_every_frame = True
     _latest: IntArray | None = None
 
     def setup(self) -> None:

@@ -118,8 +118,19 @@ def bind_keywords(
     """Set the target's attributes, but for the `preset` ones, and return where each keyword that was given stands."""
     keywords = {name: found for name, found in keywords_of(type(target)).items() if found.attribute not in preset}
     given: dict[str, dict[int | None, Word]] = {}
+    previous = ""
     for word in words:
-        declared, number = _declaration(word, keywords, title)
+        try:
+            declared, number = _declaration(word, keywords, title)
+        except InputError as error:
+            if "=" in previous and previous.endswith(",") and "=" not in word.text:
+                error.message = (
+                    f"There is a space after the comma of '{previous[-60:]}'. Remove it, or put the list in braces."
+                )
+            elif word.text.startswith("="):
+                error.message = "There must be no space before or after the =."
+            raise
+        previous = word.text
         if number in given.setdefault(declared.name, {}):
             raise InputError(f"{word.text.partition('=')[0]} is given twice.", word.location)
         given[declared.name][number] = word

@@ -25,6 +25,7 @@ class PairSum(ChoosesPairs, Colvar):
 
     # Whether an atom in both groups is a pair, at a distance of zero.
     pairs_with_itself = False
+    needs_every_frame = True
 
     def setup(self) -> None:
         atoms = self.grouped_atoms()

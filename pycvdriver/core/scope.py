@@ -6,12 +6,13 @@ from typing import Any
 
 from pycvdriver.core.arguments import ValueTable
 from pycvdriver.core.atoms import AtomTable, System
+from pycvdriver.core.frame_range import FrameRange
 from pycvdriver.core.selections import select
 from pycvdriver.core.structure import Structure
 from pycvdriver.core.units import Units
 from pycvdriver.core.user_code import UserModules
 from pycvdriver.core.value import Box, Condition, Value
-from pycvdriver.errors import Location
+from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.pdb import NM_PER_ANGSTROM
 
 _log = logging.getLogger(__name__)
@@ -54,8 +55,9 @@ class Scope:
         self.modules = UserModules(self.files_read)
         # The actions that LOAD has defined.
         self.plugins: dict[str, Any] = {}
-        # In ps.
-        self.timestep = 1.0
+        # In ps. It is unknown if the times come from the trajectory.
+        self.timestep: float | None = 1.0
+        self.frames = FrameRange()
 
         # The structure of the latest MOLINFO, or else that of --top.
         self.molinfo: Structure | None = None
@@ -65,6 +67,12 @@ class Scope:
         # With natural units, the numbers of a PDB file stay as they are.
         structure.unit = lambda: NM_PER_ANGSTROM if self.units.natural else self.units.length
         self.molinfo, self.atoms.select = structure, lambda name: select(structure, name, self.warn)
+
+    def step_length(self, needed_by: str) -> float:
+        """In the input's unit of time."""
+        if self.timestep is None:
+            raise InputError(f"{needed_by} needs the time step. Use --timestep in place of --trajectory-time.")
+        return self.timestep / self.units.time
 
     def warn(self, message: str, location: Location | None = None) -> None:
         _log.warning("%s: %s", location or self.location, message)

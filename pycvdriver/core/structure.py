@@ -165,4 +165,4 @@ def _listed_residues(ranges: Sequence[str]) -> list[Residue]:
     def refuse(word: str) -> IntArray:
         raise InputError(f"Expected all, a residue number, or a range such as 2-9; got {word}.")
 
-    return [(index + 1, None) for index in parse_atom_list(",".join(ranges), check, refuse).tolist()]
+    return [(index + 1, None) for index in parse_atom_list(",".join(ranges), check, refuse, _LONGEST_RANGE).tolist()]

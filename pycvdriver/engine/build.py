@@ -1,8 +1,9 @@
 """From an input file to its actions. Each sees only those before it, so their order sorts the DAG."""
 
+import itertools
 import os
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 
 from pycvdriver.actions import find_action
 from pycvdriver.core.action import Action
@@ -13,9 +14,11 @@ from pycvdriver.core.user_code import user_code
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.stream import STANDARD_INPUT
 from pycvdriver.formats.text import read_text
+from pycvdriver.language.look_alikes import look_alike_hint
 from pycvdriver.language.statements import Statement, Word, parse_statements, value_text
 
 _DEEPEST_INCLUDE = 100
+_MOST_INCLUDES = 10_000
 
 
 def read_statements(path: str) -> list[Statement]:
@@ -26,9 +29,9 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
     actions: list[Action] = []
     labels: dict[str, Location] = {}
     first_ordinary: Action | None = None
-    for number, statement in enumerate(_with_includes(statements, scope, ())):
+    for number, statement in enumerate(_with_includes(statements, scope, (), itertools.count(1))):
         scope.location = statement.name.location
-        with located(scope.location):
+        with located(scope.location), _naming_look_alikes(statement):
             definition = find_action(statement.name.text, scope.plugins)
             name = statement.name.text.upper()
             if definition.is_setup and first_ordinary:
@@ -46,7 +49,18 @@ def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
     return actions
 
 
-def _with_includes(statements: list[Statement], scope: Scope, open_files: tuple[str, ...]) -> Iterator[Statement]:
+@contextmanager
+def _naming_look_alikes(statement: Statement) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.message += look_alike_hint(statement, error.location)
+        raise
+
+
+def _with_includes(
+    statements: list[Statement], scope: Scope, open_files: tuple[str, ...], counter: Iterator[int]
+) -> Iterator[Statement]:
     for statement in statements:
         yield statement
         path, scope.include = scope.include, None
@@ -57,9 +71,11 @@ def _with_includes(statements: list[Statement], scope: Scope, open_files: tuple[
                 raise InputError(f"{path} includes itself.")
             if len(open_files) >= _DEEPEST_INCLUDE:
                 raise InputError(f"INCLUDE goes more than {_DEEPEST_INCLUDE} files deep.")
+            if next(counter) > _MOST_INCLUDES:
+                raise InputError(f"The input includes more than {_MOST_INCLUDES:,} files.")
             included = read_statements(path)
         scope.files_read.append(path)
-        yield from _with_includes(included, scope, (*open_files, os.path.realpath(path)))
+        yield from _with_includes(included, scope, (*open_files, os.path.realpath(path)), counter)
 
 
 def _take_label(statement: Statement, labels: dict[str, Location]) -> tuple[str | None, list[Word]]:

@@ -41,7 +41,9 @@ class _ForceFile(Output):
 
     def _for_all_atoms(self, forces: Array, virial: Array) -> tuple[Array, Array]:
         units, everywhere = self.scope.units, np.zeros((len(forces), self._atoms, 3))
-        everywhere[:, self._positions.ids] += forces * (units.energy * self._settings.length_units / units.length)
+        everywhere[:, self._positions.ids] += forces * (
+            units.energy * (self._settings.length_units or 1.0) / units.length
+        )
         return everywhere, virial * units.energy + 0.0
 
 

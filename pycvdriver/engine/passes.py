@@ -10,6 +10,7 @@ from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Block, Frames
 from pycvdriver.core.output import Output
 from pycvdriver.core.pulling import pull_back_through, running
+from pycvdriver.engine.not_finite import NotFinite, find_not_finite
 from pycvdriver.engine.plan import Stage, Task
 from pycvdriver.errors import located
 from pycvdriver.formats.rows import Records
@@ -20,18 +21,20 @@ class Rendered(NamedTuple):
 
     frames: IntArray
     records: Records
+    not_finite: tuple[NotFinite, ...]
 
     def before(self, frame: int) -> "Rendered":
         count = int(np.searchsorted(self.frames, frame))
-        return Rendered(self.frames[:count], self.records.first(count))
+        not_finite = (found for found in self.not_finite if found.frame < frame)
+        return Rendered(self.frames[:count], self.records.first(count), tuple(not_finite))
 
     def counted_from(self, frame: int) -> "Rendered":
         """The records from this frame on, which becomes frame 0."""
         count = int(np.searchsorted(self.frames, frame))
         start = self.records.ends[count - 1] if count else 0
-        return Rendered(
-            self.frames[count:] - frame, Records(self.records.data[start:], self.records.ends[count:] - start)
-        )
+        records = Records(self.records.data[start:], self.records.ends[count:] - start)
+        not_finite = (found._replace(frame=found.frame - frame) for found in self.not_finite if found.frame >= frame)
+        return Rendered(self.frames[count:] - frame, records, tuple(not_finite))
 
 
 def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
@@ -42,7 +45,9 @@ def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
         for output in stage.outputs:
             if frames := output.frames_written(block.on(frozenset([output.stride]))):
                 with located(output.location):
-                    rendered[output] = Rendered(frames.index, output.render(frames))
+                    rendered[output] = Rendered(
+                        frames.index, output.render(frames), (*find_not_finite(output, frames),)
+                    )
         return rendered
 
 

@@ -16,6 +16,7 @@ _ALL_BLOCKS_BYTES = 192 * 2**20
 # Long enough to hide Python's cost of a block, and short enough to share the work out evenly.
 _BLOCK_SECONDS = 0.04
 _SECONDS_PER_TASK = 0.001
+_OVERHEAD_PER_TASK = 0.0001
 
 
 def available_cpus() -> int:
@@ -33,14 +34,15 @@ class Pace:
         self._bytes_per_frame, self._fixed = bytes_per_frame, fixed
         self._bytes = min(_BLOCK_BYTES * (1 + tasks // 1000), _ALL_BLOCKS_BYTES // _blocks_in_flight(threads))
         self._seconds = max(_BLOCK_SECONDS, tasks * _SECONDS_PER_TASK)
-        self._frames_in_time = 1
+        self._frames_in_time, self._overhead = 1, tasks * _OVERHEAD_PER_TASK
 
     def length(self, raw_bytes_per_frame: int) -> int:
         fitting = self._bytes // (raw_bytes_per_frame + self._bytes_per_frame)
         return self._fixed or max(1, min(fitting, self._frames_in_time))
 
     def record(self, frames: int, seconds: float) -> None:
-        self._frames_in_time = int(frames * self._seconds / max(seconds, 1e-6))
+        for_the_frames = max(seconds - self._overhead, seconds / 10, 1e-6)
+        self._frames_in_time = int(frames * self._seconds / for_the_frames)
 
 
 def map_in_order(work: Callable[[Item], Result], items: Iterator[Item], threads: int) -> Generator[Result, None, None]:

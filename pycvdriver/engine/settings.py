@@ -1,7 +1,9 @@
 """Everything that defines a run, apart from the contents of its files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+from pycvdriver.core.frame_range import FrameRange
 
 
 @dataclass(frozen=True)
@@ -11,8 +13,8 @@ class TrajectoryFile:
     kind: str | None = None
     # Round as PLUMED's --mf_* readers do.
     molfile: bool = False
-    # Positions and boxes in memory; `path` is then only a name for them.
-    frames: tuple[Any, Any] | None = None
+    # Positions, boxes and perhaps times, in memory; `path` is then only a name for them.
+    frames: tuple[Any, Any, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,9 @@ class Settings:
     timestep: float | None = None
     trajectory_stride: int = 1
     initial_step: int = 0
-    length_units: float = 1.0
+    trajectory_time: bool = False
+    frames: FrameRange = field(default_factory=FrameRange)
+    length_units: float | None = None
     mass_units: float = 1.0
     charge_units: float = 1.0
     kt: float | None = None

@@ -13,7 +13,7 @@ from pycvdriver.formats.trajectory.base import Reader
 
 _log = logging.getLogger(__name__)
 _ASSUMED_ATOMS = 100_000
-_MOST_ATOMS = 10**9
+_MOST_ATOMS = 10**8
 
 
 def describe_system(settings: Settings, reader: Reader | None, topology: Any) -> System:
@@ -58,5 +58,5 @@ def _count_atoms(settings: Settings, reader: Reader | None, topology: Any) -> tu
         if count != counts[0][0]:
             raise InputError(f"{counts[0][1]} has {counts[0][0]} atoms, but {source} has {count}.")
         if count > _MOST_ATOMS:
-            raise InputError(f"{source} claims {count} atoms; the limit is {_MOST_ATOMS}.")
+            raise InputError(f"{source} claims {count:,} atoms; the limit is {_MOST_ATOMS:,}.")
     return counts[0]

@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import IO
 
 from pycvdriver.core.output import Output, Snapshot
@@ -68,11 +68,31 @@ class Writers:
                     file.write(opening.encode())
 
     def write_whole(self, snapshot: Snapshot, contents: bytes) -> None:
-        self.open()
-        next(file for file, outputs in self._files.items() if snapshot in outputs).write(contents)
+        with self._all_or_nothing():
+            next(file for file, outputs in self._files.items() if snapshot in outputs).write(contents)
 
     def write(self, rendered: dict[Output, Rendered]) -> None:
+        with self._all_or_nothing():
+            self._write(rendered)
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """If the disk fills up, every file goes back to the same whole frame."""
         self.open()
+        for file in self._files:
+            file.commit()
+        try:
+            yield
+        except OutputError:
+            for file in self._files:
+                file.undo()
+            raise
+
+    @property
+    def has_compressed_file(self) -> bool:
+        return any(file.path.endswith(".gz") for file in self._files)
+
+    def _write(self, rendered: dict[Output, Rendered]) -> None:
         for file, outputs in self._files.items():
             due = [output for output in outputs if output in rendered and len(rendered[output].frames)]
             if len(due) == 1:

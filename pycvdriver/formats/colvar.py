@@ -12,6 +12,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location, did_you_mean
 from pycvdriver.formats.stream import ByteStream
+from pycvdriver.formats.text import decoded
 
 _log = logging.getLogger(__name__)
 _DIRECTIVE = re.compile(r"([^#]*)#!\s*(FIELDS|SET)\b(.*)")
@@ -102,11 +103,11 @@ class ColvarReader:
         if not count:
             return self._read_slowly(slots, numbers[:1])
         rows, text = Rows(numbers[:count], self._lines_read + 1 + places[:count, 0]), stream.data.data
-        self._last_row = _decoded(bytes(text[places[count - 1, 1] : places[count - 1, 2]]))
+        self._last_row = decoded(bytes(text[places[count - 1, 1] : places[count - 1, 2]]))
         self._lines_read += lines
         stream.consume(size)
         for row in np.flatnonzero(np.isnan(rows.numbers).any(axis=1)).tolist():
-            line = Location(self.name, int(rows.lines[row]), _decoded(bytes(text[places[row, 1] : places[row, 2]])))
+            line = Location(self.name, int(rows.lines[row]), decoded(bytes(text[places[row, 1] : places[row, 2]])))
             try:
                 _convert(line, slots, numbers[row])
             except InputError as error:
@@ -155,7 +156,7 @@ class ColvarReader:
             stream.fill(max(_CHUNK_BYTES, 2 * stream.size))
         if not end and stream.fault:
             raise InputError(f"Cannot read on from here: {stream.fault}.", Location(self.name, self._lines_read + 1))
-        text = _decoded(stream.data[: end.start() if end else stream.size].tobytes())
+        text = decoded(stream.data[: end.start() if end else stream.size].tobytes())
         return Location(self.name, self._lines_read + 1, text), end.end() if end else stream.size, bool(end)
 
     def _drop(self, size: int) -> None:
@@ -214,13 +215,6 @@ class RowQueue:
 
     def drop(self, count: int) -> None:
         self._waiting = Rows(self._waiting.numbers[count:], self._waiting.lines[count:])
-
-
-def _decoded(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
 
 
 def _words(text: str) -> list[str]:

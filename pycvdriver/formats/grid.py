@@ -15,7 +15,7 @@ from pycvdriver.errors import InputError, Location, did_you_mean, located
 from pycvdriver.formats.colvar import Constants, read_columns
 from pycvdriver.formats.rows import RowFormat, fields_line
 
-MOST_GRID_POINTS = 200_000_000
+MOST_GRID_POINTS = 100_000_000
 
 
 class Axis(NamedTuple):

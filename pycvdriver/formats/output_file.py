@@ -2,6 +2,7 @@
 
 import enum
 import gzip
+import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -42,6 +43,7 @@ class OutputFile:
         self.flush_compressed = flush_compressed
         self._file: IO[bytes] | gzip.GzipFile | None = stream
         self._borrowed = stream is not None
+        self._undoable = 0
 
     @property
     def is_regular(self) -> bool:
@@ -83,15 +85,30 @@ class OutputFile:
                 os.rename(self.path, backup)
             mode = "ab" if self.append else "wb"
             compressed = self.path.endswith(".gz")
-            self._file = gzip.GzipFile(self.path, mode, 6, mtime=0) if compressed else open(self.path, mode)  # noqa: SIM115
+            self._file = gzip.GzipFile(self.path, mode, 6, mtime=0) if compressed else io.FileIO(self.path, mode)
 
     def write(self, data: bytes | memoryview) -> None:
         assert self._file is not None
         with self._reporting():
+            if isinstance(self._file, io.FileIO):
+                rest = memoryview(data).cast("B")
+                while rest:
+                    count = os.write(self._file.fileno(), rest)
+                    rest, self._undoable = rest[count:], self._undoable + count
+                return
             self._file.write(data)
             # Flushing a gzip stream changes its bytes, so it waits to be asked.
             if self.flush_compressed or not self.path.endswith(".gz"):
                 self._file.flush()
+
+    def commit(self) -> None:
+        self._undoable = 0
+
+    def undo(self) -> None:
+        """Take back what was written since `commit`. A pipe or a compressed file cannot."""
+        if isinstance(self._file, io.FileIO) and self._undoable:
+            with suppress(OSError):
+                self._file.truncate(self._file.seek(-self._undoable, os.SEEK_CUR))
 
     def close(self) -> None:
         if self._file is not None and not self._borrowed:

@@ -10,7 +10,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.text import read_text
-from pycvdriver.formats.trajectory.boxes import box_from_cell
+from pycvdriver.formats.trajectory.boxes import box_from_cell, is_cell
 
 NM_PER_ANGSTROM = 0.1
 _SERIAL_LIMIT, _RESIDUE_LIMIT = 10**5, 10**4
@@ -93,8 +93,8 @@ class Model:
             return np.zeros((3, 3))
         cell = np.array([[_real(self.cell_line, "a length or angle of the box", *span) for span in _CELL_COLUMNS]])
         box: Array = box_from_cell(cell[:, :3] * self.scale, cell[:, 3:])[0]
-        if not np.isfinite(box).all():
-            raise InputError("No box has these angles.", self.cell_line)
+        if not is_cell(box):
+            raise InputError("No box has these lengths and angles.", self.cell_line)
         return box
 
     @cached_property

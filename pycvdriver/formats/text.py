@@ -7,6 +7,14 @@ from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.stream import ByteStream
 
 
+def decoded(data: bytes) -> str:
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    return text.replace("\N{NO-BREAK SPACE}", " ")
+
+
 def read_text(path: str) -> str:
     try:
         with closing(ByteStream(path)) as stream:
@@ -15,11 +23,7 @@ def read_text(path: str) -> str:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
     if b"\0" in data:
         raise InputError(f"{path} is not a text file, or is UTF-16 without a byte-order mark.")
-    try:
-        text = data.decode()
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decoded(data).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_lines(path: str) -> Iterator[Location]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pycvdriver.kernels import alignment as alignment
     from pycvdriver.kernels import bonds as bonds
+    from pycvdriver.kernels import cache as cache
     from pycvdriver.kernels import centers as centers
     from pycvdriver.kernels import contacts as contacts
     from pycvdriver.kernels import coordination as coordination

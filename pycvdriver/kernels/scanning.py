@@ -82,6 +82,35 @@ def scan_words(
     return failed
 
 
+@inline
+def _is_empty(text: ByteArray, ends: IntArray, line: int) -> bool:
+    start, at = ends[line - 1] + 1 if line else 0, ends[line]
+    while at > start and _is_blank(text, at - 1):
+        at -= 1
+    return at == start
+
+
+@inline
+def _is_count(text: ByteArray, ends: IntArray, line: int) -> bool:
+    start = _skip_blanks(text, ends[line - 1] + 1, ends[line])
+    at, _ = _digits(text, start, ends[line], signed(0))
+    return at > start and _skip_blanks(text, at, ends[line]) == ends[line]
+
+
+@kernel
+def lines_that_count(text: ByteArray, ends: IntArray, per_frame: int, title: int, kept: IntArray) -> int:
+    """List the lines that are not blank, or are a frame's title. A title that comes first has a count after it."""
+    count = place = 0
+    for line in range(len(ends)):
+        if _is_empty(text, ends, line) and (
+            place != title or (title == 0 and not (line + 1 < len(ends) and _is_count(text, ends, line + 1)))
+        ):
+            continue
+        kept[count] = line
+        count, place = count + 1, place + 1 if place + 1 < per_frame else 0
+    return count
+
+
 @kernel
 def scan_columns(
     text: ByteArray, starts: IntArray, ends: IntArray, first: int, widths: IntArray, numbers: Array

@@ -1,5 +1,6 @@
 """Reads expressions into terms, and numbers, which may be written as expressions."""
 
+import itertools
 import math
 import operator
 import re
@@ -53,6 +54,7 @@ _OPERATORS: dict[str, Callable[..., Term]] = {
     "exponentiate": operator.pow,
     "number": lambda token: term(float(token)),
 }
+_LONGEST, _DEEPEST = 1_000_000, 5_000
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER_OR_MULTIPLE_OF_PI = re.compile(rf"([-+]?)({_NUMBER})?(pi|PI)?")
 
@@ -62,6 +64,11 @@ def variable(position: int) -> Term:
 
 
 def parse_expression(text: str, variables: Mapping[str, Term]) -> Term:
+    if len(text) > _LONGEST:
+        raise InputError(f"This expression is too long. The limit is {_LONGEST:,} characters.")
+    depths = itertools.accumulate(1 if mark == "(" else -1 for mark in re.findall(r"[()]", text))
+    if max(depths, default=0) > _DEEPEST:
+        raise InputError(f"This expression is nested more than {_DEEPEST:,} deep.")
     try:
         tree: Any = parser("expression").parse(text)
     except UnexpectedInput as error:

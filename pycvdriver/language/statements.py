@@ -10,6 +10,10 @@ from pycvdriver.language.grammars import parser
 
 _COMMENT = re.compile(r"#[^\n]*")
 _CONTINUATION_MARK = re.compile(r"(?<!\S)\.\.\.(?=[^\S\n]*\n)")
+_BRACE_OR_COMMENT = re.compile(r"[{}]|#[^\n]*")
+_DEEPEST_BRACES = 100
+# Web pages leave these behind, and joined files a byte-order mark.
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff"))
 _REPLICAS = "@replicas:"
 _SELECTION_LANGUAGES = ("@mdt:", "@mda:", "@vmd:", "@vmdexec:")
 
@@ -27,6 +31,7 @@ class Statement(NamedTuple):
 
 def parse_statements(text: str, file: str) -> list[Statement]:
     source = _Source(text, file)
+    source.check_nesting()
     try:
         tree = parser("input").parse(source.text)
     except UnexpectedInput as error:
@@ -82,9 +87,22 @@ def value_items(text: str) -> list[str]:
 class _Source:
     def __init__(self, text: str, file: str) -> None:
         # The grammar looks for a line break on both sides of every line.
-        self.text = f"\n{text}\n"
+        self.text = f"\n{text.translate(_INVISIBLE)}\n"
         self.lines = self.text.split("\n")
         self.file = file
+
+    def check_nesting(self) -> None:
+        """Each level of braces is scanned once more for every level around it."""
+        depth = 0
+        for mark in _BRACE_OR_COMMENT.finditer(self.text):
+            depth = max(0, depth + (mark[0] == "{") - (mark[0] == "}"))
+            if depth > _DEEPEST_BRACES:
+                line, column = (
+                    self.text.count("\n", 0, mark.start()),
+                    mark.start() - self.text.rindex("\n", 0, mark.start()),
+                )
+                where = Location(self.file, line, self.lines[line], column - 1, 1)
+                raise InputError(f"Braces are nested more than {_DEEPEST_BRACES} deep, or are not closed.", where)
 
     def locate(self, token: Token, width: int | None = None) -> Location:
         assert token.line and token.column

@@ -31,7 +31,7 @@ class Ratchet(Bias):
         "NAME_min": "ρm, for each argument.",
         "force2": "The sum of the squared forces on the arguments.",
     }
-    ordered = True
+    ordered = needs_every_frame = True
 
     targets: list[float] = keyword("TO", "The target of each argument.", per_argument=True)
     kappa: list[float] = keyword("KAPPA", "The force constant of each.", per_argument=True)

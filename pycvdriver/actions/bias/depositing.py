@@ -37,7 +37,7 @@ _SPACINGS_PER_WIDTH = 5
 class Depositing(Updating, Bias):
     """The lists of keywords have an item for each axis: an argument of METAD, or a family of PBMETAD."""
 
-    ordered = True
+    ordered = needs_every_frame = True
 
     sigma: list[Positive] = keyword(
         "SIGMA", "The width along each axis. With ADAPTIVE, one length (GEOM) or one number of frames (DIFF)."
@@ -103,7 +103,7 @@ class Depositing(Updating, Bias):
         if self.tau is not None and not tempering_energy:
             raise self.error("TAU is for tempered hills, as with BIASFACTOR.", "TAU")
         if self.tau is not None:
-            return tempering_energy / self.tau * self.scope.timestep / self.scope.units.time * self.pace
+            return tempering_energy / self.tau * self.scope.step_length("TAU") * self.pace
         if self.height is None:
             raise self.error(f"{self.name} needs HEIGHT= or TAU=.")
         return self.height

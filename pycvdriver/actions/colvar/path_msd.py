@@ -76,7 +76,7 @@ class _Milestones(Colvar):
             self.scope.warn("A neighbour list needs both NEIGH_SIZE and NEIGH_STRIDE, so all the milestones count.")
         self._lists = 0 < self._size < len(self.models) and self.scope.step_divisor % (self._stride or 1) != 0
         self._reach = max(self.reach or 0.0, 0.0)
-        self.ordered = self._lists or self._reach > 0
+        self.ordered = self.needs_every_frame = self._lists or self._reach > 0
         self._all = self._listed = np.ones(len(self.models), bool)
         self._close: _CloseStructure | None = None
 

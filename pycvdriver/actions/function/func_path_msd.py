@@ -36,6 +36,7 @@ class FuncPathMsd(TakesArguments):
     list_interval: Positive = keyword(
         "NEIGH_STRIDE", "Choose them on the first frame, and at multiples of this time.", default=1.0
     )
+    needs_every_frame = True
 
     def setup(self) -> None:
         self.refuse_periodic_arguments()
@@ -45,6 +46,8 @@ class FuncPathMsd(TakesArguments):
         if self.given("NEIGH_STRIDE") and not self._size:
             self.scope.warn("A neighbour list needs NEIGH_SIZE, so all the milestones count.")
         self.ordered = 0 < self._size < count
+        if self.ordered:
+            self.scope.step_length("NEIGH_STRIDE")
         self._all = np.arange(count)
         self._listed: IntArray | None = None
         self._just_listed = False

@@ -43,7 +43,7 @@ class Replayed(NamedTuple):
 
 
 class Opes(Updating, Bias, Generic[State]):
-    ordered = True
+    ordered = needs_every_frame = True
 
     pace: PositiveCount = keyword("PACE", "Update the bias on the steps that are multiples of this.")
     number_format: NumberFormat = keyword("FMT", "The printf format of the numbers in its files.", default="%22.16g")

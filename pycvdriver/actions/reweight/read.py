@@ -84,7 +84,11 @@ class Read(Updating):
         # The fields that any READ of this file takes.
         self.domains: dict[str, Domain | None] = {} if self.ignore_time else {"time": None}
         self._queue: RowQueue | None = None
-        self._rows_to_skip = 0
+        frames = self.scope.frames
+        self._rows_to_skip, self._rows_apart = frames.start * self.every, frames.stride * self.every
+        is_held_back = self.conditions or self.given("UPDATE_FROM") or self.given("UPDATE_UNTIL")
+        if frames.skips and (self.scope.step_divisor % self.stride or is_held_back):
+            raise InputError("With --start or --stride, READ must take a row on every frame, or it loses its place.")
 
     def _check(self, header: Header) -> None:
         for field, domain in self.domains.items():
@@ -93,13 +97,19 @@ class Read(Updating):
     def advance(self, inputs: Inputs) -> Array:
         queue = self._queue = self._queue or RowQueue(self._reader, list(self.domains), self._check)
         # A frame that may not update leaves its row for the next.
-        moves = self._rows_to_skip + self.every * np.append(0, np.cumsum(inputs.updates))
+        moves = self._rows_to_skip + self._rows_apart * np.append(0, np.cumsum(inputs.updates))
         rows, error = self._rows_at(queue, moves[:-1]), None
         self._rows_to_skip = int(moves[-1] - moves[-2])
         if (count := len(rows.lines)) < len(inputs.steps):
             error = queue.fault or EndOfRows(f"{self._reader.name} has no row left.")
         if not self.ignore_time:
-            step = abs(self.scope.timestep / self.scope.units.time)
+            timestep = self.scope.timestep
+            # Stored times are in single precision, and printed ones have six decimals.
+            step = (
+                1e-6 + 2e-7 * np.abs(inputs.times[:count])
+                if timestep is None
+                else abs(timestep / self.scope.units.time)
+            )
             if len(late := np.flatnonzero(~(np.abs(rows.numbers[:, 0] - inputs.times[:count]) <= step * (1 + 1e-9)))):
                 count = late[0]
                 error = InputError(

@@ -14,6 +14,7 @@ _OWN_READERS = {
     "trr": ("trr", "TrrReader"),
     "dcd": ("dcd", "DcdReader"),
     "xyz": ("xyz", "XyzReader"),
+    "extxyz": ("xyz", "XyzReader"),
     "gro": ("gro", "GroReader"),
     "g96": ("models", "G96Reader"),
     "pdb": ("models", "PdbReader"),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.formats.trajectory.base import Chunk, Reader
+from pycvdriver.formats.trajectory.base import Chunk, Reader, as_typed
 
 
 class ArrayReader(Reader):
@@ -13,8 +13,8 @@ class ArrayReader(Reader):
 
     frame_bytes = 0
 
-    def __init__(self, name: str, positions: Any, boxes: Any) -> None:
-        self.name, self.n_atoms = name, positions.shape[1]
+    def __init__(self, name: str, positions: Any, boxes: Any, times: Any) -> None:
+        self.name, self.n_atoms, self.has_times, self._times = name, positions.shape[1], times is not None, times
         self._positions, self._boxes, self._next = positions, boxes, 0
 
     def read(self, most_frames: int) -> Chunk | None:
@@ -25,7 +25,7 @@ class ArrayReader(Reader):
             positions, boxes = self._positions[np.ix_(first + frames, atoms)], self._boxes[first + frames]
             return np.array(positions, np.float64, order="C"), np.array(boxes, np.float64, order="C")
 
-        return Chunk(count, decode) if count else None
+        return Chunk(count, decode, None, lambda frames: as_typed(self._times[first + frames])) if count else None
 
     def progress(self) -> float:
         return self._next / len(self._positions)

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.stream import ByteStream
@@ -15,18 +17,27 @@ _LONGEST_FIRST_LINE = 4096
 Decoder = Callable[[IntArray, IntArray], tuple[Array, Array]]
 
 
+def as_typed(times: Any) -> Array:
+    """A time in single precision stands for the shortest decimal that rounds to it."""
+    stored = np.asarray(times)
+    return (stored.astype(np.float32).astype(str) if stored.itemsize == 4 else stored).astype(np.float64)
+
+
 class Hints(NamedTuple):
     """What some formats must be told."""
 
     n_atoms: int | None = None
     topology: Any = None
     box_is_given: bool = False
+    unit_is_given: bool = False
 
 
 class Chunk(NamedTuple):
     frames: int
     decode: Decoder
     steps: IntArray | None = None
+    # Takes frames and gives their times in ps, if the reader `has_times`.
+    times: Callable[[IntArray], Array] | None = None
 
 
 class BadFrame(Exception):
@@ -47,6 +58,9 @@ class Reader(ABC):
     # Roughly how much memory a frame of a chunk takes.
     frame_bytes: int
     has_steps: ClassVar[bool] = False
+    has_times = False
+    # For the log, if the format does not fix its unit.
+    assumed_unit = ""
     # Set by formats that store them.
     timestep: float | None = None
     masses: Array | None = None

@@ -4,10 +4,16 @@ import math
 
 import numpy as np
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, BoolArray
 
 # Where GROMACS's nine numbers go in the flattened box: the diagonal comes first.
 GROMACS_ORDER = [0, 4, 8, 1, 2, 3, 5, 6, 7]
+# Only damage gives a longer one, and its volume could overflow.
+_LONGEST_EDGE = 1e30
+
+
+def is_cell(boxes: Array) -> BoolArray:
+    return np.asarray((np.abs(boxes) < _LONGEST_EDGE).all(axis=(-2, -1)))
 
 
 def box_from_numbers(numbers: Array) -> Array:

@@ -8,7 +8,8 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
 from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_cosines
 
-_FIXED_ATOMS, _HAS_CELL, _HAS_FOURTH_AXIS, _VERSION = 8, 10, 11, 19
+_FIRST_STEP, _STEPS_APART, _FIXED_ATOMS, _TIMESTEP, _HAS_CELL, _HAS_FOURTH_AXIS, _VERSION = 1, 2, 8, 9, 10, 11, 19
+_PS_PER_AKMA_UNIT = 0.04888821
 # Every program but CHARMM itself claims this version, and writes lengths and angles.
 _NAMD_VERSION = 24
 _LONGEST_HEADER_RECORD = 2**28
@@ -27,7 +28,7 @@ class DcdReader(StreamReader):
         self._marker = np.dtype(f"{self._order}i{width}")
         try:
             controls = struct.unpack(f"{self._order}4x20i", self._header_record())
-            self._header_record(titles=True)
+            self._read_clock(controls, self._header_record(titles=True))
             (self.n_atoms,) = struct.unpack(f"{self._order}i", self._header_record())
             fixed, self._version = controls[_FIXED_ATOMS], controls[_VERSION]
             if not 0 <= fixed < self.n_atoms:
@@ -42,6 +43,14 @@ class DcdReader(StreamReader):
         except (struct.error, ValueError, IndexError):
             raise BadFrame("its header is damaged") from None
         self._first_frame: Array | None = None
+
+    def _read_clock(self, controls: tuple[int, ...], title: bytes) -> None:
+        stored = struct.pack(f"{self._order}2i", *controls[_TIMESTEP : _TIMESTEP + 2])
+        (step,) = struct.unpack_from(self._order + ("f" if controls[_VERSION] else "d"), stored)
+        # Converters write a step of 1, whatever it was, and LAMMPS one in a unit that it does not name.
+        self.has_times = 0 < step < np.inf and step != 1 and controls[_STEPS_APART] > 0 and b"LAMMPS" not in title
+        self._step_length = float(f"{step * _PS_PER_AKMA_UNIT:.6g}")
+        self._next_step, self._steps_apart = controls[_FIRST_STEP], controls[_STEPS_APART]
 
     def _header_record(self, titles: bool = False) -> bytes:
         width = self._marker.itemsize
@@ -91,7 +100,12 @@ class DcdReader(StreamReader):
             cells = records["cell"]["data"][frames, 0] if self._has_cell else np.zeros((len(frames), 6))
             return positions / 10, self._boxes(cells.astype(np.float64)) / 10
 
-        return Chunk(count, decode)
+        first_step, self._next_step = self._next_step, self._next_step + count * self._steps_apart
+
+        def times(frames: IntArray) -> Array:
+            return (first_step + self._steps_apart * frames).astype(np.float64) * self._step_length
+
+        return Chunk(count, decode, None, times)
 
     def _boxes(self, cells: Array) -> Array:
         """Six numbers are the lower triangle of a matrix: CHARMM's box itself, or lengths and angles."""

@@ -8,7 +8,7 @@ from pycvdriver.formats.trajectory.lines import LineReader, Lines
 
 
 class DlPolyReader(LineReader):
-    has_steps = True
+    has_steps = has_times = True
 
     def read_header(self) -> None:
         try:
@@ -30,6 +30,10 @@ class DlPolyReader(LineReader):
     def check(self, lines: Lines, frames: IntArray) -> IntArray:
         self.check_atom_counts(lines, lines.at(frames, 0), skip=2)
         return lines.numbers(lines.at(frames, 0), 1, 1, "a step number")[:, 0].astype(np.int64)
+
+    def times(self, lines: Lines, frames: IntArray) -> Array:
+        step, _, _, _, timestep = lines.numbers(lines.at(frames, 0), 1, 5, "a step and a time step").T
+        return np.asarray(step * timestep)
 
     def decode(self, lines: Lines, frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
         boxes = np.zeros((len(frames), 3, 3))

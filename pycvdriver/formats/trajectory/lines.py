@@ -5,29 +5,30 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, ByteArray, IntArray
+from pycvdriver.formats.text import decoded
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
 
 _log = logging.getLogger(__name__)
 
 
 def positive_count(line: bytes, line_number: int) -> int:
-    words = line.split()
-    if not words or not words[0].isdigit() or not 0 < int(words[0][:20]) < 2**31:
+    words = decoded(line).split()
+    if not words or not words[0].isdecimal() or len(words[0]) > 20 or not 0 < int(words[0]) < 2**31:
         raise BadFrame(f"expected the number of atoms, found {_quoted(line)}", line=line_number)
     return int(words[0])
 
 
 def _quoted(line: bytes) -> str:
-    return repr(line.decode(errors="replace").strip()[:100])
+    return repr(decoded(line).strip()[:100])
 
 
-def _real(word: str | bytes) -> float:
-    text = word if isinstance(word, str) else word.decode(errors="replace")
+def _real(text: str) -> float:
     number = float(text.replace("\N{MINUS SIGN}", "-").replace("D", "E").replace("_", "?"))
     if not math.isfinite(number):
         raise ValueError(text)
@@ -37,10 +38,10 @@ def _real(word: str | bytes) -> float:
 class Lines:
     """Whole frames of text. Lines are named by arrays of indices, which count from the chunk's start."""
 
-    def __init__(self, text: ByteArray, ends: IntArray, per_frame: int, lines_before: int) -> None:
-        self._text, self._ends, self._per_frame, self._lines_before = text, ends, per_frame, lines_before
-        self._starts = np.append(0, ends[:-1] + 1)
-        self.frames = len(ends) // per_frame
+    def __init__(self, text: ByteArray, ends: IntArray, kept: IntArray, per_frame: int, lines_before: int) -> None:
+        """Of the lines that stop at `ends`, only the `kept` ones count."""
+        self._text, self._kept, self._per_frame, self._lines_before = text, kept, per_frame, lines_before
+        self._starts, self._ends = np.append(0, ends + 1)[kept], ends[kept]
 
     def at(self, frames: IntArray, offsets: IntArray | int) -> IntArray:
         return np.add.outer(frames * self._per_frame, offsets)
@@ -50,7 +51,7 @@ class Lines:
 
     def fault(self, line: int, expected: str) -> BadFrame:
         reason = f"expected {expected}, found {_quoted(self.text(line))}"
-        return BadFrame(reason, line // self._per_frame, self._lines_before + line + 1)
+        return BadFrame(reason, line // self._per_frame, self._lines_before + int(self._kept[line]) + 1)
 
     def require(self, lines: IntArray, good: BoolArray, expected: str) -> None:
         if not good.all():
@@ -62,7 +63,7 @@ class Lines:
     def numbers(self, lines: IntArray, skip: int, count: int, expected: str) -> Array:
         """`count` numbers from each line, after `skip` words."""
         numbers, failed, _ = self._scan_words(lines, skip, count)
-        return self._mend(lines, numbers, failed, expected, lambda _, text: self._words(text)[skip : skip + count])
+        return self._mend(lines, numbers, failed, expected, lambda _, text: text.split()[skip : skip + count])
 
     def columns(self, lines: IntArray, first: int, widths: IntArray | int, count: int, expected: str) -> Array:
         """`count` adjacent numbers of a fixed width, from column `first` on."""
@@ -70,15 +71,11 @@ class Lines:
         width = np.broadcast_to(widths, lines.shape).flatten()
         failed = kernels.scanning.scan_columns(self._text, self._starts[flat], self._ends[flat], first, width, numbers)
 
-        def fields(row: int, text: bytes) -> list[bytes]:
+        def fields(row: int, text: str) -> list[str]:
             ends = range(first + width[row], len(text.rstrip()) + 1, width[row])
             return [text[end - width[row] : end] for end in ends[:count]]
 
         return self._mend(lines, numbers, failed, expected, fields)
-
-    @staticmethod
-    def _words(text: bytes) -> list[str]:
-        return text.decode(errors="replace").split()
 
     def _scan_words(self, lines: IntArray, skip: int, count: int) -> tuple[Array, BoolArray, IntArray]:
         flat, numbers, words = lines.ravel(), np.empty((lines.size, count)), np.empty(lines.size, np.int64)
@@ -91,12 +88,14 @@ class Lines:
         numbers: Array,
         failed: BoolArray,
         expected: str,
-        fields: Callable[[int, bytes], list[str] | list[bytes]],
+        fields: Callable[[int, str], list[str]],
     ) -> Array:
         for row in np.flatnonzero(failed).tolist():
             line = int(lines.flat[row])
             try:
-                numbers[row] = np.reshape([_real(field) for field in fields(row, self.text(line))], numbers.shape[1])
+                numbers[row] = np.reshape(
+                    [_real(field) for field in fields(row, decoded(self.text(line)))], numbers.shape[1]
+                )
             except ValueError:
                 raise self.fault(line, expected) from None
         return numbers.reshape(*lines.shape, numbers.shape[1])
@@ -104,7 +103,9 @@ class Lines:
 
 class LineReader(StreamReader):
     lines_per_frame: int
-    _lines_read = 0
+    lines_read = 0
+    # The one line of a frame that may be blank. Any other blank line is passed over.
+    title_line: ClassVar[int] = -1
 
     def set_frame_size(self, n_atoms: int, lines_per_frame: int) -> None:
         self.n_atoms, self.lines_per_frame = n_atoms, lines_per_frame
@@ -112,7 +113,7 @@ class LineReader(StreamReader):
 
     def skip_lines(self, count: int) -> None:
         self.stream.consume(sum(len(line) + 1 for line in self.stream.peek_lines(count)))
-        self._lines_read += count
+        self.lines_read += count
 
     @abstractmethod
     def check(self, lines: Lines, frames: IntArray) -> IntArray | None:
@@ -125,17 +126,21 @@ class LineReader(StreamReader):
         expected = f"the number of atoms, {self.n_atoms}"
         lines.require(where, lines.numbers(where, skip, 1, expected)[:, 0] == self.n_atoms, expected)
 
+    def times(self, lines: Lines, frames: IntArray) -> Array:
+        raise NotImplementedError
+
     def cut(self, most_frames: int) -> Chunk | None:
-        stream = self.stream
+        stream, per_frame = self.stream, self.lines_per_frame
         ends = np.flatnonzero(stream.data[: stream.size] == ord("\n"))
-        if stream.at_end and not stream.fault and len(ends) == self.lines_per_frame - 1 and self._unended_line(ends):
+        kept = self._kept(ends)
+        if stream.at_end and not stream.fault and len(kept) == per_frame - 1 and self._unended_line(ends):
             _log.warning("%s has no line break at its end. If it was cut short, its last number is wrong.", self.name)
-            ends = np.append(ends, stream.size)
+            kept, ends = np.append(kept, len(ends)), np.append(ends, stream.size)
             stream.append(b"\n")
-        count = min(most_frames, len(ends) // self.lines_per_frame)
-        if count == 0 or self._only_blanks_left():
+        count = min(most_frames, len(kept) // per_frame)
+        if count == 0:
             return None
-        lines = Lines(stream.data, ends[: count * self.lines_per_frame], self.lines_per_frame, self._lines_read)
+        lines = Lines(stream.data, ends, kept[: count * per_frame], per_frame, self.lines_read)
         while True:
             try:
                 steps = self.check(lines, np.arange(count))
@@ -144,9 +149,15 @@ class LineReader(StreamReader):
                 if bad.index == 0:
                     raise
                 count = bad.index
-        stream.consume(int(ends[count * self.lines_per_frame - 1]) + 1)
-        self._lines_read += count * self.lines_per_frame
-        return Chunk(count, partial(self.decode, lines), steps)
+        last = int(kept[count * per_frame - 1])
+        stream.consume(int(ends[last]) + 1)
+        self.lines_read += last + 1
+        return Chunk(count, partial(self.decode, lines), steps, partial(self.times, lines))
+
+    def _kept(self, ends: IntArray) -> IntArray:
+        kept = np.empty(len(ends), np.int64)
+        count = kernels.scanning.lines_that_count(self.stream.data, ends, self.lines_per_frame, self.title_line, kept)
+        return kept[:count]
 
     def _unended_line(self, ends: IntArray) -> bool:
         return bool((self.stream.data[ends[-1] if len(ends) else 0 : self.stream.size] > ord(" ")).any())

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.formats.text import decoded
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
 from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_gromacs
 
@@ -21,6 +22,7 @@ class _ModelReader(StreamReader):
     """A model without a box keeps that of the one before."""
 
     _ATOM: ClassVar[re.Pattern[bytes]]
+    _EXPECTED = "numbers"
     _box: bytes | None = None
 
     @abstractmethod
@@ -28,10 +30,10 @@ class _ModelReader(StreamReader):
         """The next model, if all of it is in the text."""
 
     @abstractmethod
-    def _position(self, line: bytes) -> list[float]: ...
+    def _position(self, line: str) -> list[float]: ...
 
     @abstractmethod
-    def _box_from(self, line: bytes) -> Array: ...
+    def _box_from(self, line: str) -> Array: ...
 
     def read_header(self) -> None:
         while (model := self._model_at(self.stream.peek(self.stream.size), 0)) is None:
@@ -56,13 +58,13 @@ class _ModelReader(StreamReader):
             positions, boxes = np.empty((len(frames), len(atoms), 3)), np.zeros((len(frames), 3, 3))
             for row, index in enumerate(frames.tolist()):
                 lines, box, _ = models[index]
-                line = box or b""
+                line = decoded(box or b"")
                 try:
-                    boxes[row] = self._box_from(box) if box else 0
+                    boxes[row] = self._box_from(line) if box else 0
                     for column, atom in enumerate(atoms.tolist()):
-                        positions[row, column] = self._position(line := lines[atom])
+                        positions[row, column] = self._position(line := decoded(lines[atom]))
                 except (ValueError, IndexError):
-                    raise BadFrame(f"cannot read the numbers in {line.decode(errors='replace')!r}", index) from None
+                    raise BadFrame(f"expected {self._EXPECTED}, found {line[:100]!r}", index) from None
             return positions, boxes
 
         return Chunk(len(models), decode) if models else None
@@ -73,7 +75,8 @@ class _ModelReader(StreamReader):
 
 
 class PdbReader(_ModelReader):
-    _ATOM = re.compile(rb"^(?:ATOM|HETATM)[^\r\n]*", re.MULTILINE)
+    _ATOM = re.compile(rb"^[ \t]*(?:ATOM|HETATM)[^\r\n]*", re.MULTILINE)
+    _EXPECTED = "numbers in fixed columns, without tabs or indentation"
     _END = re.compile(rb"^END(?:MDL)?\b", re.MULTILINE)
     _CELL = re.compile(rb"^CRYST1[^\r\n]*", re.MULTILINE)
     # If the first model has no CRYST1 before its end, each model's comes after it.
@@ -95,12 +98,12 @@ class PdbReader(_ModelReader):
         cells = self._CELL.findall(text, at, end)
         return _Model(self._ATOM.findall(text, at, end), cells[-1] if cells else None, end)
 
-    def _position(self, line: bytes) -> list[float]:
-        if len(line) < 54:
+    def _position(self, line: str) -> list[float]:
+        if len(line) < 54 or line[0].isspace() or "\t" in line[:54]:
             raise ValueError
         return [float(line[at : at + 8]) / 10 for at in (30, 38, 46)]
 
-    def _box_from(self, line: bytes) -> Array:
+    def _box_from(self, line: str) -> Array:
         lengths = np.array([float(line[at : at + 9]) for at in (6, 15, 24)])
         angles = np.array([float(line[at : at + 7]) for at in (33, 40, 47)])
         # A cube of 1 Å is the format's way to say that there is no cell.
@@ -125,11 +128,11 @@ class G96Reader(_ModelReader):
         lines = text[first.end() : marker.start()].splitlines()
         return _Model([line for line in lines if line.strip()[:1] not in b"#"], cell[1] if cell else None, end)
 
-    def _position(self, line: bytes) -> list[float]:
+    def _position(self, line: str) -> list[float]:
         x, y, z = map(float, line.split()[-3:])
         return [x, y, z]
 
-    def _box_from(self, line: bytes) -> Array:
+    def _box_from(self, line: str) -> Array:
         if len(line.split()) not in (3, 9):
             raise ValueError
         box: Array = box_from_gromacs(np.array([line.split()], float))[0]

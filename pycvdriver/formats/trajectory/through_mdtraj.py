@@ -13,7 +13,7 @@ from mdtraj.formats.registry import FormatRegistry
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.stream import STANDARD_INPUT
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader, as_typed
 from pycvdriver.formats.trajectory.boxes import box_from_cell
 from pycvdriver.formats.trajectory.hoomd import hoomd_boxes
 
@@ -34,13 +34,13 @@ class MdtrajReader(Reader):
         if kind in _IN_PIECES or kind in _RESTARTS:
             self._file = FormatRegistry.fileobjects[f".{kind}"](path)
             self._units_per_nm = 10.0 if self._file.distance_unit == "angstroms" else 1.0
-            self._xyz, self._boxes = _unpack(self._file.read(1) if kind in _IN_PIECES else self._file.read())
+            self._take(self._file.read(1) if kind in _IN_PIECES else self._file.read())
         elif kind == "mol2" and Path(path).read_bytes().count(b"@<TRIPOS>MOLECULE") > 1:
             raise TrajectoryError(f"{path} holds several molecules, and mdtraj would read only one of them.")
         else:
             options = {"top": hints.topology} if kind in _NEED_TOPOLOGY else {}
             whole = FormatRegistry.loaders[f".{kind}"](path, **options)
-            self._xyz, self._boxes = _unpack((whole.xyz, whole.unitcell_lengths, whole.unitcell_angles))
+            self._take((whole.xyz, whole.unitcell_lengths, whole.unitcell_angles))
             if kind in ("gsd", "hoomdxml"):
                 self._boxes = hoomd_boxes(path, kind)
         self._more = kind in _IN_PIECES
@@ -48,6 +48,12 @@ class MdtrajReader(Reader):
             raise TrajectoryError(f"{path} holds no frames.")
         self.n_atoms = self._xyz.shape[1]
         self.frame_bytes = 12 * self.n_atoms
+        self.has_times = bool(np.isfinite(self._times[0]))
+
+    def _take(self, result: Any) -> None:
+        self._xyz, self._boxes = _unpack(result)
+        times = result.time if hasattr(result, "time") else result[1] if len(result) == 4 else None
+        self._times = np.full(len(self._xyz), np.nan) if times is None else np.ma.filled(times, np.nan).reshape(-1)
 
     @classmethod
     def open(cls, path: str, kind: str, hints: Hints) -> Self:
@@ -64,15 +70,16 @@ class MdtrajReader(Reader):
     def read(self, most_frames: int) -> Chunk | None:
         if not len(self._xyz) and self._more:
             with _quietly():
-                self._xyz, self._boxes = _unpack(self._file.read(most_frames))
-        xyz, boxes = self._xyz[:most_frames], self._boxes[:most_frames]
-        self._xyz, self._boxes = self._xyz[most_frames:], self._boxes[most_frames:]
+                self._take(self._file.read(most_frames))
+        held = self._xyz, self._boxes, self._times
+        xyz, boxes, times = (array[:most_frames] for array in held)
+        self._xyz, self._boxes, self._times = (array[most_frames:] for array in held)
 
         def decode(frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
             positions = np.array(xyz[np.ix_(frames, atoms)], np.float64, order="C")
             return positions / self._units_per_nm, boxes[frames] / self._units_per_nm
 
-        return Chunk(len(xyz), decode) if len(xyz) else None
+        return Chunk(len(xyz), decode, None, lambda frames: as_typed(times[frames])) if len(xyz) else None
 
     def close(self) -> None:
         if self._file is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader, as_typed
 
 MAGIC_NUMBER = struct.pack(">i", 1993)
 _HEADER = struct.Struct(">4s20x13i")
@@ -16,6 +16,7 @@ class _Frame(NamedTuple):
     n_atoms: int
     step: int
     real: str
+    time_at: int
     box_at: int | None
     positions_at: int | None
     end: int
@@ -31,13 +32,14 @@ def _frame_at(data: memoryview | bytes, at: int) -> _Frame:
         raise BadFrame("its header is damaged")
     box_at = at + _HEADER.size + 2 * real
     x_at = box_at + box + virial + pressure
-    return _Frame(n_atoms, step, f">f{real}", box_at if box else None, x_at if x else None, x_at + x + v + f)
+    places = at + _HEADER.size, box_at if box else None, x_at if x else None, x_at + x + v + f
+    return _Frame(n_atoms, step, f">f{real}", *places)
 
 
 class TrrReader(StreamReader):
     """Frames that hold only velocities or forces are passed over."""
 
-    has_steps = True
+    has_steps = has_times = True
 
     def read_header(self) -> None:
         self.n_atoms = _frame_at(self.stream.peek(_HEADER.size).ljust(_HEADER.size, b"\0"), 0).n_atoms
@@ -70,4 +72,7 @@ class TrrReader(StreamReader):
                     boxes[row] = np.ndarray((3, 3), frame.real, data, frame.box_at)
             return positions, boxes
 
-        return Chunk(len(found), decode, np.array([frame.step for frame in found])) if found else None
+        def times(frames: IntArray) -> Array:
+            return np.concatenate([as_typed(np.ndarray(1, found[i].real, data, found[i].time_at)) for i in frames])
+
+        return Chunk(len(found), decode, np.array([frame.step for frame in found]), times) if found else None

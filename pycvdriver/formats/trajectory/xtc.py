@@ -6,14 +6,14 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader, as_typed
 
 MAGIC_NUMBERS = (struct.pack(">i", 1995), struct.pack(">i", 2023))
-_HEADER_BYTES = 56
+_HEADER_BYTES, _TIME = 56, 12
 
 
 class XtcReader(StreamReader):
-    has_steps = True
+    has_steps = has_times = True
 
     def read_header(self) -> None:
         header = self.stream.peek(_HEADER_BYTES)
@@ -43,4 +43,7 @@ class XtcReader(StreamReader):
                 raise BadFrame("its coordinates are corrupt", frames[good])
             return positions, boxes
 
-        return Chunk(count, decode, steps[:count])
+        def times(frames: IntArray) -> Array:
+            return as_typed(data[offsets[frames, None] + _TIME + np.arange(4)].view(">f4")[:, 0])
+
+        return Chunk(count, decode, steps[:count], times)

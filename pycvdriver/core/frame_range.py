@@ -1,0 +1,31 @@
+"""The frames that --start, --stop and --stride choose."""
+
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver.arrays import IntArray
+
+
+class FrameRange(NamedTuple):
+    """Frames count from 0 through all the files, and `stop` is the first that is left out."""
+
+    start: int = 0
+    stop: int = sys.maxsize
+    stride: int = 1
+
+    @property
+    def skips(self) -> bool:
+        return self.start > 0 or self.stride > 1
+
+    def next_from(self, frame: int) -> int:
+        return self.start if frame <= self.start else frame + (self.start - frame) % self.stride
+
+    def among(self, first: int, count: int) -> IntArray:
+        """The places of the chosen frames in a run of `count` frames."""
+        return np.arange(self.next_from(first), min(first + count, self.stop), self.stride) - first
+
+    def span(self, first: int, chosen: int) -> int:
+        """How many frames from `first` on it takes to hold this many chosen ones."""
+        return min(self.next_from(first) + (chosen - 1) * self.stride + 1, self.stop) - first
