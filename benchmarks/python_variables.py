@@ -11,8 +11,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-import pycv_distance
 
+import pycv_distance
 import pycvdriver
 
 MODULE = Path(pycv_distance.__file__)
