@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.kernels.exponentials import decay, logarithm, sine_of_acute
 from pycvdriver.kernels.expression import copy, run_batch
 from pycvdriver.kernels.jit import fused, helper, inline, kernel, signed, subroutine
 from pycvdriver.kernels.layouts import Shape, SwitchData
@@ -106,29 +107,48 @@ def _rational(n: float, m: float, x: Array, spare: Array, value: Array, slope: A
         slope[k] = n / m * (c1 + e * (2.0 * c2 + e * 3.0 * c3)) if near else ds
 
 
-@inline
-def _library_shape(shape: int, p: float, q: float, x: float) -> tuple[float, float]:
+@fused
+def _smap(a: float, b: float, x: Array, value: Array, slope: Array, count: int) -> None:
+    _integer_power(x, int(a) - 1, slope, count)
+    factor = 2.0 ** (a / b) - 1.0
+    for k in range(count):
+        base = 1.0 + factor * slope[k] * x[k]
+        value[k] = decay(b / a * logarithm(base))
+        slope[k] *= -b * factor * value[k] / base
+
+
+@fused
+def _fermi(steepness: float, middle: float, height: float, x: Array, value: Array, slope: Array, count: int) -> None:
+    for k in range(count):
+        exponent = steepness * (x[k] - middle)
+        small = decay(abs(exponent))
+        large = 1.0 / (1.0 + small)
+        value[k] = height * large * (small if exponent > 0.0 else 1.0)
+        slope[k] = -steepness * height * small * large * large
+
+
+@fused
+def _shape_without_parameters(shape: int, x: Array, value: Array, slope: Array, count: int) -> None:
     if shape == Shape.EXP:
-        s = math.exp(-x)
-        return s, -s
-    if shape == Shape.GAUSSIAN:
-        s = math.exp(-0.5 * x * x)
-        return s, -x * s
-    if shape == Shape.SMAP:
-        u = (2.0 ** (p / q) - 1.0) * x ** int(p)
-        s = (1.0 + u) ** (-q / p)
-        return s, -q * u * s / (x * (1.0 + u))
-    if shape == Shape.Q:
-        s = 1.0 / (1.0 + math.exp(p * (x - q)))
-        return s, -p * s * (1.0 - s)
-    if shape == Shape.CUBIC:
-        return (x - 1.0) * (x - 1.0) * (1.0 + 2.0 * x), 6.0 * x * (x - 1.0)
-    if shape == Shape.TANH:
-        t = math.tanh(x)
-        return 1.0 - t, t * t - 1.0
-    if x > 1.0:
-        return 0.0, 0.0
-    return 0.5 * (math.cos(math.pi * x) + 1.0), -0.5 * math.pi * math.sin(math.pi * x)
+        for k in range(count):
+            value[k] = decay(x[k])
+            slope[k] = -value[k]
+    elif shape == Shape.GAUSSIAN:
+        for k in range(count):
+            value[k] = decay(0.5 * x[k] * x[k])
+            slope[k] = -x[k] * value[k]
+    elif shape == Shape.CUBIC:
+        for k in range(count):
+            value[k] = (x[k] - 1.0) * (x[k] - 1.0) * (1.0 + 2.0 * x[k])
+            slope[k] = 6.0 * x[k] * (x[k] - 1.0)
+    elif shape == Shape.TANH:
+        _fermi(2.0, 0.0, 2.0, x, value, slope, count)
+    else:
+        for k in range(count):
+            angle = 0.5 * math.pi * (1.0 if x[k] > 1.0 else x[k])
+            cosine = sine_of_acute(0.5 * math.pi - angle)
+            value[k] = cosine * cosine
+            slope[k] = -math.pi * cosine * sine_of_acute(angle)
 
 
 @inline
@@ -157,10 +177,12 @@ def _any_shape(switch: SwitchData, batch: Batch, count: int, with_slope: bool) -
         _rational(switch.p, switch.q, x, batch.scratch[2], value, slope, count)
     elif switch.shape == Shape.CUSTOM:
         run_batch(switch.program, batch.scratch, batch.results, 0, count, batch.registers)
+    elif switch.shape == Shape.SMAP:
+        _smap(switch.p, switch.q, x, value, slope, count)
+    elif switch.shape == Shape.Q:
+        _fermi(switch.p, switch.q, 1.0, x, value, slope, count)
     else:
-        for k in range(count):
-            if not r2[k] > cutoff2:
-                value[k], slope[k] = _library_shape(switch.shape, switch.p, switch.q, x[k])
+        _shape_without_parameters(switch.shape, x, value, slope, count)
 
     stretch, shift, flat_inside = switch.stretch, switch.shift, not switch.squared
     for k in range(count):
