@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: example test lint docs
+.PHONY: example test lint docs signatures bench
 
 example: $(VENV)/product
 	cd examples/chain && $(BIN)/pycvdriver --plumed plumed.dat --traj chain.xtc && head -n 8 COLVAR
@@ -19,6 +19,21 @@ lint: $(VENV)/tools
 docs: $(VENV)/product
 	rm -rf docs/reference
 	$(BIN)/pycvdriver manual --write docs/reference
+
+bench: $(VENV)/product
+	$(if $(and $(DATA),$(PLUMED),$(PLUMED_NEWEST)),,$(error Give DATA=, PLUMED= and PLUMED_NEWEST=; see docs/performance.md))
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	$(BIN)/python ../shared/bench/run.py $(DATA) --command $(BIN)/pycvdriver \
+		--peer '$(PLUMED_NEWEST) driver' --peer '$(PLUMED) driver'
+	$(BIN)/python benchmarks/threads_and_forces.py $(DATA)
+	$(BIN)/python benchmarks/alternatives.py $(DATA)
+	for name in pair_kernel startup scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+signatures: TABLE := pycvdriver/kernels/signatures.jsonl
+signatures: $(VENV)/tools
+	: > $(TABLE)
+	$(BIN)/pytest -n auto --record-signatures --ignore tests/test_warmup.py
+	LC_ALL=C sort -u -o $(TABLE) $(TABLE)
 
 $(VENV)/product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,3 +1,4 @@
+import importlib
 import io
 import itertools
 import subprocess
@@ -108,3 +109,9 @@ def nearest_images(vectors, box, reach=3):
         trial = wrapped + shift
         best = np.where((trial**2).sum(-1, keepdims=True) < (best**2).sum(-1, keepdims=True), trial, best)
     return best
+
+
+def loaded_kernels(module_names):
+    modules = [importlib.import_module(name) for name in module_names if name.startswith("pycvdriver.kernels.")]
+    members = (member for module in modules for member in vars(module).values())
+    return {member for member in members if type(getattr(member, "_cache", None)).__name__ == "KernelCache"}

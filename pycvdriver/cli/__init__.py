@@ -8,6 +8,7 @@ from pycvdriver import __version__
 from pycvdriver.cli.driver import driver
 from pycvdriver.cli.manual import manual
 from pycvdriver.cli.surfaces import fes, plot, sum_hills
+from pycvdriver.cli.warmup import warmup
 
 _TYPOGRAPHIC_DASHES = tuple("\u2010\u2011\u2012\u2013\u2014\u2212")
 
@@ -36,5 +37,5 @@ def main() -> None:
     """
 
 
-for command in (driver, sum_hills, fes, plot, manual):
+for command in (driver, sum_hills, fes, plot, manual, warmup):
     main.add_command(command)

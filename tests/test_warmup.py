@@ -1,0 +1,45 @@
+"""`pycvdriver warmup`, and the table of signatures that it compiles."""
+
+import pkgutil
+from pathlib import Path
+
+import pytest
+
+from helpers import command, invoke, loaded_kernels, write_xyz
+from pycvdriver import kernels
+from pycvdriver.kernels import cache, signatures, warmup
+
+
+def test_the_table_lists_every_kernel_and_no_other():
+    modules = [module.name for module in pkgutil.iter_modules(kernels.__path__, "pycvdriver.kernels.")]
+    assert {signatures.parsed(entry)[0] for entry in signatures.listed()} == loaded_kernels(modules)
+
+
+def test_a_job_compiles_nothing_after_warmup(monkeypatch):
+    few = [entry for entry in signatures.listed() if entry[2:].startswith(("scanning.", "printing."))]
+    monkeypatch.setattr(signatures, "listed", lambda: few)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path("cache").resolve()))
+    assert f"All {len(few)} kernels" in invoke("warmup --threads 2").stdout
+    assert len(list(Path("cache/pycvdriver").iterdir())) == len(few)
+    write_xyz([[[0, 0, 0]]])
+    Path("plumed.dat").write_text("t: TIME\nPRINT ARG=t FILE=out")
+    result = command("--ixyz", "traj.xyz")
+    assert result.returncode == 0
+    assert b"Compiling" not in result.stderr
+
+
+@pytest.mark.parametrize(("blocked", "expected"), [("", "installed"), ("installed", "user/pycvdriver")])
+def test_warmup_prefers_the_installation(monkeypatch, blocked, expected):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", "user")
+    monkeypatch.setattr(cache, "INSTALLED", Path("installed"))
+    Path(blocked or "other").touch()
+    assert warmup.writable_folder() == Path(expected)
+
+
+def test_warmup_with_nowhere_to_write(monkeypatch):
+    Path("file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "file")
+    result = invoke("warmup")
+    assert result.exit_code == 1
+    assert "Cannot write the kernels into file" in result.stderr
