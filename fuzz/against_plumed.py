@@ -9,6 +9,7 @@ The keywords of all actions take turns. An input on which the two disagree is ke
 import argparse
 import collections
 import contextlib
+import gzip
 import io
 import itertools
 import logging
@@ -127,7 +128,8 @@ def difference(scratch):
             continue
         if not other.exists():
             return f"{path.name} is not written"
-        texts = (file.read_text(errors="replace").splitlines() for file in (path, other))
+        opened = gzip.decompress if path.suffix == ".gz" else bytes
+        texts = (opened(file.read_bytes()).decode(errors="replace").splitlines() for file in (path, other))
         for number, (theirs, ours) in enumerate(itertools.zip_longest(*texts, fillvalue=""), 1):
             for column, (a, b) in enumerate(itertools.zip_longest(theirs.split(), ours.split(), fillvalue=""), 1):
                 if not same_word(a, b):
