@@ -151,7 +151,7 @@ def trial(command, seed, text, rng, keep_as):
         return "only pycvdriver refuses" if refusal else "differ", details
 
 
-def main(command, inputs, out, number):
+def main(command, inputs, out, number, names):
     rng, seen = np.random.default_rng(number), collections.defaultdict(list)
     seeds = [*map(seed_from, examples()), *(seed_from((c / "plumed.dat").read_text(), c) for c in regression_cases())]
     for _, action, *words in (words for seed in seeds for words in seed.statements):
@@ -159,6 +159,7 @@ def main(command, inputs, out, number):
             for key in (name_of(word), name_of(word).rstrip("0123456789")):
                 seen[key].append(word)
                 seen[action, key].append(word)
+    seeds = [seed for seed in seeds if any(words[1] in names for words in seed.statements)]
     # A seed on which the two disagree would hide what a change to it does.
     for at, seed in reversed(list(enumerate(seeds))):
         text = "".join(" ".join(words) + "\n" for words in seed.statements)
@@ -166,7 +167,7 @@ def main(command, inputs, out, number):
         if verdict != "agree":
             print(f"seed-{at} {seed.case.name if seed.case else seed.statements[-1][1]}: {verdict} {details}")
             del seeds[at]
-    hosts = {name: [s for s in seeds if name in (words[1] for words in s.statements)] for name in action_names()}
+    hosts = {name: [s for s in seeds if name in (words[1] for words in s.statements)] for name in names}
     pairs = [(name, key) for name in hosts if hosts[name] for key in keywords_of(find_action(name)).values()]
     verdicts, compared = collections.Counter(), set()
     for count, at in enumerate(itertools.cycle(rng.permutation(len(pairs)))):
@@ -191,6 +192,7 @@ if __name__ == "__main__":
     parser.add_argument("--inputs", type=int, default=1000, help="How many that both accept.")
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--actions", nargs="+", default=action_names(), help="By default, all.")
     options = parser.parse_args()
     logging.disable()
-    sys.exit(main(shlex.split(options.plumed), options.inputs, options.out.resolve(), options.seed))
+    sys.exit(main(shlex.split(options.plumed), options.inputs, options.out.resolve(), options.seed, options.actions))

@@ -13,11 +13,23 @@ ROOT = Path(__file__).resolve().parent.parent
 ATOMS = 60
 RUNS_PYTHON = re.compile(r"\b(LOAD|PYCVINTERFACE|PYFUNCTION|PYTHONCV|PYTORCH_MODEL)\b")
 
+SHELL = "SWITCH={RATIONAL R_0=0.5 D_MAX=0.9}"
+# For the actions that have no example of their own, or one that PLUMED refuses or gets wrong.
+MORE_EXAMPLES = [
+    *(f"q: Q{n} SPECIES=1-30 {SHELL} MEAN\nl: LOCAL_Q{n} SPECIES=q {SHELL} MEAN\n" for n in (1, 3)),
+    *(f"a: {name} ATOMS1=1,2 ATOMS2=3,4 MEAN\n" for name in ("XANGLES", "ZANGLES", "YDISTANCES")),
+    *(f"{axes}: {axes}TORSIONS ATOMS1=1,2 ATOMS2=3,4\nPRINT ARG={axes} FILE=t\n" for axes in ("XZ", "YZ", "ZY")),
+    "t: TORSIONS ATOMS1=1,2,3,4 ATOMS2=5,6,7,8\nPRINT ARG=t FILE=t\n",
+    "d: DISTANCE ATOMS1=1,2 ATOMS2=3,4 ATOMS3=5,6\np: PRODUCT ARG=d\nm: MOMENTS ARG=d POWERS=2,3\n",
+    "r: READ FILE=earlier.colvar VALUES=metad.bias IGNORE_TIME\n",
+    "v: VOLUME\nw: REWEIGHT_TEMP_PRESS VOLUME=v PRESSURE=0.06 REWEIGHT_PRESSURE=0.6 TEMP=300\n",
+]
+
 
 def examples():
     docs = (inspect.cleandoc(find_action(name).__doc__) for name in action_names())
     found = (text for doc in docs for text in re.findall(r"```plumed\n(.*?)```", doc, re.DOTALL))
-    return [text for text in dict.fromkeys(found) if not RUNS_PYTHON.search(text)]
+    return [text for text in dict.fromkeys([*found, *MORE_EXAMPLES]) if not RUNS_PYTHON.search(text)]
 
 
 def regression_cases():
