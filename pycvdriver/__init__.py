@@ -7,10 +7,11 @@ The public interface is the `pycvdriver` command, the names in `__all__`, `pycvd
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pycvdriver.errors import InputError, OutputError, PycvdriverError, TrajectoryError, UserCodeError
+from pycvdriver.errors import ClusterError, InputError, OutputError, PycvdriverError, TrajectoryError, UserCodeError
 
 __version__ = "0.1.0"
 __all__ = [
+    "ClusterError",
     "InputError",
     "OutputError",
     "PycvdriverError",

@@ -54,6 +54,10 @@ class OutputError(PycvdriverError):
     """A file that cannot be written."""
 
 
+class ClusterError(PycvdriverError):
+    """A run that cannot go to a Dask cluster, or a cluster that cannot finish it."""
+
+
 class UserCodeError(PycvdriverError):
     """A plugin or a PYCV module raised an exception, which is this one's `__cause__`."""
 

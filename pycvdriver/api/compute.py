@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pycvdriver.api.colvar import Result
+from pycvdriver.cluster import run_on_cluster
 from pycvdriver.core.frame_range import FrameRange
+from pycvdriver.core.replica import Replica
 from pycvdriver.core.units import parse_unit
 from pycvdriver.engine.driver import Driver
 from pycvdriver.engine.settings import Settings, TrajectoryFile
@@ -19,6 +21,7 @@ from pycvdriver.formats.output_file import text_stream
 from pycvdriver.formats.rows import check_number_format
 
 if TYPE_CHECKING:
+    import distributed
     import mdtraj
 
 Path = str | os.PathLike[str]
@@ -58,6 +61,8 @@ def compute(
     dump_full_virial: bool = False,
     debug_forces: Path | None = None,
     threads: int | None = None,
+    scheduler: Union[Path, "distributed.Client", None] = None,
+    replica: int | None = None,
     stdout: IO[bytes] | None = None,
     progress: Callable[[int, float | None], None] | None = None,
 ) -> Result:
@@ -72,6 +77,8 @@ def compute(
         box: 3 lengths or a 3 × 3 matrix, in place of the trajectory's. With arrays, also (frames, 3, 3).
         masses, charges: A number for each atom. They override `top`, `pdb` and `mc`.
         format: An extension that names the files' format. "mf_xtc" and the like act as `--mf_xtc`.
+        scheduler: A Dask client, or a scheduler's address or file. Its workers then read and compute.
+        replica: Run as this replica, counted from 0: `@replicas:` gives its item, and files take its suffix.
         stdout: Where PRINT without FILE writes, if not to `sys.stdout`.
         progress: Is called with the frames done so far, and their share of the whole if that is known.
 
@@ -83,6 +90,10 @@ def compute(
     """
     if trajectory_stride < 0 or (threads is not None and threads < 1):
         raise InputError("trajectory_stride must be zero or more, and threads at least one.")
+    if replica is not None and operator.index(replica) < 0:
+        raise InputError("replica must be zero or more.")
+    if scheduler is not None and threads is not None:
+        raise InputError("--threads has no effect on a cluster. Give --nthreads to `dask worker`.")
     if trajectory_time and (timestep is not None or (trajectory is None and not parse_only)):
         raise InputError("--trajectory-time needs a trajectory, and takes the place of --timestep.")
     if energy is not None and trajectory is None and not parse_only:
@@ -92,7 +103,7 @@ def compute(
     files, fixed_box = _trajectories(trajectory, format, None if box is None else _numbers(box, "box"))
     wanted = _listed(values)
     settings = Settings(
-        **_input(plumed),
+        **_input(plumed, Replica(replica)),
         trajectories=files,
         values=wanted,
         gradients=(wanted if gradients else "") if isinstance(gradients, bool) else _listed(gradients),
@@ -122,9 +133,12 @@ def compute(
         dump_full_virial=dump_full_virial,
         debug_forces=_path(debug_forces),
         threads=threads,
+        replica=Replica(replica),
     )
     driver = Driver(settings, stdout or text_stream("stdout"))
-    if not parse_only:
+    if scheduler is not None and not parse_only:
+        run_on_cluster(driver, scheduler, progress)
+    elif not parse_only:
         driver.run(progress)
     if driver.job.collector is None:
         return Result({})
@@ -138,10 +152,11 @@ def compute(
     )
 
 
-def _input(plumed: Path) -> dict[str, Any]:
-    if isinstance(plumed, str) and len(plumed.split()) != 1 and not os.path.isfile(plumed):
+def _input(plumed: Path, replica: Replica) -> dict[str, Any]:
+    path = replica.to_read(os.fspath(plumed))
+    if isinstance(plumed, str) and len(plumed.split()) != 1 and not os.path.isfile(path):
         return {"plumed": "<input>", "text": plumed}
-    return {"plumed": os.fspath(plumed)}
+    return {"plumed": path}
 
 
 def _frame_range(start: int, stop: int | None, stride: int) -> FrameRange:

@@ -3,9 +3,11 @@
 import os
 
 import click
+from click.shell_completion import CompletionItem
 
 from pycvdriver import __version__
 from pycvdriver.cli.driver import driver
+from pycvdriver.cli.graph import graph
 from pycvdriver.cli.manual import manual
 from pycvdriver.cli.surfaces import fes, plot, sum_hills
 from pycvdriver.cli.warmup import warmup
@@ -24,6 +26,11 @@ class _DriverByDefault(click.Group):
             args = ["driver", *args]
         return super().parse_args(ctx, args)
 
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        own = super().shell_complete(ctx, incomplete)
+        flags = driver.shell_complete(driver.make_context("driver", [], resilient_parsing=True), incomplete)
+        return [*own, *flags]
+
 
 @click.group(cls=_DriverByDefault, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="pycvdriver")
@@ -37,5 +44,5 @@ def main() -> None:
     """
 
 
-for command in (driver, sum_hills, fes, plot, manual, warmup):
+for command in (driver, sum_hills, fes, plot, graph, manual, warmup):
     main.add_command(command)

@@ -41,6 +41,8 @@ def reporting() -> Iterator[None]:
     handler.setFormatter(_LogFormat())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    # Dask logs a traceback for each thing that goes wrong, and we say what the user needs of it.
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     earlier_handler = signal(SIGTERM, _terminate)
     try:
         yield

@@ -11,14 +11,14 @@ import click
 
 import pycvdriver
 from pycvdriver.cli.console import ProgressBar, private_standard_output, reporting
-from pycvdriver.cli.options import Parsed, number_format, real
+from pycvdriver.cli.options import A_FILE, Parsed, complete_file, number_format, real
 
 _log = logging.getLogger(__name__)
 
 _FORMAT_FLAGS = {"ixtc": "XTC", "itrr": "TRR", "ixyz": "XYZ", "igro": "GRO", "idlp4": "DL_POLY 4"}
 _MOLFILE_FORMATS = ("xtc", "trr", "gro", "g96", "dcd", "pdb", "crd", "crdbox", "netcdf", "lammpstrj", "dtr", "rst7")
 _UNSUPPORTED_FLAGS = (
-    *("multi", "mf_trj", "shortcut-ofile", "valuedict-ofile"),
+    *("mf_trj", "shortcut-ofile", "valuedict-ofile"),
     *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
 )
 _ABOUT_ATOMS = ("top", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
@@ -44,7 +44,7 @@ def _unit(quantity: str) -> Parsed:
 
 
 def _refuse(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
-    if value is not None and (param.name, value) != ("multi", "0"):
+    if value is not None:
         raise click.UsageError(f"{param.opts[0]} is a flag of `plumed driver` that pycvdriver does not support.", ctx)
 
 
@@ -54,28 +54,26 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
     for kind in _MOLFILE_FORMATS:
         command = click.option(f"--mf_{kind}", multiple=True, hidden=True)(command)
     for flag, name in reversed(_FORMAT_FLAGS.items()):
-        command = click.option(f"--{flag}", multiple=True, metavar="FILE", help=f"A trajectory in {name} format.")(
-            command
-        )
+        command = click.option(f"--{flag}", multiple=True, **A_FILE, help=f"A trajectory in {name} format.")(command)
     return command
 
 
 @click.command(
     epilog=f"--mf_FORMAT FILE also names a trajectory, with FORMAT one of {', '.join(_MOLFILE_FORMATS)}.\n\n"
-    "`pycvdriver manual [ACTION]` describes what an input file can hold. The other commands are sum_hills, fes and "
-    "plot, and each has its own --help."
+    "`pycvdriver manual [ACTION]` describes what an input file can hold. The other commands are sum_hills, fes, "
+    "plot, graph and warmup, and each has its own --help."
 )
-@click.option("--plumed", metavar="FILE", help="The input file; - is standard input.  [default: plumed.dat]")
+@click.option("--plumed", **A_FILE, help="The input file; - is standard input.  [default: plumed.dat]")
 @click.option(
     "--traj",
     multiple=True,
-    metavar="FILE",
+    **A_FILE,
     help="A trajectory, by its extension; - is standard input. Repeat it to join several.",
 )
 @_format_and_refused_options
-@click.option("--top", metavar="FILE", help="A topology, for masses and for formats that need one.")
-@click.option("--pdb", metavar="FILE", help="A PDB file whose occupancies are masses, and betas charges.")
-@click.option("--mc", metavar="FILE", help="A table of masses and charges, as DUMPMASSCHARGE writes it.")
+@click.option("--top", **A_FILE, help="A topology, for masses and for formats that need one.")
+@click.option("--pdb", **A_FILE, help="A PDB file whose occupancies are masses, and betas charges.")
+@click.option("--mc", **A_FILE, help="A table of masses and charges, as DUMPMASSCHARGE writes it.")
 @click.option("--natoms", type=click.IntRange(0), help="The number of atoms, if the trajectory does not say.")
 @click.option("--box", type=Parsed("a,b,c", _box), help="3 lengths or 9 components, in place of the trajectory's box.")
 @click.option("--timestep", type=Parsed("ps", real), help="The simulation's time step.  [default: 1]")
@@ -102,19 +100,29 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 @click.option("--charge-units", type=_unit("charge"), help="Of --pdb and --mc: a number of elementary charges.")
 @click.option("--kt", type=Parsed("kJ/mol", real), help="The thermal energy, for actions that need a temperature.")
 @click.option(
-    "--energy", metavar="FILE[:COLUMN]", help="What ENERGY reads, one row a frame: a COLVAR, an XVG file or columns."
+    "--energy",
+    shell_complete=complete_file,
+    metavar="FILE[:COLUMN]",
+    help="What ENERGY reads, one row a frame: a COLVAR, an XVG file or columns.",
 )
 @click.option("--noatoms", is_flag=True, help="Run without a trajectory.")
 @click.option("--parse-only", is_flag=True, help="Check the input, and write nothing.")
 @click.option("--restart", is_flag=True, help="Append to the output files.")
-@click.option("--dump-forces", metavar="FILE", help="Write the biases' forces on the atoms, and their virial.")
+@click.option("--dump-forces", **A_FILE, help="Write the biases' forces on the atoms, and their virial.")
 @click.option(
     "--dump-forces-fmt", type=Parsed("format", number_format), help="The printf format of forces.  [default: %f]"
 )
 @click.option("--dump-full-virial", is_flag=True, help="Write all nine components of the virial.")
-@click.option("--debug-forces", metavar="FILE", help="Write the forces beside their finite differences.")
+@click.option("--debug-forces", **A_FILE, help="Write the forces beside their finite differences.")
 @click.option(
     "--threads", type=click.IntRange(1, 1024), metavar="N", help="The number of threads.  [default: one for each CPU]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster; a scheduler file also names it.")
+@click.option(
+    "--multi",
+    type=click.IntRange(0, 10**6),
+    metavar="N",
+    help="Run N replicas: on N trajectories, or on traj.0.xtc, traj.1.xtc and so on for one named traj.xtc.",
 )
 def driver(**options: Any) -> None:
     """Compute collective variables from a plumed.dat and a trajectory, as `plumed driver` does."""
@@ -122,12 +130,26 @@ def driver(**options: Any) -> None:
     paths, kind = _trajectories(options, plumed)
     if options.pop("noatoms") and options["natoms"] is None:
         options["natoms"] = 0
+    replicas = options.pop("multi")
+    if replicas and "-" in (plumed, *paths):
+        raise click.UsageError("Replicas cannot share standard input.")
     given = {name: value for name, value in options.items() if value is not None}
     with reporting(), private_standard_output() as stdout:
         # Imports make many objects and no garbage: collecting meanwhile, and at exit, only costs time.
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)
-        pycvdriver.compute(Path(plumed), paths or None, (), format=kind, stdout=stdout, progress=ProgressBar(), **given)
+
+        def run(files: tuple[str, ...], own: dict[str, Any]) -> None:
+            pycvdriver.compute(
+                Path(plumed), files or None, (), format=kind, stdout=stdout, progress=ProgressBar(), **own
+            )
+
+        if replicas:
+            from pycvdriver.cli.replicas import run_replicas
+
+            run_replicas(replicas, run, paths, given)
+        else:
+            run(paths, given)
         if options["parse_only"]:
             _log.info("%s: the input is valid.", plumed)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from click.shell_completion import CompletionItem
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -20,6 +21,14 @@ class Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
             return self._parse(value) if isinstance(value, str) else value
         except (InputError, ValueError) as error:
             self.fail(str(error), param, ctx)
+
+
+def complete_file(ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+    return [CompletionItem(incomplete, type="file")]
+
+
+# Not `click.Path`, whose checks would come before our own, and say less.
+A_FILE: dict[str, Any] = {"metavar": "FILE", "shell_complete": complete_file}
 
 
 def real(text: str) -> float:

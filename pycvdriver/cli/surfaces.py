@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pycvdriver.cli.console import reporting
-from pycvdriver.cli.options import Parsed, listed, number_format, positive, positive_count, real, real_as_written
+from pycvdriver.cli.options import (
+    A_FILE,
+    Parsed,
+    complete_file,
+    listed,
+    number_format,
+    positive,
+    positive_count,
+    real,
+    real_as_written,
+)
 
 if TYPE_CHECKING:
     from pycvdriver.surfaces.extent import Extent
@@ -35,10 +45,17 @@ def _take_extent(options: dict[str, Any]) -> "Extent":
 
 
 @click.command("sum_hills")
-@click.option("--hills", **listed("file"), help="HILLS files, to sum as minus the free energy.")
-@click.option("--outfile", metavar="FILE", help="Where that goes.  [default: fes.dat]")
-@click.option("--histo", **listed("file"), help="COLVAR or HILLS files, for -kT log of their rows' histogram.")
-@click.option("--outhisto", metavar="FILE", help="Where that goes.  [default: histo.dat]")
+@click.option(
+    "--hills", **listed("file"), shell_complete=complete_file, help="HILLS files, to sum as minus the free energy."
+)
+@click.option("--outfile", **A_FILE, help="Where that goes.  [default: fes.dat]")
+@click.option(
+    "--histo",
+    **listed("file"),
+    shell_complete=complete_file,
+    help="COLVAR or HILLS files, for -kT log of their rows' histogram.",
+)
+@click.option("--outhisto", **A_FILE, help="Where that goes.  [default: histo.dat]")
 @click.option("--sigma", **listed("width", positive), help="The histogram's widths.")
 @_grid_options
 @click.option("--idw", **listed("name"), help="The variables to keep. The hills' others are integrated out.")
@@ -66,7 +83,7 @@ def sum_hills(**options: Any) -> None:
 
 
 @click.command()
-@click.argument("colvar")
+@click.argument("colvar", shell_complete=complete_file)
 @click.option("--cv", **listed("name"), help="The columns of the variables.  [required]")
 @click.option("--bias", **listed("name"), help="The columns whose sum is the bias to undo.  [default: none]")
 @click.option("--temp", type=Parsed("kelvin", positive), help="The temperature, for a bias in kJ/mol.")
@@ -77,7 +94,7 @@ def sum_hills(**options: Any) -> None:
 )
 @click.option("--sigma", **listed("width", positive), help="Smooth with Gaussians of these widths, in place of bins.")
 @_grid_options
-@click.option("--outfile", metavar="FILE", default="fes.dat", show_default=True, help="The grid; - is standard output.")
+@click.option("--outfile", **A_FILE, default="fes.dat", show_default=True, help="The grid; - is standard output.")
 def fes(temp: float | None, kt: float | None, **options: Any) -> None:
     """Reweight the rows of COLVAR into a free-energy grid, with error bars and the effective sample size.
 
@@ -95,8 +112,8 @@ def fes(temp: float | None, kt: float | None, **options: Any) -> None:
 
 
 @click.command()
-@click.argument("file")
-@click.option("-o", "--output", metavar="FILE", help="A .png, .svg or .pdf; - pipes a PNG.  [default: FILE.png]")
+@click.argument("file", shell_complete=complete_file)
+@click.option("-o", "--output", **A_FILE, help="A .png, .svg or .pdf; - pipes a PNG.  [default: FILE.png]")
 @click.option("--columns", **listed("name"), help="What to draw.  [default: all of a COLVAR, the first of a grid]")
 @click.option("--max", "ceiling", type=Parsed("number", real), help="The highest value of a grid to show.")
 @click.option("--title", help="A title for the picture.")

@@ -43,6 +43,8 @@ class Action:
     shares_state: ClassVar[bool] = False
     # It reads a row of a file for each frame, so it runs whenever it is due, and can end a run without atoms.
     reads_rows = False
+    # It takes derivatives of its arguments, and so reads all that they depend on.
+    reads_upstream = False
     # The steps on which it acts of its own accord; 0 if it only serves others.
     stride = 0
     # DUMPDERIVATIVES lists the inputs of its vectors and matrices in place of their elements.

@@ -16,6 +16,7 @@ class GradientProducts(Action):
     """The dot products of its arguments' gradients with respect to the atoms, on the multiples of `pace`."""
 
     pace: int
+    reads_upstream = True
 
     def setup(self) -> None:
         self._paths = [leading_to(arg, self.scope.makers) for arg in self.args]

@@ -91,6 +91,8 @@ Arguments = Annotated[list[Value], lambda text, scope: list(map(fitting, scope.v
 Positive = Annotated[float, _bounded(parse_real, lambda number: number > 0, "positive")]
 Count = Annotated[int, _bounded(parse_integer, lambda number: number >= 0, "zero or more")]
 PositiveCount = Annotated[int, _bounded(parse_integer, lambda number: number > 0, "positive")]
+# A file to read, of which each replica may have its own.
+ReplicaFile = Annotated[str, lambda text, scope: scope.replica.to_read(text)]
 NumberFormat = Annotated[str, lambda text, _: check_number_format(text)]
 
 _PLAIN: dict[Any, Callable[[str], Any]] = {float: parse_real, int: parse_integer, str: str}
@@ -176,8 +178,9 @@ def _declaration(word: Word, keywords: dict[str, Keyword], title: str) -> tuple[
         raise InputError(f"{title} has no keyword {written}.{did_you_mean(written, keywords)}", where)
     if keywords[name].is_flag and equals:
         raise InputError(f"{name} is a flag, and takes no value.", word.location)
-    if not keywords[name].is_flag and not value_text(text):
-        raise InputError(f"{written} needs a value, as in {written}=..., with no spaces around the =.", word.location)
+    with located(word.location):
+        if not keywords[name].is_flag and not value_text(text):
+            raise InputError(f"{written} needs a value, as in {written}=..., with no spaces around the =.")
     return keywords[name], number
 
 

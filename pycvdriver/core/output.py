@@ -13,6 +13,9 @@ from pycvdriver.core.value import Value
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import Records
 
+# A number as a float, and as text in the largest buffer that it may need.
+_BYTES_PER_NUMBER = 40
+
 
 class Output(Updating):
     """Turns frames into bytes, on any thread. The engine writes them to `path`, in order."""
@@ -38,6 +41,10 @@ class Output(Updating):
     def numbers_per_frame(self) -> int:
         """How much it writes, for the memory budget."""
         return 1 + sum(arg.size for arg in self.args)
+
+    @property
+    def bytes_per_frame(self) -> int:
+        return _BYTES_PER_NUMBER * self.numbers_per_frame
 
     def frames_written(self, frames: Frames) -> Frames:
         return frames.where(self.may_update(frames))

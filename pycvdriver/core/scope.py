@@ -7,6 +7,7 @@ from typing import Any
 from pycvdriver.core.arguments import ValueTable
 from pycvdriver.core.atoms import AtomTable, System
 from pycvdriver.core.frame_range import FrameRange
+from pycvdriver.core.replica import Replica
 from pycvdriver.core.selections import select
 from pycvdriver.core.structure import Structure
 from pycvdriver.core.units import Units
@@ -58,6 +59,9 @@ class Scope:
         # In ps. It is unknown if the times come from the trajectory.
         self.timestep: float | None = 1.0
         self.frames = FrameRange()
+        self.replica = Replica()
+        # On a worker of a cluster, warnings wait here to go to the client.
+        self.held_warnings: list[tuple[str, Location | None]] | None = None
 
         # The structure of the latest MOLINFO, or else that of --top.
         self.molinfo: Structure | None = None
@@ -75,4 +79,7 @@ class Scope:
         return self.timestep / self.units.time
 
     def warn(self, message: str, location: Location | None = None) -> None:
-        _log.warning("%s: %s", location or self.location, message)
+        if self.held_warnings is None:
+            _log.warning("%s: %s", location or self.location, message)
+        else:
+            self.held_warnings.append((message, location))

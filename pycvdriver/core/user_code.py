@@ -45,6 +45,11 @@ def user_code(doing: str) -> Iterator[None]:
         raise blame(error, doing) from error
 
 
+def local_modules() -> dict[str, ModuleType]:
+    """Those that were imported from beside an input."""
+    return {name: module for name, module in _imported_locally.items() if sys.modules.get(name) is module}
+
+
 class UserModules:
     """One run's modules. Those beside the input are imported afresh, so an edit or old state never lingers."""
 
@@ -55,7 +60,7 @@ class UserModules:
     def load(self, target: str) -> ModuleType:
         """`target` is a module's name, or the path of a file or a package folder."""
         if not self._modules:
-            for name in [name for name, module in _imported_locally.items() if sys.modules.get(name) is module]:
+            for name in local_modules():
                 del sys.modules[name]
             _imported_locally.clear()
         folder, name = os.path.split(target.rstrip("/").removesuffix(".py"))

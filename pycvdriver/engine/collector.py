@@ -37,6 +37,7 @@ class Collector(Output):
             self._differentiated = list(dict.fromkeys(scope.values.parse(gradients)))
             self._paths = {value: leading_to(value, scope.makers) for value in self._differentiated}
         self.args = self._values = list(dict.fromkeys([*self._values, *self._differentiated]))
+        self.reads_upstream = bool(self._differentiated)
         self._positions, self._box = scope.atoms.positions, scope.box
 
     @property

@@ -4,7 +4,7 @@ import itertools
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import IO, NamedTuple
 
@@ -12,14 +12,16 @@ import numpy as np
 
 from pycvdriver.core.block import Frames, on_stride
 from pycvdriver.core.output import Output
+from pycvdriver.engine.decoding import Piece
 from pycvdriver.engine.interrupts import uninterrupted
-from pycvdriver.engine.job import HalfDone, Job
+from pycvdriver.engine.job import Job
 from pycvdriver.engine.passes import Rendered, run_stage
 from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
 from pycvdriver.engine.settings import Settings
-from pycvdriver.engine.source import Piece
+from pycvdriver.engine.stateless import HalfDone
 from pycvdriver.engine.writers import Writers
-from pycvdriver.errors import EndOfRows, Location, OutputError, PycvdriverError, TrajectoryError, located
+from pycvdriver.errors import ClusterError, EndOfRows, Location, OutputError, PycvdriverError, TrajectoryError, located
+from pycvdriver.formats.trajectory.base import Chunk
 
 _log = logging.getLogger(__name__)
 
@@ -56,31 +58,32 @@ class Driver:
         self._last_written = ""
         self._warned_at: set[Location] = set()
 
-    def run(self, progress: Progress | None = None) -> int:
-        """Returns the number of frames."""
+    def run(self, progress: Progress | None = None, from_workers: Generator[HalfDone, None, None] | None = None) -> int:
+        """Returns the number of frames. `from_workers` takes the place of reading and of the stateless stage."""
         plan, threads = self._plan, self._settings.threads or available_cpus()
         if not plan.outputs:
             _log.warning("The input writes nothing: it has no PRINT or other output.")
         threads, length = (1, 1) if plan.frame_by_frame else (threads, self._settings.block_frames)
         pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
         done, described = 0, self._settings.noatoms
-        with self._writing(), closing(map_in_order(self.job.begin, self._pieces(pace), threads)) as blocks:
+        blocks = from_workers or map_in_order(lambda read: self.job.stateless.begin(*read), self._pieces(pace), threads)
+        with self._writing(), closing(blocks):
             for half in blocks:
                 start, piece = time.perf_counter(), half.piece
                 if len(half.block.steps) and not described:
                     described = True
-                    _log.info("%s: %s", piece.name, self.job.describe(half.block.values[self.scope.box][0]))
+                    _log.info("%s: %s", piece.stretch.name, self.job.describe(half.first_box[0]))
                 stopped_after = self._finish(half)
                 pace.record(len(piece.steps), half.seconds + time.perf_counter() - start)
                 done += len(piece.steps) if stopped_after is None else stopped_after
                 if progress:
-                    progress(done, piece.progress)
+                    progress(done, piece.stretch.progress)
                 if stopped_after is not None:
                     break
         _log.info("%s in %.2f s.", f"{done:,} frame{'s' * (done != 1)}", time.perf_counter() - self._start)
         return done
 
-    def _pieces(self, pace: Pace) -> Iterator[Piece]:
+    def _pieces(self, pace: Pace) -> Iterator[tuple[Piece, Chunk]]:
         if not self._settings.noatoms:
             return self.job.source.pieces(pace.length)
         active = frozenset(action.stride for action in self.actions if action.stride)
@@ -101,9 +104,10 @@ class Driver:
         except KeyboardInterrupt as interrupt:
             interrupt.add_note(self._how_far())
             raise
-        except OutputError as error:
+        except (OutputError, ClusterError) as error:
             error.message += f" {self._how_far()}"
-            error.message += " A compressed file may end sooner." * self._writers.has_compressed_file
+            if isinstance(error, OutputError) and self._writers.has_compressed_file:
+                error.message += " A compressed file may end sooner."
             raise
 
     def _how_far(self) -> str:

@@ -60,6 +60,7 @@ class AtomForces(_ForceFile):
 class CheckedForces(_ForceFile):
     # The forward tasks that lead to a bias; the driver sets them once there is a plan.
     tasks: Sequence[Task] = ()
+    reads_upstream = True
 
     def header(self) -> str:
         return fields_line(["parameter", "analytical", "numerical"])
@@ -91,4 +92,4 @@ def force_files(settings: Settings, scope: Scope) -> list[Output]:
         (AtomForces, "--dump-forces", settings.dump_forces),
         (CheckedForces, "--debug-forces", settings.debug_forces),
     )
-    return [kind(flag, path, settings, scope) for kind, flag, path in wanted if path]
+    return [kind(flag, path + settings.replica.suffix, settings, scope) for kind, flag, path in wanted if path]

@@ -1,37 +1,24 @@
 """An input that has been checked against its trajectory, and planned. No output is touched here."""
 
-import time
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Block
 from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.collector import Collector
 from pycvdriver.engine.force_files import CheckedForces, force_files
-from pycvdriver.engine.passes import Rendered, run_stage
 from pycvdriver.engine.plan import Plan
 from pycvdriver.engine.settings import Settings
-from pycvdriver.engine.source import Piece, Source
+from pycvdriver.engine.source import Source
+from pycvdriver.engine.stateless import StatelessWork
 from pycvdriver.engine.system import describe_system
-from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.masses import load_topology
-from pycvdriver.language.statements import parse_statements
-
-
-class HalfDone(NamedTuple):
-    """A block after the stateless stage."""
-
-    piece: Piece
-    block: Block
-    rendered: dict[Output, Rendered]
-    fault: TrajectoryError | None
-    seconds: float
+from pycvdriver.language.statements import choosing_replica, parse_statements
 
 
 class Job:
@@ -40,11 +27,13 @@ class Job:
         statements = read_statements(settings.plumed) if text is None else parse_statements(text, settings.plumed)
         topology = load_topology(settings.top) if settings.top and settings.topology is None else settings.topology
         self.source = Source(settings, topology)
-        with ExitStack() as unless_it_is_valid:
+        with ExitStack() as unless_it_is_valid, choosing_replica(settings.replica.number or 0):
             unless_it_is_valid.callback(self.source.close)
             self.scope = self._new_scope(topology)
             unless_it_is_valid.push(self.scope.open_files)
             self.actions = build_actions(statements, self.scope)
+            for output in (action for action in self.actions if isinstance(action, Output)):
+                output.path = settings.replica.own(output.path)
             wanted = settings.values, settings.gradients
             self.collector = Collector(*wanted, self.scope) if any(wanted) else None
             forces = force_files(settings, self.scope)
@@ -54,6 +43,7 @@ class Job:
                     output.tasks = (self.plan.stateless.backward + self.plan.ordered.backward)[::-1]
             # As in PLUMED, the command line's files open first, so an action that takes the same name keeps it.
             self.outputs = sorted(self.plan.outputs, key=lambda output: output not in forces)
+            self.stateless = StatelessWork(self.source.decoding, self.plan, self.scope)
             self._warn_of_missing_energy()
             self._warn_of_skipped_frames()
             unless_it_is_valid.pop_all()
@@ -66,7 +56,7 @@ class Job:
         settings, source = self.settings, self.source
         system = describe_system(settings, source.first_reader, topology)
         scope = Scope(system, settings.restart, source.step_divisor, settings.kt)
-        scope.timestep, scope.frames = source.timestep, settings.frames
+        scope.timestep, scope.frames, scope.replica = source.timestep, settings.frames, settings.replica
         scope.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
         scope.files_read += (file.path for file in settings.trajectories)
         if source.energies:
@@ -92,16 +82,6 @@ class Job:
         for name, location in dict.fromkeys((a.name, a.location) for a in running if a.ordered and a.needs_every_frame):
             message = "depends on earlier frames, and sees only those that --start and --stride choose."
             self.scope.warn(f"{name} {message}", location)
-
-    def begin(self, piece: Piece) -> HalfDone:
-        """Decode a piece and run the stateless stage, on any thread."""
-        start = time.perf_counter()
-        block, fault = self.source.decode(piece, self.plan.strides, self.scope)
-        rendered = run_stage(self.plan.stateless, block)
-        if not self.plan.has_ordered_work:
-            # A block may wait long for its turn, and a large frame holds hundreds of megabytes.
-            block.values, block.forces = {self.scope.box: block.values[self.scope.box]}, {}
-        return HalfDone(piece, block, rendered, fault, time.perf_counter() - start)
 
     def describe(self, box: Array) -> str:
         atoms, reader = self.scope.atoms, self.source.first_reader

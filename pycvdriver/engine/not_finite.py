@@ -53,5 +53,6 @@ def _origin(value: Value, frame: Frames, output: Output) -> Action | None:
         origin = maker if maker.label or origin is None else origin
         # What an ordered action reads need not have been computed on this frame.
         inputs = () if maker.ordered else (arg for arg in maker.args if not isinstance(arg, Entries))
-        following = next((arg for arg in inputs if _first(frame.get(arg))), None)
+        # On a cluster, the client lacks what only the workers read.
+        following = next((arg for arg in inputs if arg in frame.block.values and _first(frame.get(arg))), None)
     return origin

@@ -18,9 +18,6 @@ from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Value
 from pycvdriver.errors import located
 
-# A number as a float, and as text in the largest buffer that it may need.
-_BYTES_PER_NUMBER = 40
-
 
 class Task(NamedTuple):
     action: Action
@@ -174,8 +171,8 @@ class Plan:
         forward = [task for task in forward if task not in alone]
         kept = coordinates + 32 + sum(value.size for task in forward for value in task.action.values)
         passing = max((3 * len(a.requested.ids) + sum(arg.size for arg in a.args) for a, _ in forward), default=0)
-        written = sum(output.numbers_per_frame for output in self.outputs if output.stride)
-        return 8 * (kept + 2 * passing) * (2 if with_forces else 1) + _BYTES_PER_NUMBER * written
+        written = sum(output.bytes_per_frame for output in self.outputs if output.stride)
+        return 8 * (kept + 2 * passing) * (2 if with_forces else 1) + written
 
 
 def _simplest(strides: Iterable[int]) -> Strides:

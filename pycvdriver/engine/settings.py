@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pycvdriver.core.frame_range import FrameRange
+from pycvdriver.core.replica import Replica
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Settings:
     dump_full_virial: bool = False
     debug_forces: str | None = None
     threads: int | None = None
+    replica: Replica = field(default_factory=Replica)
     # From Python: the contents of `plumed` and of `top`, a number for each atom, and what to return.
     text: str | None = None
     topology: Any = None

@@ -11,11 +11,15 @@ _USUAL_NAMES = ("potential", "energy", "ene")
 _RULE = "--energy needs one row for each frame."
 
 
+def file_and_column(argument: str) -> tuple[str, str]:
+    """`argument` is FILE or FILE:COLUMN."""
+    path, colon, column = argument.rpartition(":")
+    return (path, column) if colon and not os.path.exists(argument) else (argument, "")
+
+
 class Energies:
     def __init__(self, argument: str) -> None:
-        """`argument` is FILE or FILE:COLUMN."""
-        path, colon, column = argument.rpartition(":")
-        self.path, column = (path, column) if colon and not os.path.exists(argument) else (argument, "")
+        self.path, column = file_and_column(argument)
         self._reader, self._taken = ColumnReader(self.path), 0
         # Other files are in the input's units, as a COLVAR that it printed is.
         self.is_in_kj_per_mol = self._reader.kind == "XVG"

@@ -101,6 +101,26 @@ class ByteStream:
         extra = np.frombuffer(tail + bytes(PADDING), np.uint8)
         self.data, self.size = np.concatenate([self.data[: self.size], extra]), self.size + len(tail)
 
+    def why_not_seekable(self) -> str:
+        """Empty if `position`, `bytes_at` and `seek` can be used."""
+        if self._length is None or self._file.fileno() == 0:
+            return "it is a pipe, or standard input"
+        return "" if self._source is self._file else "it is compressed, or in UTF-16"
+
+    @property
+    def position(self) -> int:
+        return self._file.tell() - self.size
+
+    def length(self) -> int:
+        return os.fstat(self._file.fileno()).st_size
+
+    def bytes_at(self, position: int, size: int) -> bytes:
+        return os.pread(self._file.fileno(), size, position)
+
+    def seek(self, position: int) -> None:
+        self._file.seek(position)
+        self.data, self.size, self.at_end = np.zeros(PADDING, np.uint8), 0, False
+
     def progress(self) -> float | None:
         return self._file.tell() / self._length if self._length else None
 

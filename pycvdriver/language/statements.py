@@ -1,6 +1,9 @@
 """Splits an input file into statements, and a keyword's value into its items."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from lark import Token, Tree, UnexpectedInput
@@ -15,6 +18,7 @@ _DEEPEST_BRACES = 100
 # Web pages leave these behind, and joined files a byte-order mark.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff"))
 _REPLICAS = "@replicas:"
+_replica = ContextVar("replica", default=0)
 _SELECTION_LANGUAGES = ("@mdt:", "@mda:", "@vmd:", "@vmdexec:")
 
 
@@ -68,8 +72,18 @@ def split_items(text: str, separators: str = ",") -> list[str]:
     return [item for item in (*items, text[start:]) if item]
 
 
+@contextmanager
+def choosing_replica(number: int) -> Iterator[None]:
+    """Which item `@replicas:` stands for. It may stand at any depth of a value, so every reader would need telling."""
+    token = _replica.set(number)
+    try:
+        yield
+    finally:
+        _replica.reset(token)
+
+
 def value_text(text: str) -> str:
-    """A value or an item as its reader wants it: unbraced, and for the one replica that there is."""
+    """A value or an item as its reader wants it: unbraced, and for this replica."""
     if not text.startswith("("):
         text = without_braces(text).strip()
     if not text.startswith(_REPLICAS):
@@ -77,7 +91,9 @@ def value_text(text: str) -> str:
     choices = split_items(text.removeprefix(_REPLICAS))
     if len(choices) == 1 and choices[0].startswith("{"):
         choices = split_items(without_braces(choices[0]))
-    return without_braces(choices[0]) if choices else ""
+    if (number := _replica.get()) >= max(1, len(choices)):
+        raise InputError(f"{text} has no item for replica {number}, which would be its item {number + 1}.")
+    return without_braces(choices[number]) if choices else ""
 
 
 def value_items(text: str) -> list[str]:

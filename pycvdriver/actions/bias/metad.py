@@ -12,7 +12,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.bias_grids import BiasGrid, outside_grid, read_bias_grid
 from pycvdriver.core.block import Inputs
 from pycvdriver.core.hill_sums import EVERYWHERE, HillSums, shapes_of
-from pycvdriver.core.keywords import Count, Positive, PositiveCount, flag, keyword, numbered
+from pycvdriver.core.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered
 from pycvdriver.core.own_files import StateFile
 from pycvdriver.core.registry import action
 from pycvdriver.core.temperature import thermal_energy
@@ -86,7 +86,9 @@ class Metad(Depositing):
     wells: list[list[float]] = numbered("TRANSITIONWELL", "A point for each well.", default=[])
     target_path: str | None = keyword("TARGET", "A grid of energies f; hills are multiplied by exp(f / kT).", None)
     grid_wfile: str | None = keyword("GRID_WFILE", "Write the grid to this file.", default=None)
-    grid_rfile: str | None = keyword("GRID_RFILE", "Start from this grid. A RESTART then reads no hills.", default=None)
+    grid_rfile: ReplicaFile | None = keyword(
+        "GRID_RFILE", "Start from this grid. A RESTART then reads no hills.", default=None
+    )
     store_grids: bool = flag("STORE_GRIDS", "Append each grid to GRID_WFILE. GRID_RFILE takes the last.")
     calc_rct: bool = flag("CALC_RCT", "Add the values `rbias` and `rct`.")
     rct_stride: PositiveCount = keyword("RCT_USTRIDE", "Renew c(t) after this many hills.", default=1)
@@ -94,7 +96,9 @@ class Metad(Depositing):
     calc_max: bool = flag("CALC_MAX_BIAS", "Add the value `maxbias`.")
     calc_transition: bool = flag("CALC_TRANSITION_BIAS", "Add the value `transbias`.")
     acceleration: bool = flag("ACCELERATION", "Add the value `acc`.")
-    acceleration_path: str | None = keyword("ACCELERATION_RFILE", "Start from the last `acc` of this COLVAR.", None)
+    acceleration_path: ReplicaFile | None = keyword(
+        "ACCELERATION_RFILE", "Start from the last `acc` of this COLVAR.", None
+    )
     adaptive_pace: bool = flag("FREQUENCY_ADAPTIVE", "Multiply PACE by about `acc` / FA_MIN_ACCELERATION.")
     pace_stride: Count = keyword("FA_UPDATE_FREQUENCY", "Renew it on these steps; by default, PACE.", default=0)
     slowest: Count = keyword("FA_MAX_PACE", "The largest PACE; 0 is no limit.", default=0)
@@ -229,7 +233,7 @@ class Metad(Depositing):
         if self.grid_rfile:
             self.read_grid(0, self.grid_rfile, self.args, "GRID_RFILE")
         elif self.appends:
-            self.read_hills(0, self.path, self.args)
+            self.read_hills(0, self.scope.replica.to_read(self.path), self.args)
         self._must_survey = self.appends
 
     def advance(self, inputs: Inputs) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from pycvdriver.actions.bias.depositing import Depositing
 from pycvdriver.arrays import Array
 from pycvdriver.core.block import Inputs
 from pycvdriver.core.hill_sums import EVERYWHERE, HillSums, shapes_of
-from pycvdriver.core.keywords import Arguments, keyword, numbered
+from pycvdriver.core.keywords import Arguments, ReplicaFile, keyword, numbered
 from pycvdriver.core.own_files import StateFile
 from pycvdriver.core.registry import action
 from pycvdriver.core.temperature import thermal_energy
@@ -43,7 +43,9 @@ class ParallelBiasMetad(Depositing):
     families: list[Arguments] = numbered("PF", "The arguments of one family.", default=[])
     paths: list[str] = keyword("FILE", "The files that list the hills; by default, HILLS.NAME or HILLS.PF0.", [])
     grid_wfiles: list[str] = keyword("GRID_WFILES", "Write the grids here; by default, GRID.NAME or GRID.PF0.", [])
-    grid_rfiles: list[str] = keyword("GRID_RFILES", "Start from these grids. A RESTART then reads no hills.", [])
+    grid_rfiles: list[ReplicaFile] = keyword(
+        "GRID_RFILES", "Start from these grids. A RESTART then reads no hills.", []
+    )
     floors: list[float] = keyword("INTERVAL_MIN", "Each bias is flat below this, unless it is periodic.", default=[])
     ceilings: list[float] = keyword("INTERVAL_MAX", "Each bias is flat above this.", default=[])
     selector: str | None = keyword("SELECTOR", "Not supported: it needs the action SELECTOR.", default=None)
@@ -102,6 +104,7 @@ class ParallelBiasMetad(Depositing):
         return [EVERYWHERE if head.domain else ends for head, ends in zip(heads, given, strict=True)]
 
     def _start_family(self, j: int, head: Value, path: str) -> None:
+        path = self.scope.replica.to_read(path)
         if self.grid_rfiles:
             self.read_grid(j, self.grid_rfiles[j], [head], "GRID_RFILES")
         elif self.appends and os.path.exists(path):

@@ -33,6 +33,8 @@ class Debug(Output):
 
     update_from = update_until = None
     conditional = False
+    # It looks at every other action, and only the client of a cluster has them all.
+    ordered = True
 
     def setup(self) -> None:
         if self.no_virial:

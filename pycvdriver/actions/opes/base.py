@@ -10,7 +10,7 @@ import numpy as np
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.keywords import Count, NumberFormat, PositiveCount, flag, keyword
+from pycvdriver.core.keywords import Count, NumberFormat, PositiveCount, ReplicaFile, flag, keyword
 from pycvdriver.core.output import table_of
 from pycvdriver.core.own_files import RecordFile, StateFile
 from pycvdriver.core.updating import Updating
@@ -47,7 +47,9 @@ class Opes(Updating, Bias, Generic[State]):
 
     pace: PositiveCount = keyword("PACE", "Update the bias on the steps that are multiples of this.")
     number_format: NumberFormat = keyword("FMT", "The printf format of the numbers in its files.", default="%22.16g")
-    state_rfile: str | None = keyword("STATE_RFILE", "Restart from this state file, in place of FILE.", default=None)
+    state_rfile: ReplicaFile | None = keyword(
+        "STATE_RFILE", "Restart from this state file, in place of FILE.", default=None
+    )
     state_wfile: str | None = keyword("STATE_WFILE", "Write the state to this file.", default=None)
     state_stride: Count = keyword("STATE_WSTRIDE", "Write it on the steps that are multiples of this.", default=0)
     store_states: bool = flag("STORE_STATES", "Append each state to STATE_WFILE. A restart takes the last.")

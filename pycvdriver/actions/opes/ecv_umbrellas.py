@@ -6,7 +6,7 @@ import numpy as np
 
 from pycvdriver.actions.opes.expansions import ExpansionVariables, States, check_count
 from pycvdriver.arrays import Array
-from pycvdriver.core.keywords import Positive, flag, keyword
+from pycvdriver.core.keywords import Positive, ReplicaFile, flag, keyword
 from pycvdriver.core.registry import action
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.opes_files import Section, read_sections
@@ -83,7 +83,7 @@ class UmbrellasFile(_Umbrellas):
     ```
     """
 
-    path: str = keyword("FILE", "The file, with a row for each umbrella.")
+    path: ReplicaFile = keyword("FILE", "The file, with a row for each umbrella.")
 
     def umbrellas(self) -> tuple[Array, Array]:
         with located(self.where("FILE")):

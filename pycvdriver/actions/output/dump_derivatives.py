@@ -24,6 +24,8 @@ class DumpDerivatives(Output):
     ```
     """
 
+    reads_upstream = True
+
     args: Arguments = numbered("ARG", "The scalars, which must have equally many inputs.")
     path: str = keyword("FILE", "The file.")
     number_format: NumberFormat = keyword("FMT", "The printf format of each derivative.", default="%15.10f")

@@ -1,3 +1,4 @@
+import io
 import warnings
 from typing import Any, ClassVar
 
@@ -51,6 +52,17 @@ class TorchModel(Function):
         self._batch = _BATCH if independent else 1
         for node in range(singly.shape[1]):
             self.add_value(f"node-{node}", self.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For the workers of a cluster: TorchScript cannot be pickled."""
+        with warnings.catch_warnings(action="ignore"):
+            self._torch.jit.save(self._model, saved := io.BytesIO())
+        return vars(self) | {"_model": saved.getvalue()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        with warnings.catch_warnings(action="ignore"):
+            self._model = self._torch.jit.load(io.BytesIO(state["_model"]), map_location="cpu")
 
     def _load(self, probe: Array) -> Array:
         """Returns the model's outputs for the probe."""

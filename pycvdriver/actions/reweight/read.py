@@ -8,7 +8,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.header_domains import check_domain, domain_in
-from pycvdriver.core.keywords import PositiveCount, flag, keyword
+from pycvdriver.core.keywords import PositiveCount, ReplicaFile, flag, keyword
 from pycvdriver.core.registry import action
 from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Domain, Value
@@ -40,7 +40,7 @@ class Read(Updating):
     }
     restart = "NO"
 
-    path: str = keyword("FILE", "The file; - is standard input.")
+    path: ReplicaFile = keyword("FILE", "The file; - is standard input.")
     wanted: list[str] = keyword("VALUES", "The fields. `label.*` is all those of a label, and `*` all but the time.")
     stride: PositiveCount = keyword("STRIDE", "Read on these steps, and whenever the values are needed.", default=1)
     every: PositiveCount = keyword("EVERY", "Take one row in this many.", default=1)

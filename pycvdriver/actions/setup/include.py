@@ -1,5 +1,5 @@
 from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import keyword
+from pycvdriver.core.keywords import ReplicaFile, keyword
 from pycvdriver.core.registry import action
 
 
@@ -15,7 +15,7 @@ class Include(Action):
 
     any_order = True
 
-    path: str = keyword("FILE", "The file, relative to the working directory.")
+    path: ReplicaFile = keyword("FILE", "The file, relative to the working directory.")
 
     def setup(self) -> None:
         self.scope.include = self.path

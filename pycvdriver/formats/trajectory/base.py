@@ -1,7 +1,8 @@
 """What a reader is. It cuts a file into chunks, in order and cheaply; any thread then decodes them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,11 @@ from pycvdriver.formats.stream import ByteStream
 
 NM_PER_ANGSTROM = 0.1
 _LONGEST_FIRST_LINE = 4096
+_MOST_BYTES_SCANNED = 16 * 2**20
+# Below this size, reading all of a frame is quicker than reading its header alone.
+_FRAME_WORTH_A_SEEK = 16 * 2**10
+_LONGEST_FRAME_HEADER = 128
+_OPENING_BYTES = 1024
 
 # Takes frames of a chunk and increasing atom indices; gives (frames, atoms, 3) and (frames, 3, 3).
 Decoder = Callable[[IntArray, IntArray], tuple[Array, Array]]
@@ -40,6 +46,17 @@ class Chunk(NamedTuple):
     times: Callable[[IntArray], Array] | None = None
 
 
+class Span(NamedTuple):
+    """Frames that a reader passed over, and what another reader of that file needs to find them."""
+
+    frames: int
+    start: int
+    # The reader's attributes that depend on the frames before.
+    carried: dict[str, Any]
+    # Its first bytes, which tell this file from another of the same name.
+    opening: bytes
+
+
 class BadFrame(Exception):
     """Frame `index` of a chunk cannot be read; those before it can. `line` counts from the file's start."""
 
@@ -50,6 +67,16 @@ class BadFrame(Exception):
     def error(self, name: str, first_frame: int) -> TrajectoryError:
         place = name if self.line is None else f"{name}:{self.line}"
         return TrajectoryError(f"{place}: cannot read frame {first_frame + self.index + 1}: {self.reason}.")
+
+
+@contextmanager
+def naming_frame(name: str, first_frame: int) -> Iterator[None]:
+    try:
+        yield
+    except BadFrame as bad:
+        raise bad.error(name, first_frame) from None
+    except OSError as error:
+        raise BadFrame(error.strerror or str(error)).error(name, first_frame) from None
 
 
 class Reader(ABC):
@@ -73,12 +100,27 @@ class Reader(ABC):
     def progress(self) -> float | None:
         return None
 
+    def why_not_splittable(self) -> str:
+        """Empty if it has `pass_over` and `go_to`."""
+        return "it is in memory"
+
+    def pass_over(self, most_frames: int) -> Span | None:
+        """As `read`, but with as little reading as the format allows."""
+        raise NotImplementedError
+
+    def go_to(self, span: Span) -> bool:
+        """Make its frames the next to be read. False means that this file does not hold them."""
+        raise NotImplementedError
+
     @abstractmethod
     def close(self) -> None: ...
 
 
 class StreamReader(Reader):
     """A reader for a format whose frames can be found in a stream of bytes."""
+
+    # The attributes that `cut` changes, and that the next frame depends on.
+    carried: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, stream: ByteStream, hints: Hints) -> None:
         self.stream, self.name, self.hints = stream, stream.name, hints
@@ -129,6 +171,40 @@ class StreamReader(Reader):
 
     def progress(self) -> float | None:
         return self.stream.progress()
+
+    def why_not_splittable(self) -> str:
+        return self.stream.why_not_seekable()
+
+    def pass_over(self, most_frames: int) -> Span | None:
+        start, carried = self.stream.position, {name: getattr(self, name) for name in self.carried}
+        if not (frames := self.hop(most_frames)):
+            if (chunk := self.read(min(most_frames, _MOST_BYTES_SCANNED // self.frame_bytes + 1))) is None:
+                return None
+            frames = chunk.frames
+        opening = self.stream.bytes_at(start, min(_OPENING_BYTES, self.stream.position - start))
+        return Span(frames, start, carried, opening)
+
+    def hop(self, most_frames: int) -> int:
+        """Pass over frames by their headers, and return how many. Anything amiss is left for `read` to name."""
+        at, end, frames = self.stream.position, self.stream.length(), 0
+        while frames < most_frames and self.frame_bytes >= _FRAME_WORTH_A_SEEK:
+            header = self.stream.bytes_at(at, _LONGEST_FRAME_HEADER).ljust(_LONGEST_FRAME_HEADER, b"\0")
+            length, has_positions = self.measure(header, end - at)
+            if not length:
+                break
+            at, frames = at + length, frames + has_positions
+        if frames:
+            self.stream.seek(at)
+        return frames
+
+    def measure(self, header: bytes, bytes_left: int) -> tuple[int, bool]:
+        """The length of a whole frame that begins so, or 0 if that cannot be told; and whether it counts."""
+        return 0, False
+
+    def go_to(self, span: Span) -> bool:
+        vars(self).update(span.carried)
+        self.stream.seek(span.start)
+        return self.stream.bytes_at(span.start, len(span.opening)) == span.opening
 
     def close(self) -> None:
         self.stream.close()

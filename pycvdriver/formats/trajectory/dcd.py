@@ -19,6 +19,8 @@ _TITLE_WIDTH = 80
 class DcdReader(StreamReader):
     """The file is Fortran records: each has its length before and after it."""
 
+    carried = ("_next_step", "_first_frame")
+
     def read_header(self) -> None:
         start = self.stream.peek(12)
         width = start.find(b"CORD")
@@ -72,6 +74,15 @@ class DcdReader(StreamReader):
         return np.dtype(
             [("cell", record("f8", 6), (int(self._has_cell),)), ("axes", record("f4", atoms), (self._axes,))]
         )
+
+    def hop(self, most_frames: int) -> int:
+        if self._free is not None and self._first_frame is None:
+            return 0
+        length = self._layout(self.n_atoms if self._free is None else len(self._free)).itemsize
+        count = min(most_frames, (self.stream.length() - self.stream.position) // length)
+        self.stream.seek(self.stream.position + count * length)
+        self._next_step += count * self._steps_apart
+        return count
 
     def cut(self, most_frames: int) -> Chunk | None:
         free, first = (None, None) if self._first_frame is None else (self._free, self._first_frame)

@@ -104,6 +104,7 @@ class Lines:
 class LineReader(StreamReader):
     lines_per_frame: int
     lines_read = 0
+    carried = ("lines_read",)
     # The one line of a frame that may be blank. Any other blank line is passed over.
     title_line: ClassVar[int] = -1
 

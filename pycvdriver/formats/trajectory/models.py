@@ -24,6 +24,7 @@ class _ModelReader(StreamReader):
     _ATOM: ClassVar[re.Pattern[bytes]]
     _EXPECTED = "numbers"
     _box: bytes | None = None
+    carried = ("_box",)
 
     @abstractmethod
     def _model_at(self, text: bytes, at: int) -> _Model | None:

@@ -1,5 +1,6 @@
 """Every other format, through mdtraj: by its file classes where they read in pieces, else all at once."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,13 +14,17 @@ from mdtraj.formats.registry import FormatRegistry
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.stream import STANDARD_INPUT
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader, as_typed
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader, Span, as_typed, naming_frame
 from pycvdriver.formats.trajectory.boxes import box_from_cell
 from pycvdriver.formats.trajectory.hoomd import hoomd_boxes
 
-_IN_PIECES = ("dtr", "nc", "ncdf", "netcdf", "h5", "hdf5", "arc")
+_SEEKABLE = ("nc", "ncdf", "netcdf", "h5", "hdf5")
+_IN_PIECES = (*_SEEKABLE, "dtr", "arc")
 _RESTARTS = ("inpcrd", "restrt", "rst7", "ncrst")
 _NEED_TOPOLOGY = ("stk", "xml")
+_OPENING_ATOMS = 100
+# The HDF5 library under both NetCDF and H5 is not safe for threads, even on different files.
+_one_at_a_time = threading.RLock()
 
 
 def formats() -> set[str]:
@@ -28,7 +33,7 @@ def formats() -> set[str]:
 
 class MdtrajReader(Reader):
     def __init__(self, path: str, kind: str, hints: Hints) -> None:
-        self.name = path
+        self.name, self._kind, self._next = path, kind, 0
         self._file: Any = None
         self._units_per_nm = 1.0
         if kind in _IN_PIECES or kind in _RESTARTS:
@@ -61,11 +66,8 @@ class MdtrajReader(Reader):
             raise TrajectoryError(f"The {kind} format cannot be read from standard input.")
         if kind in _NEED_TOPOLOGY and hints.topology is None:
             raise TrajectoryError(f"{path} needs a topology: pass --top.")
-        try:
-            with _quietly():
-                return cls(path, kind, hints)
-        except BadFrame as bad:
-            raise bad.error(path, 0) from None
+        with naming_frame(path, 0), _quietly():
+            return cls(path, kind, hints)
 
     def read(self, most_frames: int) -> Chunk | None:
         if not len(self._xyz) and self._more:
@@ -81,9 +83,33 @@ class MdtrajReader(Reader):
 
         return Chunk(len(xyz), decode, None, lambda frames: as_typed(times[frames])) if len(xyz) else None
 
+    def progress(self) -> float | None:
+        return self._next / self._length if self._next else None
+
+    def why_not_splittable(self) -> str:
+        return "" if self._kind in _SEEKABLE else f"the {self._kind} format can only be read from its start"
+
+    def pass_over(self, most_frames: int) -> Span | None:
+        with _quietly():
+            self._length: int = len(self._file)
+        start, frames = self._next, min(most_frames, self._length - self._next)
+        self._next += frames
+        return Span(frames, start, {}, self._opening(start)) if frames else None
+
+    def go_to(self, span: Span) -> bool:
+        return self._opening(span.start) == span.opening
+
+    def _opening(self, frame: int) -> bytes:
+        """Makes this frame the next."""
+        with _quietly():
+            self._file.seek(frame)
+            self._take(self._file.read(1))
+        return self._xyz[:, :_OPENING_ATOMS].tobytes()
+
     def close(self) -> None:
         if self._file is not None:
-            self._file.close()
+            with _one_at_a_time:
+                self._file.close()
 
 
 def _unpack(result: Any) -> tuple[Array, Array]:
@@ -103,7 +129,7 @@ def _unpack(result: Any) -> tuple[Array, Array]:
 @contextmanager
 def _quietly() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with _one_at_a_time, warnings.catch_warnings(action="ignore"):
             yield
     except TrajectoryError:
         raise

@@ -1,6 +1,7 @@
 """GROMACS TRR. mdtraj's reader drops double precision, and gives garbage for a frame without positions."""
 
 import struct
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,13 @@ class TrrReader(StreamReader):
     def read_header(self) -> None:
         self.n_atoms = _frame_at(self.stream.peek(_HEADER.size).ljust(_HEADER.size, b"\0"), 0).n_atoms
         self.frame_bytes = 120 + 12 * min(self.n_atoms, 10**6)
+
+    def measure(self, header: bytes, bytes_left: int) -> tuple[int, bool]:
+        with suppress(BadFrame):
+            frame = _frame_at(header, 0)
+            if frame.n_atoms == self.n_atoms and frame.end <= bytes_left:
+                return frame.end, frame.positions_at is not None
+        return 0, False
 
     def cut(self, most_frames: int) -> Chunk | None:
         data, at = self.stream.data.data, 0

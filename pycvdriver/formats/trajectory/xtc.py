@@ -24,6 +24,11 @@ class XtcReader(StreamReader):
         (self.n_atoms,) = struct.unpack(">i", header[-4:])
         self.frame_bytes = 100 + 4 * min(self.n_atoms, 10**6)
 
+    def measure(self, header: bytes, bytes_left: int) -> tuple[int, bool]:
+        data, offsets = np.frombuffer(bytearray(header), np.uint8), np.zeros(2, np.int64)
+        kernels.xtc.find_frames(data, bytes_left, self.n_atoms, offsets, np.empty(1, np.int64))
+        return int(offsets[1]), True
+
     def cut(self, most_frames: int) -> Chunk | None:
         data, n_atoms = self.stream.data, self.n_atoms
         offsets, steps = np.empty(most_frames + 1, np.int64), np.empty(most_frames, np.int64)

@@ -1,0 +1,20 @@
+"""Runs the stateless stage on the workers of a Dask cluster. Dask is imported only then."""
+
+import importlib.util
+from contextlib import closing
+from typing import Any
+
+from pycvdriver.engine.driver import Driver, Progress
+from pycvdriver.errors import ClusterError, missing_extra
+
+
+def run_on_cluster(driver: Driver, scheduler: Any, progress: Progress | None) -> None:
+    with closing(driver.job):
+        if importlib.util.find_spec("distributed") is None:
+            raise ClusterError(missing_extra("--scheduler", "cluster"))
+        from pycvdriver.cluster.connection import connected
+        from pycvdriver.cluster.spreading import Spreading
+
+        spreading = Spreading(driver.job)
+        with connected(scheduler) as client:
+            driver.run(progress, spreading.blocks(client))

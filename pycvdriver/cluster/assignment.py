@@ -1,0 +1,144 @@
+"""What the client sends to every worker, once: the stateless stage, ready to run.
+
+A worker therefore reads no file but the trajectory, and sets up no action: it cannot meet another version
+of the input, a HILLS file that the client is writing, or the side effects of a PYCV module.
+"""
+
+import io
+import pickle
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from pycvdriver.cluster.returning import Packed, Returning
+from pycvdriver.core.user_code import local_modules
+from pycvdriver.engine.decoding import Stretch
+from pycvdriver.engine.job import Job
+from pycvdriver.engine.pipeline import Pace
+from pycvdriver.errors import ClusterError, Location, PycvdriverError
+from pycvdriver.formats.trajectory import open_reader
+from pycvdriver.formats.trajectory.base import Reader, Span, naming_frame
+
+
+class Range(NamedTuple):
+    """One task. `path` is absolute, since a worker has its own working directory."""
+
+    stretch: Stretch
+    span: Span
+    path: str
+
+
+class Outcome(NamedTuple):
+    """The blocks of a range up to its first error."""
+
+    blocks: list[Packed]
+    error: PycvdriverError | None
+    warnings: list[tuple[str, Location | None]]
+    seconds: float
+
+
+class Assignment:
+    def __init__(self, job: Job) -> None:
+        plan = job.plan
+        self._work, self.returning = job.stateless, Returning(plan, job.scope)
+        self._hints = job.source.hints._replace(topology=None)
+        self._pacing = plan.bytes_per_frame, plan.size
+        self._block_frames = 1 if plan.frame_by_frame else job.settings.block_frames
+
+    def pickled(self, job: Job) -> bytes:
+        stage = self._work.stage
+        going = {*(task.action for task in (*stage.forward, *stage.backward)), *stage.outputs}
+        staying = [*(action for action in job.actions if action not in going), job.scope.open_files, job.scope.modules]
+        pickler = _Pickler(stream := io.BytesIO(), staying)
+        with _user_modules_by_value():
+            try:
+                pickler.dump(self)
+            except Exception as error:  # An object's own `__reduce__` may raise anything.
+                names = ", ".join(sorted({action.name for action in going if action.is_plugin()})) or "The input"
+                raise ClusterError(
+                    f"{names} cannot be sent to the workers: {error}. Make that object inside the function that "
+                    "uses it, or set `ordered = True` on the class, which keeps it on the client."
+                ) from error
+        return stream.getvalue()
+
+    @staticmethod
+    def from_pickled(data: bytes) -> "Assignment":
+        assignment: Assignment = _Unpickler(io.BytesIO(data)).load()
+        assignment._work.scope.held_warnings = []
+        return assignment
+
+    def run(self, task: Range, worker: str, threads: int) -> Outcome:
+        """Several threads may call it at once."""
+        start, blocks, fault = time.perf_counter(), [], None
+        try:
+            for block in self._blocks(task, worker, Pace(*self._pacing, threads, self._block_frames)):
+                blocks.append(block)
+        except PycvdriverError as error:
+            fault = error
+        return Outcome(blocks, fault, list(self._work.scope.held_warnings or ()), time.perf_counter() - start)
+
+    def _blocks(self, task: Range, worker: str, pace: Pace) -> Iterator[Packed]:
+        decoding, whole, done = self._work.decoding, task.stretch, 0
+        differs = ClusterError(f"The worker {worker} does not find in {task.path} what the client does. {_SHARE_IT}")
+        with closing(self._open(task, worker)) as reader:
+            with naming_frame(whole.name, whole.first_frame):
+                if not reader.go_to(task.span):
+                    raise differs
+            while done < whole.frames:
+                with naming_frame(whole.name, whole.first_frame + done):
+                    chunk = decoding.read(reader, whole.frames_before + done, pace.length, whole.frames - done)
+                if chunk is None:
+                    raise differs
+                piece = decoding.piece(whole.part(done, chunk.frames), chunk)
+                done += chunk.frames
+                if len(piece.places):
+                    half = self._work.begin(piece, chunk)
+                    pace.record(len(piece.places), half.seconds)
+                    yield self.returning.pack(half)
+                    if half.fault:
+                        return
+
+    def _open(self, task: Range, worker: str) -> Reader:
+        try:
+            return open_reader(task.path, task.stretch.file.kind, self._hints)
+        except PycvdriverError as error:
+            raise ClusterError(f"The worker {worker} cannot use the trajectory. {error} {_SHARE_IT}") from None
+
+
+_SHARE_IT = "It must be on a file system that all the workers share, under the same path."
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """The scope leads to every action, and some hold open files or gigabytes of hills."""
+
+    def __init__(self, stream: io.BytesIO, staying: list[Any]) -> None:
+        super().__init__(stream)
+        self._staying = {id(thing) for thing in staying}
+
+    def persistent_id(self, thing: Any) -> int | None:
+        return id(thing) if id(thing) in self._staying else None
+
+
+class _LeftOnClient:
+    """It has no attributes, so any use of it fails."""
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, pid: int) -> _LeftOnClient:
+        return _LeftOnClient()
+
+
+@contextmanager
+def _user_modules_by_value() -> Iterator[None]:
+    """A worker cannot import what lies beside the input, and would keep an old version if it could."""
+    local = local_modules().values()
+    for module in local:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in local:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,89 @@
+"""What a worker sends back of each block: only what the ordered stage reads, with numbers in place of objects."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.block import Block
+from pycvdriver.core.scope import Scope
+from pycvdriver.core.value import Value
+from pycvdriver.engine.not_finite import NotFinite
+from pycvdriver.engine.passes import Rendered
+from pycvdriver.engine.plan import Plan
+from pycvdriver.engine.stateless import HalfDone
+from pycvdriver.formats.rows import Records
+
+# Its place, its step twice, its time, and where each output has it.
+_BOOKKEEPING_BYTES = 64
+
+
+class _Written(NamedTuple):
+    """A `Rendered` that can be pickled."""
+
+    frames: IntArray
+    data: bytes
+    ends: IntArray
+    not_finite: tuple[NotFinite, ...]
+
+    @classmethod
+    def of(cls, rendered: Rendered) -> "_Written":
+        return cls(rendered.frames, bytes(rendered.records.data), rendered.records.ends, rendered.not_finite)
+
+
+class Packed(NamedTuple):
+    """`half` is emptied of what the lists hold. Each has None for what this block lacks."""
+
+    half: HalfDone
+    values: list[Any]
+    forces: list[Array | None]
+    rendered: list[_Written | None]
+
+
+class Returning:
+    def __init__(self, plan: Plan, scope: Scope) -> None:
+        late = [*(task.action for task in plan.ordered.forward), *plan.ordered.outputs, *plan.snapshots]
+        made = [scope.atoms.positions, scope.box, scope.energy]
+        made += (value for task in plan.stateless.forward for value in task.action.values)
+        self._outputs = plan.stateless.outputs
+        self._forces = list(dict.fromkeys(value for output in plan.ordered.outputs for value in output.forces_read))
+        self._values = made
+        # Of each `Positions`, the rows that travel.
+        self._rows: dict[Value, IntArray] = {}
+        if not (plan.ordered.backward or any(action.reads_upstream for action in late)):
+            read = {value for action in late for value in (*action.dependencies, action.box)}
+            self._values = [value for value in made if value in read]
+            for requested in (action.requested for action in late):
+                for part, rows in zip(requested.parts, requested.rows, strict=True):
+                    self._rows[part.source] = np.union1d(self._rows.get(part.source, rows), rows)
+        numbers = sum(value.size for value in (*self._values, *self._forces))
+        written = sum(output.bytes_per_frame for output in self._outputs)
+        # On the client, where the rows that did not travel take room again.
+        self.bytes_per_frame = _BOOKKEEPING_BYTES + 8 * numbers + written
+
+    def pack(self, half: HalfDone) -> Packed:
+        block, rendered = half.block, half.rendered
+        piece = half.piece._replace(stretch=half.piece.stretch._replace(energies=None))
+        return Packed(
+            half._replace(piece=piece, block=Block(block.steps, block.times, {}), rendered={}),
+            [self._trimmed(value, block.values[value]) if value in block.values else None for value in self._values],
+            [block.forces.get(value) for value in self._forces],
+            [_Written.of(rendered[output]) if output in rendered else None for output in self._outputs],
+        )
+
+    def _trimmed(self, value: Value, numbers: Any) -> Any:
+        return numbers[:, self._rows[value]] if value in self._rows else numbers
+
+    def unpack(self, packed: Packed) -> HalfDone:
+        block, rendered = packed.half.block, packed.half.rendered
+        for value, numbers in zip(self._values, packed.values, strict=True):
+            if numbers is not None and value in self._rows:
+                block.values[value] = np.full((len(numbers), *value.shape), np.nan)
+                block.values[value][:, self._rows[value]] = numbers
+            elif numbers is not None:
+                block.values[value] = numbers
+        block.forces = {v: force for v, force in zip(self._forces, packed.forces, strict=True) if force is not None}
+        for output, sent in zip(self._outputs, packed.rendered, strict=True):
+            if sent:
+                rendered[output] = Rendered(sent.frames, Records(memoryview(sent.data), sent.ends), sent.not_finite)
+        return packed.half

@@ -1,0 +1,33 @@
+"""One of several runs of an input, and the names of its files."""
+
+import os
+import re
+from typing import NamedTuple
+
+# What PLUMED takes for an extension: up to four characters, after a dot that does not begin the name.
+_EXTENSION = re.compile(r"(?<=[^/])\.[^./]{1,4}$")
+
+
+class Replica(NamedTuple):
+    """Without a number, it is the only run, and names stay as they are."""
+
+    number: int | None = None
+
+    @property
+    def suffix(self) -> str:
+        return "" if self.number is None else f".{self.number}"
+
+    def own(self, path: str) -> str:
+        """COLVAR becomes COLVAR.0, and traj.xtc becomes traj.0.xtc. Streams and devices are shared."""
+        if path == "-" or path.startswith("/dev/std") or (os.path.exists(path) and _is_device(path)):
+            return path
+        at = match.start() if (match := _EXTENSION.search(path)) else len(path)
+        return path[:at] + self.suffix + path[at:]
+
+    def to_read(self, path: str) -> str:
+        """Its own file if there is one, and else the one that all share."""
+        return own if os.path.exists(own := self.own(path)) else path
+
+
+def _is_device(path: str) -> bool:
+    return not os.path.isfile(path) and not os.path.isdir(path)

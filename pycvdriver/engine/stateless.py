@@ -1,0 +1,42 @@
+"""The part of a run that needs no earlier frame, and so may be done on any thread or machine."""
+
+import time
+from typing import NamedTuple
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.block import Block
+from pycvdriver.core.output import Output
+from pycvdriver.core.scope import Scope
+from pycvdriver.engine.decoding import Decoding, Piece
+from pycvdriver.engine.passes import Rendered, run_stage
+from pycvdriver.engine.plan import Plan
+from pycvdriver.errors import TrajectoryError
+from pycvdriver.formats.trajectory.base import Chunk
+
+
+class HalfDone(NamedTuple):
+    """A block after the stateless stage."""
+
+    piece: Piece
+    block: Block
+    rendered: dict[Output, Rendered]
+    fault: TrajectoryError | None
+    # For the log: one box, or none if the block has no frame.
+    first_box: Array
+    seconds: float
+
+
+class StatelessWork:
+    def __init__(self, decoding: Decoding, plan: Plan, scope: Scope) -> None:
+        self.decoding, self.scope, self.stage, self._strides = decoding, scope, plan.stateless, plan.strides
+        self._keeps_values = plan.has_ordered_work
+
+    def begin(self, piece: Piece, chunk: Chunk) -> HalfDone:
+        start = time.perf_counter()
+        block, fault = self.decoding.decode(piece, chunk, self._strides, self.scope)
+        first_box = block.values[self.scope.box][:1].copy()
+        rendered = run_stage(self.stage, block)
+        if not self._keeps_values:
+            # A block may wait long for its turn, and a large frame holds hundreds of megabytes.
+            block.values, block.forces = {}, {}
+        return HalfDone(piece, block, rendered, fault, first_box, time.perf_counter() - start)
