@@ -167,7 +167,6 @@ def test_a_bad_line_is_named_after_the_good_frames_are_written(client):
 
 PLUGIN = """
 import os
-import numpy as np
 import neighbour
 from pycvdriver.plugin import Function, action
 
@@ -180,7 +179,10 @@ class Scaled(Function):
 class Process(Function):
     def forward(self, x):
         {body}
-        return np.full(x.shape[1], float(os.getpid()))
+        open(os.path.join(FOLDER, f"{{os.getpid()}}.pid"), "w").close()
+        return x[0]
+
+FOLDER = os.getcwd()
 """
 PYCV = """
 import os
@@ -202,23 +204,35 @@ def load_plugin(factor=2, body="pass", more=""):
     return "LOAD FILE=own.py\nd: DISTANCE ATOMS=1,9\ns: SCALED ARG=d\np: PROCESS ARG=d\n"
 
 
+def processes():
+    return {int(path.stem) for path in Path().glob("*.pid")}
+
+
 def test_plugins_run_on_the_workers_in_their_latest_version(client):
     for factor in (2, 3):
         result = pycvdriver.compute(load_plugin(factor), "traj.xyz", scheduler=client)
         np.testing.assert_allclose(result["s"], factor * np.sin(result["d"]), rtol=1e-14)
-        assert set(result["p"]) <= set(client.run(os.getpid).values())
+    assert processes() & set(client.run(os.getpid).values())
+
+
+def test_a_plugin_that_depends_on_a_setting_of_its_process(client, monkeypatch):
+    text = load_plugin(body='x = x.astype(os.getenv("PRECISION", "f4"))')
+    monkeypatch.setenv("PRECISION", "f8")
+    with pytest.raises(ClusterError, match="PROCESS at <input>:4 gives other numbers on a worker"):
+        pycvdriver.compute(text, "traj.xyz", scheduler=client)
 
 
 def test_an_ordered_plugin_stays_on_the_client(client):
     text = load_plugin(body="lock.locked()", more="import threading\nlock = threading.Lock()\nProcess.ordered = True")
-    assert set(pycvdriver.compute(text, "traj.xyz", scheduler=client)["p"]) == {os.getpid()}
+    pycvdriver.compute(text, "traj.xyz", scheduler=client)
+    assert processes() == {os.getpid()}
 
 
 def test_a_plugin_that_cannot_travel_or_that_fails(client):
     text = load_plugin(body="lock.locked()", more="import threading\nlock = threading.Lock()")
     with pytest.raises(ClusterError, match=r"PROCESS.* cannot be sent to the workers: cannot pickle .*ordered = True"):
         pycvdriver.compute(text, "traj.xyz", scheduler=client)
-    with pytest.raises(UserCodeError, match=r'(?s)<input>:4: .*PROCESS raised ZeroDivisionError.*own\.py", line 15'):
+    with pytest.raises(UserCodeError, match=r'(?s)<input>:4: .*PROCESS raised ZeroDivisionError.*own\.py", line 14'):
         pycvdriver.compute(load_plugin(body="1 / 0"), "traj.xyz", scheduler=client)
 
 

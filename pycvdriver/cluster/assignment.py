@@ -12,12 +12,16 @@ from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
+from pycvdriver.arrays import Array
 from pycvdriver.cluster.returning import Packed, Returning
+from pycvdriver.core.block import Block
 from pycvdriver.core.user_code import local_modules
 from pycvdriver.engine.decoding import Stretch
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.pipeline import Pace
+from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.errors import ClusterError, Location, PycvdriverError
 from pycvdriver.formats.trajectory import open_reader
 from pycvdriver.formats.trajectory.base import Reader, Span, naming_frame
@@ -37,13 +41,16 @@ class Outcome(NamedTuple):
     blocks: list[Packed]
     error: PycvdriverError | None
     warnings: list[tuple[str, Location | None]]
+    # By the name of its action, what each plugin gave on its first frame.
+    samples: dict[str, Array]
     seconds: float
 
 
 class Assignment:
     def __init__(self, job: Job) -> None:
         plan = job.plan
-        self._work, self.returning = job.stateless, Returning(plan, job.scope)
+        self._work = StatelessWork(job.source.decoding, plan, job.scope, keeps_values=True)
+        self.returning = Returning(plan, job.scope)
         self._hints = job.source.hints._replace(topology=None)
         self._pacing = plan.bytes_per_frame, plan.size
         self._block_frames = 1 if plan.frame_by_frame else job.settings.block_frames
@@ -51,7 +58,12 @@ class Assignment:
     def pickled(self, job: Job) -> bytes:
         stage = self._work.stage
         going = {*(task.action for task in (*stage.forward, *stage.backward)), *stage.outputs}
-        staying = [*(action for action in job.actions if action not in going), job.scope.open_files, job.scope.modules]
+        staying = [
+            *(action for action in job.actions if action not in going),
+            job.scope.open_files,
+            job.scope.modules,
+            job.scope.plugins,
+        ]
         pickler = _Pickler(stream := io.BytesIO(), staying)
         with _user_modules_by_value():
             try:
@@ -73,14 +85,23 @@ class Assignment:
     def run(self, task: Range, worker: str, threads: int) -> Outcome:
         """Several threads may call it at once."""
         start, blocks, fault = time.perf_counter(), [], None
+        samples: dict[str, Array] = {}
         try:
-            for block in self._blocks(task, worker, Pace(*self._pacing, threads, self._block_frames)):
-                blocks.append(block)
+            for half in self._blocks(task, worker, Pace(*self._pacing, threads, self._block_frames)):
+                samples = dict(self._samples(half.block)) | samples
+                blocks.append(self.returning.pack(half))
         except PycvdriverError as error:
             fault = error
-        return Outcome(blocks, fault, list(self._work.scope.held_warnings or ()), time.perf_counter() - start)
+        warnings = list(self._work.scope.held_warnings or ())
+        return Outcome(blocks, fault, warnings, samples, time.perf_counter() - start)
 
-    def _blocks(self, task: Range, worker: str, pace: Pace) -> Iterator[Packed]:
+    def _samples(self, block: Block) -> Iterator[tuple[str, Array]]:
+        for action, strides in self._work.stage.forward:
+            if action.is_plugin() and action.values and (frames := block.on(strides)):
+                numbers = [frames.get(value)[0].ravel() for value in action.values]
+                yield f"{action.name} at {action.location}", np.concatenate(numbers)
+
+    def _blocks(self, task: Range, worker: str, pace: Pace) -> Iterator[HalfDone]:
         decoding, whole, done = self._work.decoding, task.stretch, 0
         differs = ClusterError(f"The worker {worker} does not find in {task.path} what the client does. {_SHARE_IT}")
         with closing(self._open(task, worker)) as reader:
@@ -97,7 +118,7 @@ class Assignment:
                 if len(piece.places):
                     half = self._work.begin(piece, chunk)
                     pace.record(len(piece.places), half.seconds)
-                    yield self.returning.pack(half)
+                    yield half
                     if half.fault:
                         return
 

@@ -12,6 +12,7 @@ from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
+import numpy as np
 from distributed import KilledWorker
 
 from pycvdriver.cluster.assignment import Assignment, Outcome, Range
@@ -19,7 +20,7 @@ from pycvdriver.cluster.versions import versions
 from pycvdriver.cluster.worker import Holder, run_range
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.stateless import HalfDone
-from pycvdriver.errors import ClusterError, PycvdriverError
+from pycvdriver.errors import ClusterError, Location, PycvdriverError
 from pycvdriver.formats.trajectory.base import Reader, Span
 
 _log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ _RANGE_SECONDS = 0.25
 _SECONDS_PER_THREAD = 0.02
 _FIRST_RANGE_FRAMES = 4
 _RECOUNT_SECONDS = 1.0
+_ROUNDING = 1e-11
 
 
 def _check_splittable(job: Job) -> None:
@@ -61,7 +63,8 @@ class Spreading:
         self._most_frames = max(1, _RANGE_BYTES // self._assignment.returning.bytes_per_frame)
         self._frames_in_time = _FIRST_RANGE_FRAMES
         self._threads, self._counted_at = -1, -_RECOUNT_SECONDS
-        self._warned_at: set[Any] = set()
+        self._warned_at: set[Location | None] = set()
+        self._checked_plugins: set[str] = set()
 
     def blocks(self, client: Any) -> Generator[HalfDone, None, None]:
         self._client = client
@@ -135,10 +138,24 @@ class Spreading:
         except KilledWorker as error:
             frames = f"frames {stretch.first_frame + 1} to {stretch.first_frame + stretch.frames} of {stretch.name}"
             raise ClusterError(f"Several workers died on {frames}. Their logs say why; it is often memory.") from error
+        if not self._checked_plugins.issuperset(outcome.samples):
+            self._check_plugins(task, outcome)
         frames_done = sum(len(block.half.piece.steps) for block in outcome.blocks)
         seconds = max(_RANGE_SECONDS, _SECONDS_PER_THREAD * self._threads)
         self._frames_in_time = max(1, int(frames_done * seconds / max(outcome.seconds, 1e-4)))
         return outcome
+
+    def _check_plugins(self, task: Range, outcome: Outcome) -> None:
+        """A plugin's file is not run on the workers, so a setting that it makes for the process is missing there."""
+        self._checked_plugins.update(outcome.samples)
+        for name, here in self._assignment.run(task, "on the client", 1).samples.items():
+            there = outcome.samples.get(name, here)
+            rounding = _ROUNDING * np.abs(here[np.isfinite(here)]).max(initial=0)
+            if here.shape != there.shape or not np.allclose(here, there, rtol=0, atol=rounding, equal_nan=True):
+                raise ClusterError(
+                    f"{name} gives other numbers on a worker than on the client. If its file changes a library's "
+                    "settings, such as JAX's precision, do that inside the function."
+                )
 
 
 @contextmanager

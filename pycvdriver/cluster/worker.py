@@ -33,5 +33,5 @@ def run_range(holder: str, task: bytes) -> Outcome:
         with _unpickling:
             assignment: Assignment = worker.plugins[holder].assignment
     except ClusterError as error:
-        return Outcome([], error, [], 0.0)
+        return Outcome([], error, [], {}, 0.0)
     return assignment.run(pickle.loads(task), worker.address, worker.state.nthreads)

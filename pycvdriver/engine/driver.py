@@ -18,7 +18,7 @@ from pycvdriver.engine.job import Job
 from pycvdriver.engine.passes import Rendered, run_stage
 from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
 from pycvdriver.engine.settings import Settings
-from pycvdriver.engine.stateless import HalfDone
+from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.engine.writers import Writers
 from pycvdriver.errors import ClusterError, EndOfRows, Location, OutputError, PycvdriverError, TrajectoryError, located
 from pycvdriver.formats.trajectory.base import Chunk
@@ -66,7 +66,8 @@ class Driver:
         threads, length = (1, 1) if plan.frame_by_frame else (threads, self._settings.block_frames)
         pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
         done, described = 0, self._settings.noatoms
-        blocks = from_workers or map_in_order(lambda read: self.job.stateless.begin(*read), self._pieces(pace), threads)
+        work = StatelessWork(self.job.source.decoding, plan, self.scope, plan.has_ordered_work)
+        blocks = from_workers or map_in_order(lambda read: work.begin(*read), self._pieces(pace), threads)
         with self._writing(), closing(blocks):
             for half in blocks:
                 start, piece = time.perf_counter(), half.piece

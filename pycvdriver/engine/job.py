@@ -15,7 +15,6 @@ from pycvdriver.engine.force_files import CheckedForces, force_files
 from pycvdriver.engine.plan import Plan
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Source
-from pycvdriver.engine.stateless import StatelessWork
 from pycvdriver.engine.system import describe_system
 from pycvdriver.formats.masses import load_topology
 from pycvdriver.language.statements import choosing_replica, parse_statements
@@ -43,7 +42,6 @@ class Job:
                     output.tasks = (self.plan.stateless.backward + self.plan.ordered.backward)[::-1]
             # As in PLUMED, the command line's files open first, so an action that takes the same name keeps it.
             self.outputs = sorted(self.plan.outputs, key=lambda output: output not in forces)
-            self.stateless = StatelessWork(self.source.decoding, self.plan, self.scope)
             self._warn_of_missing_energy()
             self._warn_of_skipped_frames()
             unless_it_is_valid.pop_all()

@@ -27,9 +27,9 @@ class HalfDone(NamedTuple):
 
 
 class StatelessWork:
-    def __init__(self, decoding: Decoding, plan: Plan, scope: Scope) -> None:
+    def __init__(self, decoding: Decoding, plan: Plan, scope: Scope, keeps_values: bool) -> None:
         self.decoding, self.scope, self.stage, self._strides = decoding, scope, plan.stateless, plan.strides
-        self._keeps_values = plan.has_ordered_work
+        self._keeps_values = keeps_values
 
     def begin(self, piece: Piece, chunk: Chunk) -> HalfDone:
         start = time.perf_counter()
