@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 import logging
 import os
 import shutil
@@ -31,7 +32,12 @@ METAD = "m: METAD ARG=d SIGMA=0.1 HEIGHT=1 PACE=3\nPRINT ARG=m.bias FILE=BIAS FM
 
 @contextmanager
 def started(workers=2, threads=1):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+        "memory_limit": 0,
+    }
     with (
         distributed.LocalCluster(n_workers=workers, threads_per_worker=threads, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
@@ -242,7 +248,7 @@ def test_pycv_modules_run_on_the_client_alone(client, modules):
     write_xyz(positions)
     Path("running.py").write_text(PYCV)
     text = DISTANCE + "".join(f"s{i}: PYCVINTERFACE ATOMS=3,5 IMPORT=running NOPBC\n" for i in range(modules))
-    result = pycvdriver.compute(text, "traj.xyz", f"s{modules - 1}", scheduler=client)
+    result = pycvdriver.compute(text, "traj.xyz", scheduler=client)
     np.testing.assert_allclose(result[f"s{modules - 1}"], modules * positions[:, 4, 0].cumsum())
     assert Path("imported").read_text().split() == [str(os.getpid())]
 
@@ -343,7 +349,7 @@ def test_the_command_line_with_replicas(client):
     positions = random_frames(18, 12).reshape(2, 9, 12, 3)
     for number in range(2):
         write_xyz(positions[number], BOXES["open"], f"traj.{number}.xyz")
-    client.write_scheduler_file("scheduler.json")
+    Path("scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     done = command("--traj", "traj.xyz", "--multi", "2", "--scheduler", "scheduler.json")
     assert (done.returncode, done.stdout) == (0, b""), done.stderr
     for number, (a, b) in enumerate([(0, 4), (1, 8)]):

@@ -89,7 +89,7 @@ class Spreading:
         """Results wait on the workers, and come here one at a time."""
         pending: collections.deque[tuple[Range, Any]] = collections.deque()
         ranges, numbers, fault = self._ranges(), itertools.count(), None
-        with _dask_faults_explained(), closing(ranges):
+        with _dask_faults_explained(self._client), closing(ranges):
             try:
                 self._client.register_plugin(self._holder, self._name)
                 while True:
@@ -159,8 +159,11 @@ class Spreading:
 
 
 @contextmanager
-def _dask_faults_explained() -> Iterator[None]:
+def _dask_faults_explained(client: Any) -> Iterator[None]:
     try:
         yield
-    except (CancelledError, OSError) as error:
+    except Exception as error:
+        # A client that has lost its scheduler fails in a different way at each of its methods.
+        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+            raise
         raise ClusterError("The connection to the scheduler was lost, or it cancelled the work.") from error
