@@ -16,9 +16,11 @@ lint: $(VENV)/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: $(VENV)/product
+docs: $(VENV)/tools
 	rm -rf docs/reference
 	$(BIN)/pycvdriver manual --write docs/reference
+	$(BIN)/python scripts/list_support.py
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/product
 	$(if $(and $(DATA),$(PLUMED),$(PLUMED_NEWEST)),,$(error Give DATA=, PLUMED= and PLUMED_NEWEST=; see docs/performance.md))
@@ -27,6 +29,7 @@ bench: $(VENV)/product
 		--peer '$(PLUMED_NEWEST) driver' --peer '$(PLUMED) driver'
 	$(BIN)/python benchmarks/threads_and_forces.py $(DATA)
 	$(BIN)/python benchmarks/alternatives.py $(DATA)
+	$(BIN)/python benchmarks/cluster.py $(DATA)
 	for name in pair_kernel startup scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 signatures: TABLE := pycvdriver/kernels/signatures.jsonl

@@ -1,7 +1,6 @@
 """Collective variables from a plumed.dat and a trajectory.
 
-The public interface is the `pycvdriver` command, the names in `__all__`, `pycvdriver.plugin` and
-`plumedCommunications`. Every other submodule is private, and may change.
+docs/interface.md lists what is public. All else is private, and may change.
 """
 
 import importlib

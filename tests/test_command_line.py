@@ -1,5 +1,6 @@
 import os
 import pty
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -149,6 +150,11 @@ def test_checking_an_input_loads_neither_numba_nor_mdtraj():
 @pytest.mark.parametrize("name", action_names())
 def test_the_manual_lists_every_keyword(name):
     assert all(f"`{keyword}" in topic_page(name) for keyword in keywords_of(find_action(name)))
+
+
+def test_the_lists_of_what_is_supported_are_those_that_make_docs_writes():
+    script = runpy.run_path(ROOT / "scripts" / "list_support.py")
+    assert script["page"]() == script["PAGE"].read_text(encoding="utf-8")
 
 
 def test_the_reference_pages_are_those_that_make_docs_writes():

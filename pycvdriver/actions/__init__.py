@@ -35,6 +35,14 @@ def _installed(search_path: tuple[str, ...]) -> importlib.metadata.EntryPoints:
     return importlib.metadata.entry_points(group=_ENTRY_POINT_GROUP)
 
 
+def built_in_names() -> list[str]:
+    return sorted(_modules())
+
+
+def plumed_names() -> list[str]:
+    return (_FOLDER / "plumed_names.txt").read_text(encoding="utf-8").split()
+
+
 def action_names(loaded: Registry | None = None) -> list[str]:
     return sorted({*_modules(), *PLUGINS, *_entry_points(), *(loaded or ())})
 
@@ -54,7 +62,7 @@ def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
     if name in _modules():
         importlib.import_module(_modules()[name])
         return BUILT_IN[name]
-    in_plumed = (_FOLDER / "plumed_names.txt").read_text(encoding="utf-8").split()
+    in_plumed = plumed_names()
     if name in in_plumed:
         raise InputError(
             f"{name} is a PLUMED action that pycvdriver does not support. `pycvdriver manual` lists those it does."

@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 _FORMAT_FLAGS = {"ixtc": "XTC", "itrr": "TRR", "ixyz": "XYZ", "igro": "GRO", "idlp4": "DL_POLY 4"}
 _MOLFILE_FORMATS = ("xtc", "trr", "gro", "g96", "dcd", "pdb", "crd", "crdbox", "netcdf", "lammpstrj", "dtr", "rst7")
-_UNSUPPORTED_FLAGS = (
+UNSUPPORTED_FLAGS = (
     *("mf_trj", "shortcut-ofile", "valuedict-ofile"),
     *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
 )
@@ -49,7 +49,7 @@ def _refuse(ctx: click.Context, param: click.Parameter, value: str | None) -> No
 
 
 def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., None]:
-    for flag in _UNSUPPORTED_FLAGS:
+    for flag in UNSUPPORTED_FLAGS:
         command = click.option(f"--{flag}", hidden=True, expose_value=False, callback=_refuse)(command)
     for kind in _MOLFILE_FORMATS:
         command = click.option(f"--mf_{kind}", multiple=True, hidden=True)(command)

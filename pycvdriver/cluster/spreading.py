@@ -20,7 +20,7 @@ from pycvdriver.cluster.versions import versions
 from pycvdriver.cluster.worker import Holder, run_range
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.stateless import HalfDone
-from pycvdriver.errors import ClusterError, Location, PycvdriverError
+from pycvdriver.errors import ClusterError, Location, PycvdriverError, UserCodeError
 from pycvdriver.formats.trajectory.base import Reader, Span
 
 _log = logging.getLogger(__name__)
@@ -138,6 +138,9 @@ class Spreading:
         except KilledWorker as error:
             frames = f"frames {stretch.first_frame + 1} to {stretch.first_frame + stretch.frames} of {stretch.name}"
             raise ClusterError(f"Several workers died on {frames}. Their logs say why; it is often memory.") from error
+        if isinstance(outcome.error, UserCodeError) and (here := self._run_here(task)).error:
+            # Only here does the traceback show the user's file.
+            return here
         if not self._checked_plugins.issuperset(outcome.samples):
             self._check_plugins(task, outcome)
         frames_done = sum(len(block.half.piece.steps) for block in outcome.blocks)
@@ -145,10 +148,13 @@ class Spreading:
         self._frames_in_time = max(1, int(frames_done * seconds / max(outcome.seconds, 1e-4)))
         return outcome
 
+    def _run_here(self, task: Range) -> Outcome:
+        return self._assignment.run(task, "on the client", 1)
+
     def _check_plugins(self, task: Range, outcome: Outcome) -> None:
         """A plugin's file is not run on the workers, so a setting that it makes for the process is missing there."""
         self._checked_plugins.update(outcome.samples)
-        for name, here in self._assignment.run(task, "on the client", 1).samples.items():
+        for name, here in self._run_here(task).samples.items():
             there = outcome.samples.get(name, here)
             rounding = _ROUNDING * np.abs(here[np.isfinite(here)]).max(initial=0)
             if here.shape != there.shape or not np.allclose(here, there, rtol=0, atol=rounding, equal_nan=True):
