@@ -12,7 +12,7 @@ import numpy as np
 from mdtraj.formats.registry import FormatRegistry
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.errors import TrajectoryError
+from pycvdriver.errors import TrajectoryError, missing_extra
 from pycvdriver.formats.stream import STANDARD_INPUT
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader, Span, as_typed, naming_frame
 from pycvdriver.formats.trajectory.boxes import box_from_cell
@@ -134,6 +134,6 @@ def _quietly() -> Iterator[None]:
     except TrajectoryError:
         raise
     except ImportError as error:
-        raise BadFrame(f"this format needs a package that is missing; install pycvdriver[formats] ({error})") from None
+        raise BadFrame(missing_extra(f"this format, for lack of {error.name or 'a package'},", "formats")) from None
     except Exception as error:  # mdtraj raises every kind for a bad file.
         raise BadFrame(f"mdtraj {mdtraj.__version__} says: {str(error).strip().rstrip('.')}") from None
