@@ -1,6 +1,7 @@
 """A run on a Dask cluster writes the bytes that a local run does. Every cluster here listens on loopback only."""
 
 import gzip
+import gzip
 import io
 import json
 import logging
@@ -70,6 +71,8 @@ def outcome(folder, text, trajectory, values=(), **options):
         except PycvdriverError as raised:
             error = type(raised), str(raised)
         files = {path.name: path.read_bytes() for path in Path().iterdir() if path.is_file()}
+        # A compressed file's bytes show when it was flushed.
+        files |= {name: gzip.decompress(data) for name, data in files.items() if name.endswith(".gz")}
     shutil.rmtree(folder)
     return files, printed.getvalue(), result, error
 
@@ -77,7 +80,10 @@ def outcome(folder, text, trajectory, values=(), **options):
 def assert_as_local(client, text, trajectory="traj.xyz", values=(), fails=None, **options):
     local = outcome("local", text, trajectory, values, **options)
     assert (local[-1] and local[-1][0]) is fails, local[-1]
-    assert outcome("spread", text, trajectory, values, scheduler=client, **options) == local
+    spread = outcome("spread", text, trajectory, values, scheduler=client, **options)
+    assert spread[-1] == local[-1]
+    assert [name for name, data in local[0].items() if spread[0].get(name) != data] == []
+    assert spread == local
     return local[0]
 
 

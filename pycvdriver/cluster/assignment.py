@@ -58,8 +58,11 @@ class Assignment:
     def pickled(self, job: Job) -> bytes:
         stage = self._work.stage
         going = {*(task.action for task in (*stage.forward, *stage.backward)), *stage.outputs}
+        # The parts of one statement read each other's settings, so they travel together.
+        statements = {action.location for action in going}
         staying = [
-            *(action for action in job.actions if action not in going),
+            *(action for action in job.actions if action.location not in statements),
+            job.scope.atoms.of_multicolvar,
             job.scope.open_files,
             job.scope.modules,
             job.scope.plugins,
@@ -141,6 +144,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def persistent_id(self, thing: Any) -> int | None:
         return id(thing) if id(thing) in self._staying else None
+
+    def reducer_override(self, thing: Any) -> Any:
+        # Left to cloudpickle, a view would arrive as bytes, which NumPy takes for one string.
+        return (memoryview, (np.array(thing),)) if isinstance(thing, memoryview) else super().reducer_override(thing)
 
 
 class _LeftOnClient:
