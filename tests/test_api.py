@@ -106,7 +106,7 @@ def test_errors_are_exceptions(arguments, message):
 
 def test_every_flag_has_an_argument():
     flags = {option.name for option in driver.params if option.expose_value}
-    left = flags - set(inspect.signature(compute).parameters) - {"traj", "noatoms"}
+    left = flags - set(inspect.signature(compute).parameters) - {"traj", "noatoms", "multi"}
     assert all(name.startswith(("i", "mf_")) for name in left)
     assert all(hasattr(pycvdriver, name) for name in pycvdriver.__all__)
 
