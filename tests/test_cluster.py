@@ -1,7 +1,6 @@
 """A run on a Dask cluster writes the bytes that a local run does. Every cluster here listens on loopback only."""
 
 import gzip
-import gzip
 import io
 import json
 import logging
@@ -127,6 +126,12 @@ def test_every_action(client, text):
         ("t: TIME\nCOMMITTOR ARG=t BASIN_LL1=12 BASIN_UL1=99 FILE=basin\n" + METAD, {}),
         ("DUMPATOMS ATOMS=1-12 FILE=out.xtc STRIDE=3\nDEBUG logActivity logRequestedAtoms FILE=activity", {}),
         (METAD, {"start": 7, "stop": 35, "stride": 3, "initial_step": 2, "trajectory_stride": 5, "timestep": 0.1}),
+        (
+            "m: CONTACT_MATRIX GROUP=1-12 SWITCH={RATIONAL R_0=0.5 D_MAX=1}\n"
+            "n: COORDINATIONNUMBER SPECIES=1-12 R_0=0.5\no: OUTER_PRODUCT ARG=n,n\n"
+            "f: CUSTOM ARG=o FUNC=1+x PERIODIC=NO\ns: CUSTOM ARG=m,f FUNC=x*y PERIODIC=NO\nPRINT ARG=s FILE=sparse",
+            {},
+        ),
         ("e: ENERGY\nPRINT ARG=e", {"energy": "energies", "start": 3, "stride": 2}),
     ],
 )
@@ -238,6 +243,12 @@ def test_an_ordered_plugin_stays_on_the_client(client):
     text = load_plugin(body="lock.locked()", more="import threading\nlock = threading.Lock()\nProcess.ordered = True")
     pycvdriver.compute(text, "traj.xyz", scheduler=client)
     assert processes() == {os.getpid()}
+
+
+def test_a_plugin_may_cache_a_function(client):
+    text = load_plugin(body="scale()", more="import functools\n@functools.cache\ndef scale():\n    return 2")
+    local, spread = (pycvdriver.compute(text, "traj.xyz", scheduler=where) for where in (None, client))
+    np.testing.assert_equal(dict(spread), dict(local))
 
 
 def test_a_plugin_that_cannot_travel_or_that_fails(client):

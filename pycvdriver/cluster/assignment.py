@@ -4,10 +4,11 @@ A worker therefore reads no file but the trajectory, and sets up no action: it c
 of the input, a HILLS file that the client is writing, or the side effects of a PYCV module.
 """
 
+import functools
 import io
 import pickle
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
@@ -62,7 +63,6 @@ class Assignment:
         statements = {action.location for action in going}
         staying = [
             *(action for action in job.actions if action.location not in statements),
-            job.scope.atoms.of_multicolvar,
             job.scope.open_files,
             job.scope.modules,
             job.scope.plugins,
@@ -146,8 +146,20 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return id(thing) if id(thing) in self._staying else None
 
     def reducer_override(self, thing: Any) -> Any:
-        # Left to cloudpickle, a view would arrive as bytes, which NumPy takes for one string.
-        return (memoryview, (np.array(thing),)) if isinstance(thing, memoryview) else super().reducer_override(thing)
+        if isinstance(thing, memoryview):
+            # Left to cloudpickle, it would arrive as bytes, which NumPy takes for one string.
+            return memoryview, (np.array(thing),)
+        if isinstance(thing, _Cached) and ("<locals>" in thing.__qualname__ or thing.__module__ in local_modules()):
+            # It would go by a name that no worker can import.
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
+        return super().reducer_override(thing)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+_Cached: Any = type(functools.cache(len))
 
 
 class _LeftOnClient:
