@@ -35,9 +35,13 @@ def sum_over_groups(
         starts = search.centres.starts
         for cell in range(len(starts) - 1):
             size = load_cell(search, cell)
-            for centre in range(starts[cell], starts[cell + 1]):
-                for start in range(first_candidate(search, cell, centre), size, BATCH):
-                    count = min(BATCH, size - start)
+            # One batch of candidates meets every centre while it is in the fastest cache.
+            for batch_start in range(0, size, BATCH):
+                for centre in range(starts[cell], starts[cell + 1]):
+                    start = max(batch_start, first_candidate(search, cell, centre))
+                    count = min(batch_start + BATCH, size) - start
+                    if count <= 0:
+                        break
                     count = load_batch(search, lattices, f, ids, centre, start, batch, count, with_gradient)
                     apply_switch(switch, batch, count, with_gradient)
                     sums[f] += total(batch.results[0], count)
