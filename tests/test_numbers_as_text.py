@@ -47,3 +47,9 @@ def test_numbers_are_scanned_exactly(number_format):
     text = np.frombuffer("".join(f" name\t{word}\r\n" for word in words).encode(), np.uint8).copy()
     lines = Lines(text, np.flatnonzero(text == ord("\n")), np.arange(len(words)), 1, 0)
     assert lines.numbers(np.arange(len(words)), 1, 1, "a number").ravel().tolist() == list(map(float, words))
+
+
+def test_repeated_rows_keep_the_sign_of_zero():
+    rows = [(0.0, 1.5), (0.0, 1.5), (0.0, 1.5), (-0.0, 1.5), (-0.0, 1.5), (-0.0, -12.5), (0.0, 1.5)]
+    template = "X %f %7.2f\n"
+    assert RowFormat(template).render(np.array(rows)).split() == [(template % row).encode() for row in rows]

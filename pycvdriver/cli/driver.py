@@ -1,7 +1,5 @@
 """`pycvdriver driver`, which takes the flags of `plumed driver`."""
 
-import atexit
-import gc
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +8,7 @@ from typing import Any
 import click
 
 import pycvdriver
+from pycvdriver.cli import process
 from pycvdriver.cli.console import ProgressBar, private_standard_output, reporting
 from pycvdriver.cli.options import A_FILE, Parsed, complete_file, number_format, real
 
@@ -24,7 +23,6 @@ UNSUPPORTED_FLAGS = (
 _ABOUT_ATOMS = ("top", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
 _LARGEST_STEP = 2**53
 _FRAME = click.IntRange(0, _LARGEST_STEP)
-_OBJECTS_PER_COLLECTION = 200_000
 
 
 def _box(text: str) -> tuple[float, ...]:
@@ -135,9 +133,7 @@ def driver(**options: Any) -> None:
         raise click.UsageError("Replicas cannot share standard input.")
     given = {name: value for name, value in options.items() if value is not None}
     with reporting(), private_standard_output() as stdout:
-        # Imports make many objects and no garbage: collecting meanwhile, and at exit, only costs time.
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
+        process.tune()
 
         def run(files: tuple[str, ...], own: dict[str, Any]) -> None:
             pycvdriver.compute(

@@ -29,7 +29,8 @@ class Records(NamedTuple):
     @classmethod
     def joined(cls, *parts: "Records") -> "Records":
         """The parts' first records as one record, then their second ones, and so on."""
-        return cls.of([b"".join(pieces) for pieces in zip(*(part.split() for part in parts), strict=True)])
+        pieces = [piece for record in zip(*(part._views() for part in parts), strict=True) for piece in record]
+        return cls(memoryview(b"".join(pieces)), np.sum([part.ends for part in parts], axis=0))
 
     def grouped(self, sizes: int | IntArray) -> "Records":
         """Join runs of records, all of one size or each of its own."""
@@ -41,8 +42,11 @@ class Records(NamedTuple):
         return Records(self.data[: self.ends[count - 1] if count else 0], self.ends[:count])
 
     def split(self) -> list[bytes]:
+        return [bytes(view) for view in self._views()]
+
+    def _views(self) -> list[memoryview]:
         ends = self.ends.tolist()
-        return [bytes(self.data[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
+        return [self.data[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
 def check_number_format(text: str) -> str:

@@ -68,13 +68,30 @@ def _put_fixed(text: ByteArray, at: np.uint64, x: float, width: int, decimals: i
     return end
 
 
+@inline
+def _repeats(bits: IntArray, row: int) -> bool:
+    different = 0
+    for column in range(bits.shape[1]):
+        different |= bits[row, column] ^ bits[row - 1, column]
+    return different == 0
+
+
 @kernel
 def print_rows(table: Array, layout: RowLayout, text: ByteArray, ends: IntArray) -> bool:
     """Print each number as %W.Df, and note where each row ends. Fails if one is too large or not finite."""
     at = np.uint64(0)
     literals, bounds, widths, decimals = layout
     columns = table.shape[1]
+    start, bits = at, table.view(np.int64)
     for row in range(table.shape[0]):
+        last_start, start = start, at
+        # Most rows of a file of forces are zeros, like the one before.
+        if row and _repeats(bits, row):
+            for k in range(last_start, start):
+                text[at] = text[k]
+                at += _ONE
+            ends[row] = at
+            continue
         for column in range(columns + 1):
             for k in range(np.uint64(bounds[column]), np.uint64(bounds[column + 1])):
                 text[at] = literals[k]

@@ -146,9 +146,7 @@ def _triclinic_squares(
     for k in range(count):
         p, q, r = on_a[k], on_b[k], on_c[k]
         faces = _larger(_larger(_gain(p, aa), _gain(q, bb)), _larger(_gain(r, cc), 0.0))
-        edges = _larger(
-            _larger(_either(p, q, aa + bb, ab), _either(p, r, aa + cc, ac)), _either(q, r, bb + cc, bc)
-        )
+        edges = _larger(_larger(_either(p, q, aa + bb, ab), _either(p, r, aa + cc, ac)), _either(q, r, bb + cc, bc))
         corners = _larger(_either(p + q, r, aa + bb + cc + ab, ac + bc), _either(p - q, r, aa + bb + cc - ab, ac - bc))
         r2[k] = abs(r2[k] - _larger(_larger(faces, edges), corners))
 
