@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import scripts_of_others
-from timing import PYCVDRIVER, folder_with, median, workload
+from timing import PYCVDRIVER, folder_with, median, once, workload
 
 JOBS = {
     "torsions": (
@@ -25,6 +25,6 @@ for job, (text, flags) in JOBS.items():
         print(f"{job:11}{'pycvdriver':11}{median([*PYCVDRIVER, *flags], folder):6.2f} s")
         ours = np.loadtxt(folder / "OUT")[:, -1]
         for script in (name for name in vars(scripts_of_others) if name.startswith(f"{job}_")):
-            seconds = median([sys.executable, Path(scripts_of_others.__file__).resolve(), script], folder)
+            seconds = once([sys.executable, Path(scripts_of_others.__file__).resolve(), script], folder)
             difference = np.abs(np.loadtxt(folder / "OUT", ndmin=2)[:, -1] - ours).max() / np.abs(ours).max()
             print(f"{job:11}{script.partition('_')[2]:11}{seconds:6.2f} s; relative difference {difference:.0e}")
