@@ -7,6 +7,7 @@ of the input, a HILLS file that the client is writing, or the side effects of a 
 import functools
 import io
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -149,10 +150,15 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(thing, memoryview):
             # Left to cloudpickle, it would arrive as bytes, which NumPy takes for one string.
             return memoryview, (np.array(thing),)
-        if isinstance(thing, _Cached) and ("<locals>" in thing.__qualname__ or thing.__module__ in local_modules()):
-            # It would go by a name that no worker can import.
+        if isinstance(thing, _Cached) and not _importable(thing):
+            # Left to pickle, it would go by its name.
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
+
+
+def _importable(function: Any) -> bool:
+    module = None if function.__module__ in local_modules() else sys.modules.get(function.__module__)
+    return getattr(module, getattr(function, "__qualname__", ""), None) is function
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
