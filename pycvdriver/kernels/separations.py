@@ -78,14 +78,14 @@ def _fused_dot(a: Vector, b: Vector) -> float:
 @inline
 def _better(best: tuple[float, float], overlap: float, length2: float, code: float) -> tuple[float, float]:
     """Would a shift by ± a lattice vector shorten the separation by more than the best so far?"""
-    gain = abs(overlap) - length2
+    gain = _gain(overlap, length2)
     return (gain if gain > best[0] else best[0]), (np.copysign(code, overlap) if gain > best[0] else best[1])
 
 
 @inline
-def _best_shift(d: Vector, a: Vector, b: Vector, c: Vector) -> tuple[float, float]:
-    """Of the 27 nearest lattice points, the one nearest to d: what it takes off d², and its code 16i + 4j + k."""
-    p, q, r = _fused_dot(d, times(2.0, a)), _fused_dot(d, times(2.0, b)), _fused_dot(d, times(2.0, c))
+def _best_shift(d: Vector, a: Vector, b: Vector, c: Vector) -> float:
+    """Of the 27 nearest lattice points, the code 16i + 4j + k of the one nearest to d."""
+    p, q, r = dot(d, times(2.0, a)), dot(d, times(2.0, b)), dot(d, times(2.0, c))
     aa, bb, cc, ab, ac, bc = dot(a, a), dot(b, b), dot(c, c), 2.0 * dot(a, b), 2.0 * dot(a, c), 2.0 * dot(b, c)
     best = _better((0.0, 0.0), p, aa, 16.0)
     best = _better(best, q, bb, 4.0)
@@ -99,7 +99,7 @@ def _best_shift(d: Vector, a: Vector, b: Vector, c: Vector) -> tuple[float, floa
     best = _better(best, p + q + r, aa + bb + cc + ab + ac + bc, 21.0)
     best = _better(best, p + q - r, aa + bb + cc + ab - ac - bc, 19.0)
     best = _better(best, p - q + r, aa + bb + cc - ab + ac - bc, 13.0)
-    return _better(best, p - q - r, aa + bb + cc - ab - ac + bc, 11.0)
+    return _better(best, p - q - r, aa + bb + cc - ab - ac + bc, 11.0)[1]
 
 
 @fused
@@ -156,7 +156,7 @@ def _shift_to_nearest(basis: Matrix, batch: Batch, count: int) -> None:
     dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
     a, b, c = basis
     for n in range(count):
-        code = _best_shift((dx[n], dy[n], dz[n]), a, b, c)[1]
+        code = _best_shift((dx[n], dy[n], dz[n]), a, b, c)
         i = np.rint(code * 0.0625)
         j = np.rint(code * 0.25 - 4.0 * i)
         d = subtract((dx[n], dy[n], dz[n]), apply((i, j, code - 16.0 * i - 4.0 * j), basis))
