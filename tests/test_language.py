@@ -9,8 +9,9 @@ from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError
 from pycvdriver.language.atom_lists import parse_atom_list
 from pycvdriver.language.expressions import FUNCTIONS, parse_expression, parse_integer, parse_real, variable
+from pycvdriver.language.items import value_items
 from pycvdriver.language.programs import compile_terms
-from pycvdriver.language.statements import parse_statements, value_items
+from pycvdriver.language.statements import parse_statements
 from pycvdriver.language.terms import gradient
 
 

@@ -153,7 +153,7 @@ BAD_LINES = {
     "MOLINFO STRUCTURE=molinfo.pdb\nWHOLEMOLECULES RESIDUES=1-3 MOLTYPE=protein": "but traj.xyz has 15 atoms",
     "WRAPAROUND ATOMS=1-5 AROUND=6 GROUPBY=2": "5 atoms do not make groups of 2",
     "WRAPAROUND ATOMS=1-4 AROUND=6 GROUPBY=2 PAIR": "for each group: 2, not 1",
-    "g: GROUP ATOMS=1 REMOVE=1\nWRAPAROUND ATOMS=1 AROUND=g": "AROUND holds no atom",
+    "g: GROUP ATOMS=1 REMOVE=1\nWRAPAROUND ATOMS=1 AROUND=g": "AROUND: This list holds no atom",
     "FIT_TO_TEMPLATE REFERENCE=missing.pdb": "Cannot read missing.pdb",
     "FIT_TO_TEMPLATE REFERENCE=template.pdb TYPE=DRMSD": "is not one of SIMPLE, OPTIMAL",
     "f: FIT_TO_TEMPLATE REFERENCE=no-beta.pdb TYPE=OPTIMAL\nPRINT ARG=f": "the beta column of no-beta.pdb",

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.value import Domain, Value
-from pycvdriver.errors import InputError, did_you_mean, located, missing_extra
+from pycvdriver.core.header_domains import domain_in
+from pycvdriver.core.value import Value
+from pycvdriver.errors import did_you_mean, missing_extra
 from pycvdriver.formats.colvar import read_columns
 
 if TYPE_CHECKING:
@@ -81,13 +82,5 @@ def read_colvar(path: str | os.PathLike[str]) -> Result:
     lack it. A last row that was only half written is dropped, with a warning in the log.
     """
     columns, constants = read_columns(os.fspath(path))
-    domains = {}
-    for name in columns:
-        if f"min_{name}" in constants:
-            low, line = constants[f"min_{name}"]
-            with located(line):
-                if f"max_{name}" not in constants:
-                    raise InputError(f"There is no max_{name} to go with this.")
-                domain = Domain.between(low, constants[f"max_{name}"][0])
-            domains[name] = domain.ends
-    return Result(columns, domains)
+    domains = {name: domain_in(constants, name) for name in columns if f"min_{name}" in constants}
+    return Result(columns, {name: domain.ends for name, domain in domains.items() if domain})

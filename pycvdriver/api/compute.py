@@ -6,16 +6,16 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import IO, TYPE_CHECKING, Any, Union
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pycvdriver.api.colvar import Result
+from pycvdriver.api.in_memory import is_mdtraj, real_array, trajectories_and_box
 from pycvdriver.cluster import run_on_cluster
 from pycvdriver.core.frame_range import FrameRange
 from pycvdriver.core.replica import Replica
 from pycvdriver.core.units import parse_unit
 from pycvdriver.engine.driver import Driver
-from pycvdriver.engine.settings import Settings, TrajectoryFile
+from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.output_file import text_stream
 from pycvdriver.formats.rows import check_number_format
@@ -98,9 +98,9 @@ def compute(
         raise InputError("--trajectory-time needs a trajectory, and takes the place of --timestep.")
     if energy is not None and trajectory is None and not parse_only:
         raise InputError("energy needs a trajectory. Without one, use READ.")
-    if _is_mdtraj(trajectory, "Trajectory") and top is None:
+    if is_mdtraj(trajectory, "Trajectory") and top is None:
         top = trajectory.topology  # type: ignore[union-attr]
-    files, fixed_box = _trajectories(trajectory, format, None if box is None else _numbers(box, "box"))
+    files, fixed_box = trajectories_and_box(trajectory, format, None if box is None else real_array(box, "box"))
     wanted = _listed(values)
     settings = Settings(
         **_input(plumed, Replica(replica)),
@@ -108,10 +108,10 @@ def compute(
         values=wanted,
         gradients=(wanted if gradients else "") if isinstance(gradients, bool) else _listed(gradients),
         box=fixed_box,
-        masses=None if masses is None else _numbers(masses, "masses"),
-        charges=None if charges is None else _numbers(charges, "charges"),
-        top="the topology" if _is_mdtraj(top, "Topology") else _path(top),
-        topology=top if _is_mdtraj(top, "Topology") else None,
+        masses=None if masses is None else real_array(masses, "masses"),
+        charges=None if charges is None else real_array(charges, "charges"),
+        top="the topology" if is_mdtraj(top, "Topology") else _path(top),
+        topology=top if is_mdtraj(top, "Topology") else None,
         pdb=_path(pdb),
         mc=_path(mc),
         natoms=natoms,
@@ -174,51 +174,3 @@ def _path(path: Path | None) -> str | None:
 
 def _listed(names: str | Iterable[str]) -> str:
     return names if isinstance(names, str) else " ".join(names)
-
-
-def _is_mdtraj(thing: object, kind: str) -> bool:
-    return "mdtraj" in sys.modules and isinstance(thing, getattr(sys.modules["mdtraj"], kind))
-
-
-def _numbers(given: Any, name: str) -> Any:
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        array = np.array(None)
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{name} must be an array of real numbers.")
-    return array
-
-
-def _trajectories(
-    given: Any, kind: str | None, box: Any
-) -> tuple[tuple[TrajectoryFile, ...], tuple[float, ...] | None]:
-    """The trajectories, and the one box that replaces theirs."""
-    if box is not None and (box.shape[-2:] if box.ndim == 3 else box.shape) not in ((3,), (9,), (3, 3)):
-        raise InputError(f"box must be 3 lengths, a 3 × 3 matrix, or one such matrix for each frame, not {box.shape}.")
-    if box is not None and not np.isfinite(box).all():
-        raise InputError("box must be finite.")
-    per_frame = box if box is not None and box.ndim == 3 else None
-    fixed = None if box is None or per_frame is not None else tuple(map(float, box.ravel()))
-    if given is None:
-        return (), fixed
-    paths = [given] if isinstance(given, str | os.PathLike) else given
-    if isinstance(paths, list | tuple) and paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        if per_frame is not None:
-            raise InputError("A box for each frame goes with an array of positions, not with files.")
-        molfile = (kind or "").startswith("mf_")
-        return tuple(
-            TrajectoryFile(os.fspath(path), kind and kind.removeprefix("mf_"), molfile) for path in paths
-        ), fixed
-    if kind is not None:
-        raise InputError("format is for files, but the trajectory is in memory.")
-    times = None
-    if _is_mdtraj(given, "Trajectory"):
-        given, times, per_frame = given.xyz, given.time, given.unitcell_vectors if per_frame is None else per_frame
-    positions = _numbers(given, "trajectory")
-    if positions.ndim != 3 or positions.shape[2] != 3:
-        raise InputError(f"The trajectory must have the shape (frames, atoms, 3), not {positions.shape}.")
-    boxes = np.broadcast_to(0.0, (len(positions), 3, 3)) if per_frame is None else per_frame
-    if len(boxes) != len(positions):
-        raise InputError(f"There are {len(positions)} frames, but {len(boxes)} boxes.")
-    return (TrajectoryFile("the trajectory", frames=(positions, boxes, times)),), fixed

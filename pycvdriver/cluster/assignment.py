@@ -4,22 +4,17 @@ A worker therefore reads no file but the trajectory, and sets up no action: it c
 of the input, a HILLS file that the client is writing, or the side effects of a PYCV module.
 """
 
-import functools
-import io
-import pickle
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import closing
+from typing import NamedTuple
 
-import cloudpickle
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.cluster.pickling import pickled, unpickled
 from pycvdriver.cluster.returning import Packed, Returning
 from pycvdriver.core.block import Block
-from pycvdriver.core.user_code import local_modules
 from pycvdriver.engine.decoding import Stretch
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.pipeline import Pace
@@ -27,6 +22,8 @@ from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.errors import ClusterError, Location, PycvdriverError
 from pycvdriver.formats.trajectory import open_reader
 from pycvdriver.formats.trajectory.base import Reader, Span, naming_frame
+
+_SHARE_IT = "It must be on a file system that all the workers share, under the same path."
 
 
 class Range(NamedTuple):
@@ -68,21 +65,18 @@ class Assignment:
             job.scope.modules,
             job.scope.plugins,
         ]
-        pickler = _Pickler(stream := io.BytesIO(), staying)
-        with _user_modules_by_value():
-            try:
-                pickler.dump(self)
-            except Exception as error:  # An object's own `__reduce__` may raise anything.
-                names = ", ".join(sorted({action.name for action in going if action.is_plugin()})) or "The input"
-                raise ClusterError(
-                    f"{names} cannot be sent to the workers: {error}. Make that object inside the function that "
-                    "uses it, or set `ordered = True` on the class, which keeps it on the client."
-                ) from error
-        return stream.getvalue()
+        try:
+            return pickled(self, staying)
+        except Exception as error:  # An object's own `__reduce__` may raise anything.
+            names = ", ".join(sorted({action.name for action in going if action.is_plugin()})) or "The input"
+            raise ClusterError(
+                f"{names} cannot be sent to the workers: {error}. Make that object inside the function that "
+                "uses it, or set `ordered = True` on the class, which keeps it on the client."
+            ) from error
 
     @staticmethod
     def from_pickled(data: bytes) -> "Assignment":
-        assignment: Assignment = _Unpickler(io.BytesIO(data)).load()
+        assignment: Assignment = unpickled(data)
         assignment._work.scope.held_warnings = []
         return assignment
 
@@ -131,60 +125,3 @@ class Assignment:
             return open_reader(task.path, task.stretch.file.kind, self._hints)
         except PycvdriverError as error:
             raise ClusterError(f"The worker {worker} cannot use the trajectory. {error} {_SHARE_IT}") from None
-
-
-_SHARE_IT = "It must be on a file system that all the workers share, under the same path."
-
-
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """The scope leads to every action, and some hold open files or gigabytes of hills."""
-
-    def __init__(self, stream: io.BytesIO, staying: list[Any]) -> None:
-        super().__init__(stream)
-        self._staying = {id(thing) for thing in staying}
-
-    def persistent_id(self, thing: Any) -> int | None:
-        return id(thing) if id(thing) in self._staying else None
-
-    def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, memoryview):
-            # Left to cloudpickle, it would arrive as bytes, which NumPy takes for one string.
-            return memoryview, (np.array(thing),)
-        if isinstance(thing, _Cached) and not _importable(thing):
-            # Left to pickle, it would go by its name.
-            return _cached, (thing.__wrapped__, thing.cache_parameters())
-        return super().reducer_override(thing)
-
-
-def _importable(function: Any) -> bool:
-    module = None if function.__module__ in local_modules() else sys.modules.get(function.__module__)
-    return getattr(module, getattr(function, "__qualname__", ""), None) is function
-
-
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
-
-
-_Cached: Any = type(functools.cache(len))
-
-
-class _LeftOnClient:
-    """It has no attributes, so any use of it fails."""
-
-
-class _Unpickler(pickle.Unpickler):
-    def persistent_load(self, pid: int) -> _LeftOnClient:
-        return _LeftOnClient()
-
-
-@contextmanager
-def _user_modules_by_value() -> Iterator[None]:
-    """A worker cannot import what lies beside the input, and would keep an old version if it could."""
-    local = local_modules().values()
-    for module in local:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in local:
-            cloudpickle.unregister_pickle_by_value(module)

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core import differences
-from pycvdriver.core.atoms import AtomRequest
+from pycvdriver.core.atom_requests import AtomRequest
+from pycvdriver.core.binding import bind_keywords
 from pycvdriver.core.block import Forces, Frames, Inputs
-from pycvdriver.core.keywords import bind_keywords, flag
+from pycvdriver.core.keywords import flag
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Domain, Entries, Value, sum_per_frame
+from pycvdriver.core.value import Domain, Entries, Value
 from pycvdriver.core.wholeness import Molecule, WholenessCheck
 from pycvdriver.errors import InputError, Location, StoppedAtFrame
 from pycvdriver.language.statements import Word
@@ -93,10 +94,7 @@ class Action:
 
         The default is by central differences.
         """
-        ahead, behind = (self._differences(inputs, forces, sign * differences.CENTRAL_STEP) for sign in (1, -1))
-        if ahead.atoms is None:
-            return Forces(_means(ahead.args or [], behind.args or []))
-        return Forces(_means(ahead.args or [], behind.args or []), *_means(ahead[1:], behind[1:]))
+        return differences.central(self, inputs, forces)
 
     # For `setup`.
 
@@ -211,35 +209,6 @@ class Action:
     def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return self.pull_back(inputs, forces)
 
-    def _differences(self, inputs: Inputs, forces: Sequence[Array | None], step: float) -> Forces:
-        before = [np.array(numbers) for numbers in self.evaluate(inputs)]
-
-        def change(**moved: Any) -> Array:
-            total = np.zeros(len(inputs.steps))
-            after = self.evaluate(inputs._replace(**moved))
-            for value, force, old, new in zip(self.values, forces, before, after, strict=True):
-                if force is not None:
-                    total += sum_per_frame(force * value.difference(new, old))
-            return total
-
-        def arg_slopes(i: int) -> Array:
-            return differences.slopes(
-                lambda x: change(args=[*inputs.args[:i], x, *inputs.args[i + 1 :]]), inputs.args[i], step
-            )
-
-        on_args = [arg_slopes(i) for i in range(len(self.args))]
-        if not self.reads_box:
-            return Forces(on_args)
-        on_atoms = differences.slopes(lambda x: change(positions=x), inputs.positions, step)
-        virial = differences.box_slopes(
-            lambda x, cell: change(positions=x, cell=cell), inputs.positions, inputs.cell, step
-        )
-        return Forces(on_args, on_atoms, virial)
-
-
-def _means(first: Sequence[Any], second: Sequence[Any]) -> list[Array]:
-    return [(a + b) / 2 for a, b in zip(first, second, strict=True)]
-
 
 class Differentiable(Action):
     """An action whose derivatives the user may swap for finite differences."""
@@ -248,7 +217,7 @@ class Differentiable(Action):
 
     def input_forces(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         if self.numerical_derivatives:
-            return self._differences(inputs, forces, differences.STEP)
+            return differences.one_sided(self, inputs, forces)
         return self.pull_back(inputs, forces)
 
     def unpack(self, result: Array, frames: int) -> Array:

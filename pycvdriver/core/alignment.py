@@ -6,8 +6,8 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.cell import transform, virial
-from pycvdriver.core.value import dense
 
 
 class Fit(NamedTuple):

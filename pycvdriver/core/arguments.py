@@ -4,7 +4,7 @@ import re
 
 from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError, did_you_mean
-from pycvdriver.language.statements import value_items
+from pycvdriver.language.items import value_items
 
 _AUTOMATIC_LABEL = re.compile(r"@[0-9]{1,9}")
 _POSIX_CLASSES = {

@@ -6,11 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import for_each_element, sum_per_frame
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.function import TakesArguments
 from pycvdriver.core.keywords import PositiveCount, keyword
 from pycvdriver.core.shortcut import as_result, own_value
-from pycvdriver.core.value import sum_per_frame
+
+LIVE_REPLICAS = "needs several live replicas, and pycvdriver replays one trajectory."
 
 
 class Bias(TakesArguments):
@@ -51,15 +53,12 @@ class SeparableBias(Bias):
         on_bias, on_force2 = forces
         on_args = []
         for _, slope, curvature in self._potentials(inputs):
-            force = np.zeros_like(slope) if on_bias is None else spread(on_bias, slope) * slope
-            on_args.append(force if on_force2 is None else force + spread(on_force2, slope) * 2 * slope * curvature)
+            force = np.zeros_like(slope) if on_bias is None else for_each_element(on_bias, slope) * slope
+            on_args.append(
+                force if on_force2 is None else force + for_each_element(on_force2, slope) * 2 * slope * curvature
+            )
         return Forces(on_args)
 
     def _potentials(self, inputs: Inputs) -> Iterator[tuple[Array, Array, Array | float]]:
         for i, (arg, x) in enumerate(zip(self.args, inputs.args, strict=True)):
             yield self.potential(i, arg.difference(x, self.at[i]))
-
-
-def spread(per_frame: Array, like: Array) -> Array:
-    """One number a frame, repeated for each element."""
-    return np.broadcast_to(per_frame.reshape(-1, *[1] * (like.ndim - 1)), like.shape)

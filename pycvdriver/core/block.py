@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, IntArray
-from pycvdriver.core.atoms import AtomRequest
+from pycvdriver.core.arithmetic import dense, sum_per_frame
+from pycvdriver.core.atom_requests import AtomRequest
 from pycvdriver.core.cell import Cell
-from pycvdriver.core.value import Entries, Value, dense
+from pycvdriver.core.value import Entries, Value
 from pycvdriver.errors import PycvdriverError
 
 # The steps that any of these divides.
@@ -37,6 +39,21 @@ class Forces(NamedTuple):
     args: list[Array] | None = None
     atoms: Array | None = None
     virial: Array | None = None
+
+    @classmethod
+    def on_arguments(cls, inputs: Inputs, forces: Iterable[Array]) -> Forces:
+        """From those on the first arguments, in any shape. A scalar takes the sum over the elements that it met."""
+        pairs = zip(forces, inputs.args, strict=False)
+        return cls([(f if f.size == x.size else sum_per_frame(f)).reshape(x.shape) for f, x in pairs])
+
+    @classmethod
+    def on_columns(cls, inputs: Inputs, table: Array) -> Forces:
+        """From the force on `table_of` the arguments."""
+        ends = np.cumsum([x[0].size for x in inputs.args[:-1]], dtype=int)
+        return cls.on_arguments(inputs, np.split(table, ends, axis=1))
+
+    def with_more_virial(self, extra: Array) -> Forces:
+        return self._replace(virial=extra if self.virial is None else self.virial + extra)
 
 
 def on_stride(steps: IntArray, strides: Strides) -> BoolArray:

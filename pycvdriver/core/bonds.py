@@ -9,12 +9,12 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import dense, indices
 from pycvdriver.core.block import Forces
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.memory import require_room
-from pycvdriver.core.sparse import indices
 from pycvdriver.core.switch import Switch
-from pycvdriver.core.value import Pattern, dense
+from pycvdriver.core.value import Pattern
 from pycvdriver.kernels.layouts import FAINT
 
 _USUAL_NEIGHBOURS = 32

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.value import dense
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.errors import InputError
 from pycvdriver.kernels.layouts import KIND, OPEN
 

@@ -5,8 +5,8 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.block import Inputs
-from pycvdriver.core.value import dense
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_real
 
@@ -24,8 +24,6 @@ class Centring:
     def __init__(self, action: Action, atoms: IntArray, words: list[str], phases: bool, nopbc: bool) -> None:
         self._phases, self._nopbc = phases, nopbc
         self._fixed: Array | None = None
-        if not len(atoms):
-            raise action.error("ATOMS holds no atom.", "ATOMS")
         with located(action.where("WEIGHTS")):
             count = self._read_weights(action, atoms, words)
             if count != len(atoms):

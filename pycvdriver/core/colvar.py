@@ -10,11 +10,12 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Differentiable
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import Cell, virial
 from pycvdriver.core.formula import ColvarFormula, FrameCell
 from pycvdriver.core.keywords import flag
-from pycvdriver.core.value import SCALED_DOMAIN, Domain, Value, dense
+from pycvdriver.core.value import SCALED_DOMAIN, Domain, Value
 from pycvdriver.errors import InputError
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import indices
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.bonds import Species, contacts, squared
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.parts import part
-from pycvdriver.core.sparse import as_matrix, indices, padded
+from pycvdriver.core.sparse import as_matrix, padded
 from pycvdriver.core.switch import Switch
 from pycvdriver.core.triples import ratio
 from pycvdriver.core.value import Sparse, Value

@@ -14,11 +14,11 @@ from pycvdriver.core.grids import new_axis, on_grid, spans_domain
 from pycvdriver.core.keywords import Positive, PositiveCount, keyword, one_of
 from pycvdriver.core.memory import require_room
 from pycvdriver.core.parts import part
+from pycvdriver.core.six_digits import six_digits
 from pycvdriver.core.smoothing import DISCRETE, GAUSSIAN, GAUSSIAN_BIN, TRIANGULAR_BIN, Smoothing
 from pycvdriver.core.sparse import on_pattern
 from pycvdriver.core.switch import Switch
-from pycvdriver.core.value import Value, sum_per_frame
-from pycvdriver.core.window import six_digits
+from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.grid import Axis, grid_size
 from pycvdriver.kernels.hill_layouts import CUTOFF
@@ -58,12 +58,8 @@ class Estimate:
             heights = np.where(args[len(self.operands) - 1] < 0, 0.0, heights)
         return x, heights * self.owner.peak
 
-    def forces(self, args: Sequence[Array], on_x: Array, on_heights: Array) -> Forces:
-        forces = list(on_x)
-        if self._has_heights:
-            scaled = on_heights * self.owner.peak
-            forces.append(scaled if args[len(forces)].size == scaled.size else sum_per_frame(scaled))
-        return Forces([force.reshape(own.shape) for force, own in zip(forces, args, strict=False)])
+    def forces(self, inputs: Inputs, on_x: Array, on_heights: Array) -> Forces:
+        return Forces.on_arguments(inputs, [*on_x, *([on_heights * self.owner.peak] if self._has_heights else [])])
 
     def fit_to_box(self, box: Array) -> None:
         """Call it with the first frame's box."""
@@ -186,7 +182,7 @@ class _Density(Action):
         x, heights = self.estimate.samples(inputs.args)
         parts = [own.pull_back(x[:, f], heights[f], forces[0][f]) for f, own in self._smoothings(inputs)]
         on_x, on_heights = zip(*parts, strict=True)
-        return self.estimate.forces(inputs.args, np.concatenate(on_x, axis=1), np.concatenate(on_heights))
+        return self.estimate.forces(inputs, np.concatenate(on_x, axis=1), np.concatenate(on_heights))
 
 
 def density(owner: Action, estimate: Estimate, *metric: Value) -> Value:

@@ -6,16 +6,60 @@ They are forward differences with PLUMED's step, so that they also share its err
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import sum_per_frame
+from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import Cell, transform
+from pycvdriver.core.value import Value
 
 STEP = math.sqrt(sys.float_info.epsilon)
 # For the mean of a forward and a backward difference, where there is no PLUMED to match.
 CENTRAL_STEP = 1e-5
+
+
+class _Evaluated(Protocol):
+    args: list[Value]
+    values: list[Value]
+    reads_box: bool
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]: ...
+
+
+def one_sided(action: _Evaluated, inputs: Inputs, forces: Sequence[Array | None], step: float = STEP) -> Forces:
+    """What the action's `pull_back` would give."""
+    before = [np.array(numbers) for numbers in action.evaluate(inputs)]
+
+    def change(**moved: Any) -> Array:
+        total = np.zeros(len(inputs.steps))
+        after = action.evaluate(inputs._replace(**moved))
+        for value, force, old, new in zip(action.values, forces, before, after, strict=True):
+            if force is not None:
+                total += sum_per_frame(force * value.difference(new, old))
+        return total
+
+    def arg_slopes(i: int) -> Array:
+        return slopes(lambda x: change(args=[*inputs.args[:i], x, *inputs.args[i + 1 :]]), inputs.args[i], step)
+
+    on_args = [arg_slopes(i) for i in range(len(action.args))]
+    if not action.reads_box:
+        return Forces(on_args)
+    on_atoms = slopes(lambda x: change(positions=x), inputs.positions, step)
+    virial = box_slopes(lambda x, cell: change(positions=x, cell=cell), inputs.positions, inputs.cell, step)
+    return Forces(on_args, on_atoms, virial)
+
+
+def central(action: _Evaluated, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+    def means(first: Sequence[Any], second: Sequence[Any]) -> list[Array]:
+        return [(a + b) / 2 for a, b in zip(first, second, strict=True)]
+
+    ahead, behind = (one_sided(action, inputs, forces, step) for step in (CENTRAL_STEP, -CENTRAL_STEP))
+    on_args = means(ahead.args or [], behind.args or [])
+    return Forces(on_args, *means(ahead[1:], behind[1:])) if action.reads_box else Forces(on_args)
 
 
 def slopes(change: Callable[[Array], Array], numbers: Array, step: float = STEP) -> Array:

@@ -8,9 +8,10 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.function import Function
 from pycvdriver.core.parts import part
-from pycvdriver.core.value import Domain, Value, dense
+from pycvdriver.core.value import Domain, Value
 from pycvdriver.kernels.layouts import Op, Program
 from pycvdriver.language.expressions import variable
 from pycvdriver.language.programs import compile_terms

@@ -14,9 +14,10 @@ from pycvdriver.core.formula import BlockFormula
 from pycvdriver.core.keywords import numbered
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.sparse import follow_sparsity
-from pycvdriver.core.value import Domain, Entries, Value, sum_per_frame
+from pycvdriver.core.value import Domain, Entries, Value
 from pycvdriver.errors import InputError, Location
-from pycvdriver.language.statements import Word, value_items
+from pycvdriver.language.items import value_items
+from pycvdriver.language.statements import Word
 
 
 def _read_periodicity(text: str, _: Scope) -> Domain | None:
@@ -103,9 +104,7 @@ class Function(TakesArguments):
         result = self.backward(x, self.pack(forces))
         if result is None:
             return super().pull_back(inputs, forces)
-        on_args = self.checked(result, "The result of backward", x.shape)
-        summed = (sum_per_frame(f) if arg.size == 1 else f for arg, f in zip(self.args, on_args, strict=True))
-        return Forces([force.reshape(x.shape) for force, x in zip(summed, inputs.args, strict=True)])
+        return Forces.on_arguments(inputs, self.checked(result, "The result of backward", x.shape))
 
     def _stacked(self, inputs: Inputs) -> Array:
         frames = len(inputs.steps)

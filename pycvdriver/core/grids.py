@@ -65,10 +65,3 @@ def follow_grid(owner: Action, build: Build, args: Sequence[Value], result: Valu
 
 def grid_formula(owner: Action, build: Build, *args: Value) -> Value:
     return follow_grid(owner, build, args, formula(owner, build, *args))
-
-
-def only_grid(owner: Action) -> tuple[Value, Grid]:
-    value = owner.only_argument()
-    if value.grid is None:
-        raise owner.error(f"{owner.name} needs a grid, such as a HISTOGRAM, and {value.name} is not one.", "ARG")
-    return value, value.grid

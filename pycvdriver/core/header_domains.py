@@ -2,11 +2,11 @@
 
 from pycvdriver.core.value import Domain
 from pycvdriver.errors import InputError, located
-from pycvdriver.formats.colvar import Header
+from pycvdriver.formats.colvar import Constants, Header
 
 
-def domain_in(header: Header, field: str) -> Domain | None:
-    low, high = (header.constants.get(f"{end}_{field}") for end in ("min", "max"))
+def domain_in(constants: Constants, field: str) -> Domain | None:
+    low, high = (constants.get(f"{end}_{field}") for end in ("min", "max"))
     if low and high:
         with located(low[1]):
             return Domain.between(low[0], high[0])
@@ -16,7 +16,7 @@ def domain_in(header: Header, field: str) -> Domain | None:
 
 
 def check_domain(header: Header, field: str, expected: Domain | None) -> None:
-    found = domain_in(header, field)
+    found = domain_in(header.constants, field)
     if (found and found.ends) != (expected and expected.ends):
         raise InputError(f"{field} is {_described(found)} here, but should be {_described(expected)}.", header.location)
 

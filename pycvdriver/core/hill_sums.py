@@ -8,9 +8,10 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.grids import axis_table
 from pycvdriver.core.memory import require_room
-from pycvdriver.core.value import Domain, dense
+from pycvdriver.core.value import Domain
 from pycvdriver.formats.grid import Axis, derivative_names, format_grid, grid_size
 from pycvdriver.kernels.hill_layouts import CHUNK, CUTOFF, POINTS, Profile, Shapes, Sums, patch_size
 

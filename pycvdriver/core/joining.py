@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.output import table_of
 from pycvdriver.core.parts import part
 from pycvdriver.core.value import Domain, Value
 
@@ -20,8 +18,7 @@ class Joined(Action):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
-        shares = np.split(forces[0], np.cumsum([x[0].size for x in inputs.args[:-1]], dtype=int), axis=1)
-        return Forces([share.reshape(x.shape) for share, x in zip(shares, inputs.args, strict=True)])
+        return Forces.on_columns(inputs, forces[0])
 
 
 def common_domain(owner: Action, values: Sequence[Value]) -> Domain | None:

@@ -10,6 +10,7 @@ from pycvdriver.errors import InputError
 
 # Threads, forces and working copies multiply one array by about this much.
 _COPIES = 16
+LONG_VECTOR_CURE = "Use fewer atoms, or only LESS_THAN with a D_MAX, or a CONTACT_MATRIX."
 _ASSUMED_BYTES = 16 * 2**30
 _JOB_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -43,6 +44,5 @@ def fitting(value: Value) -> Value:
         cure = "Keep it sparse: multiply it by a CONTACT_MATRIX with a D_MAX, and use SUM or MATRIX_VECTOR_PRODUCT."
         require_room(value.size, what, cure)
     elif value.shape and not isinstance(value, Entries | Pattern):
-        cure = "Use fewer atoms, or only LESS_THAN with a D_MAX, or a CONTACT_MATRIX."
-        require_room(value.size, f"The {value.size:,} elements of {value.name or 'the vector'}", cure)
+        require_room(value.size, f"The {value.size:,} elements of {value.name or 'the vector'}", LONG_VECTOR_CURE)
     return value

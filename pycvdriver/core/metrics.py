@@ -8,26 +8,23 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.alignment import Alignment, Deviations
+from pycvdriver.core.arithmetic import dense, sum_per_frame
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import virial
 from pycvdriver.core.keywords import one_of
 from pycvdriver.core.reference import fit_weights, load_reference
-from pycvdriver.core.value import Value, dense, sum_per_frame
+from pycvdriver.core.six_digits import each_to_six_digits
+from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError, did_you_mean, located
 from pycvdriver.formats.pdb import Model
 from pycvdriver.language.expressions import parse_real
-from pycvdriver.language.statements import value_items
+from pycvdriver.language.items import value_items
 
 FITS = ("SIMPLE", "OPTIMAL", "OPTIMAL-FAST")
 PAIRINGS = ("DRMSD", "INTRA-DRMSD", "INTER-DRMSD")
 
 FitType = Annotated[str, one_of(*FITS)]
 Reference = Annotated[list[Model], load_reference]
-
-
-def as_in_plumed(numbers: Array) -> Array:
-    """Six digits. PLUMED hands some references on as text, and a steep path variable shows the difference."""
-    return np.array([float(f"{number:g}") for number in numbers.ravel().tolist()]).reshape(numbers.shape)
 
 
 def common_atoms(models: Sequence[Model]) -> IntArray:
@@ -108,7 +105,7 @@ class FitMetric(VectorMetric):
     ) -> "FitMetric":
         align, displace = fit_weights(first, rows)
         structures = np.array([Alignment(model.positions[rows], align).centred for model in models])
-        return cls(as_in_plumed(structures), [align] * len(models), [displace] * len(models), kind, nopbc)
+        return cls(each_to_six_digits(structures), [align] * len(models), [displace] * len(models), kind, nopbc)
 
     def points(self, inputs: Inputs) -> Array:
         return inputs.positions if self._nopbc else inputs.cell.make_whole(inputs.positions)
@@ -158,7 +155,7 @@ class PairMetric(Metric):
             raise InputError(f"No pair of atoms in {first.path} is at a distance between {lower:g} and {upper:g}.")
         tails, heads = self._pairs.T
         targets = [np.linalg.norm(model.positions[heads] - model.positions[tails], axis=1) for model in models]
-        self._targets = as_in_plumed(np.column_stack(targets))
+        self._targets = each_to_six_digits(np.column_stack(targets))
 
     def _arguments(self, inputs: Inputs) -> tuple[Array, Array, IntArray, Array]:
         cell = inputs.cell.without_boundaries() if self._nopbc else inputs.cell
@@ -175,7 +172,7 @@ class ValueMetric(VectorMetric):
     """The squared Euclidean distance from the values in the models' REMARKs, each scaled by a coefficient."""
 
     def __init__(self, models: Sequence[Model], args: list[Value], coefficients: Array) -> None:
-        self.models = as_in_plumed(np.hstack([remark_table(models, arg.name, arg.size) for arg in args]))
+        self.models = each_to_six_digits(np.hstack([remark_table(models, arg.name, arg.size) for arg in args]))
         self._args, self._coefficients = args, coefficients
         ends = np.cumsum([arg.size for arg in args]).tolist()
         self._columns = [slice(end - arg.size, end) for arg, end in zip(args, ends, strict=True)]

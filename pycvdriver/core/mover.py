@@ -64,8 +64,7 @@ class Mover(Action):
 
     def _with_virial(self, inputs: Inputs, forces: list[Array], extra: Array) -> Forces:
         """`extra` is a virial in the axes of the moved atoms."""
-        result = self.result_forces(inputs, forces)
-        return result._replace(virial=extra if result.virial is None else result.virial + extra)
+        return self.result_forces(inputs, forces).with_more_virial(extra)
 
     def _on_stride(self, inputs: Inputs, numbers: Array, otherwise: Array | float) -> Array:
         if self.stride == 1:

@@ -14,8 +14,9 @@ from pycvdriver.core.colvar import TupleColvar, each_tuple
 from pycvdriver.core.formula import RowFormula
 from pycvdriver.core.keywords import Atoms, keyword, numbered
 from pycvdriver.core.locations import Locating
-from pycvdriver.core.memory import require_room
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.memory import LONG_VECTOR_CURE, require_room
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.value import Domain, Value
 from pycvdriver.errors import InputError
 
@@ -33,6 +34,7 @@ class MultiColvar(Reducing, Locating, TupleColvar):
     domain: ClassVar[Domain | None] = None
     # The atoms of a group whose centre is its location.
     central: ClassVar[slice] = slice(None)
+    _is_listed = True
 
     atoms: dict[int, Atoms] = numbered("ATOMS", "The atoms of one element: ATOMS1, ATOMS2 and so on.", default={})
     group: Atoms | None = keyword("GROUP", "In place of ATOMS: an element for each set of these atoms.", default=None)
@@ -73,7 +75,7 @@ class MultiColvar(Reducing, Locating, TupleColvar):
         self.locate_at_centres(self.shape[0], lambda: pooled[self._places[:, self.central]])
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
-        if not getattr(self, "_is_listed", True):
+        if not self._is_listed:
             self.requested, self._is_listed = self.requested.taken(self._places.ravel()), True
 
     def _checked_pools(self) -> list[IntArray]:
@@ -96,8 +98,7 @@ class MultiColvar(Reducing, Locating, TupleColvar):
     def _places(self) -> IntArray:
         """(groups, size) places in the pools, in PLUMED's order."""
         count = self._most_groups()
-        cure = "Use fewer atoms, or only LESS_THAN with a D_MAX, or a CONTACT_MATRIX."
-        require_room(3 * self.size * count, f"The atoms of {count:,} groups", cure)
+        require_room(3 * self.size * count, f"The atoms of {count:,} groups", LONG_VECTOR_CURE)
         sizes = [len(pool) for pool in self._pools]
         if len(sizes) == 1:
             return _subsets(sizes[0], self.size)

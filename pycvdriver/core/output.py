@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from typing import IO
 
-import numpy as np
-
-from pycvdriver.arrays import Array
 from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Count, keyword
 from pycvdriver.core.updating import Updating
@@ -95,8 +92,3 @@ def domain_lines(args: Sequence[Value]) -> str:
         for arg in dict.fromkeys(args)
         if arg.domain
     )
-
-
-def table_of(*columns: Array) -> Array:
-    """Side by side, one row a frame."""
-    return np.concatenate([column.reshape(len(column), -1) for column in columns], axis=1)

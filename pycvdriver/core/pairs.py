@@ -6,14 +6,14 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.cell import Cell
-from pycvdriver.core.keywords import Atoms, Positive, PositiveCount, flag, keyword
+from pycvdriver.core.keywords import Positive, PositiveCount, SomeAtoms, flag, keyword
 
 
 class ChoosesPairs(Action):
     """A pair is two rows of the grouped atoms, which are GROUPA and then GROUPB."""
 
-    group_a: Atoms = keyword("GROUPA", "The first group.")
-    group_b: Atoms | None = keyword(
+    group_a: SomeAtoms = keyword("GROUPA", "The first group.")
+    group_b: SomeAtoms | None = keyword(
         "GROUPB", "The second group. Without it, each pair within GROUPA counts once.", default=None
     )
     paired: bool = flag("PAIR", "Pair the first atom of GROUPA with the first of GROUPB only, and so on.")
@@ -27,9 +27,6 @@ class ChoosesPairs(Action):
     def grouped_atoms(self) -> IntArray:
         """Checks the keywords first."""
         a, b = self.group_a, self.group_b
-        for name, group in (("GROUPA", a), ("GROUPB", b)):
-            if group is not None and not len(group):
-                raise self.error(f"{name} holds no atom.", name)
         if self.paired and (b is None or len(a) != len(b)):
             sizes = f"{len(a)} and {0 if b is None else len(b)}"
             raise self.error(f"PAIR needs as many atoms in GROUPB as in GROUPA, not {sizes}.", "PAIR")

@@ -8,9 +8,9 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.alignment import through_root
+from pycvdriver.core.arithmetic import dense, sum_per_frame
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.metrics import VectorMetric
-from pycvdriver.core.value import dense, sum_per_frame
 
 LAMBDA_DOC = "λ, in the inverse units of the distances D. About 2.3 over the D between neighbouring milestones."
 

@@ -7,7 +7,8 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.scope import Scope
 from pycvdriver.errors import InputError, Location, located
-from pycvdriver.formats.pdb import NM_PER_ANGSTROM, Model, read_models
+from pycvdriver.formats.lengths import NM_PER_ANGSTROM
+from pycvdriver.formats.pdb import Model, read_models, read_structure
 
 
 def angstrom(scope: Scope) -> float:
@@ -26,6 +27,14 @@ def load_reference(path: str, scope: Scope) -> list[Model]:
             with located(model.line(last)._replace(column=6, width=5)):
                 scope.atoms.parse(str(model.atoms[last] + 1))
     return models
+
+
+def load_structure(path: str, scope: Scope) -> Model:
+    """The first model with atoms, in the input's units. Its atoms need not be the trajectory's."""
+    model = read_structure(path)
+    scope.files_read.append(path)
+    model.scale = angstrom(scope)
+    return model
 
 
 def fit_weights(model: Model, rows: slice = slice(None)) -> tuple[Array, Array]:

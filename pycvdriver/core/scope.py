@@ -14,7 +14,7 @@ from pycvdriver.core.units import Units
 from pycvdriver.core.user_code import UserModules
 from pycvdriver.core.value import Box, Condition, Value
 from pycvdriver.errors import InputError, Location
-from pycvdriver.formats.pdb import NM_PER_ANGSTROM
+from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 
 _log = logging.getLogger(__name__)
 

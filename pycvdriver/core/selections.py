@@ -10,8 +10,8 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core import residues
 from pycvdriver.core.structure import Structure
 from pycvdriver.errors import InputError, did_you_mean
-from pycvdriver.formats.masses import load_topology
-from pycvdriver.language.statements import value_text
+from pycvdriver.formats.topology import load_topology
+from pycvdriver.language.items import value_text
 
 Warn = Callable[[str], None]
 # NAME-12, NAME-A12 or NAME-A_12. The first dash that leaves a residue ends the name.

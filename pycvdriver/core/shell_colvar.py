@@ -16,7 +16,8 @@ from pycvdriver.core.expression import Build
 from pycvdriver.core.formula import RowFormula
 from pycvdriver.core.keywords import Atoms, flag, keyword
 from pycvdriver.core.locations import locate_at
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shell_sums import shell_sums
 from pycvdriver.core.shortcut import named
 from pycvdriver.core.switch import Switch, TakesSwitch

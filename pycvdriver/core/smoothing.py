@@ -8,10 +8,10 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.arithmetic import dense, sum_of_rows
 from pycvdriver.core.expression import Compiled
 from pycvdriver.core.grids import axis_table
 from pycvdriver.core.switch import Switch
-from pycvdriver.core.value import dense, sum_of_rows
 from pycvdriver.core.window import Window
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis

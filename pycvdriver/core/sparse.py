@@ -9,18 +9,14 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import dense, indices
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.memory import require_room
 from pycvdriver.core.parts import part
-from pycvdriver.core.value import Entries, Pattern, Sparse, Value, dense
+from pycvdriver.core.value import Entries, Pattern, Sparse, Value
 
 # A matrix with no more elements than this is computed whole, even if only some are used.
 SMALL_MATRIX = 10_000
-
-
-def indices(numbers: Array | IntArray) -> IntArray:
-    """The layout that kernels are compiled for."""
-    return np.require(numbers, np.int64, ["C", "W"])
 
 
 def padded(rows: Sequence[IntArray]) -> IntArray:

@@ -8,13 +8,13 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
-from pycvdriver.core.bias import spread as for_each_element
+from pycvdriver.core.arithmetic import dense, for_each_element, power, sum_per_frame
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.expression import Compiled
 from pycvdriver.core.function import TakesArguments
 from pycvdriver.core.parts import value_of
 from pycvdriver.core.sparse import spread, stored
-from pycvdriver.core.value import Domain, Value, dense, power, sum_per_frame
+from pycvdriver.core.value import Domain, Value
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
 
@@ -80,12 +80,8 @@ class Statistic(TakesArguments):
             if force is not None:
                 on_rows += force.reshape(-1, 1) * self.slopes(rows, index)
         if len(self.args) == 1:
-            return Forces([on_rows.reshape(inputs.args[0].shape)])
-        shares = on_rows.T.reshape(len(self.args), len(inputs.steps), -1)
-        summed = (
-            sum_per_frame(share) if arg.size == 1 else share for arg, share in zip(self.args, shares, strict=True)
-        )
-        return Forces([share.reshape(x.shape) for share, x in zip(summed, inputs.args, strict=True)])
+            return Forces.on_arguments(inputs, [on_rows])
+        return Forces.on_arguments(inputs, on_rows.T.reshape(len(self.args), len(inputs.steps), -1))
 
 
 class Extreme(Statistic):

@@ -11,8 +11,8 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core import residues
 from pycvdriver.errors import InputError, did_you_mean
-from pycvdriver.formats.masses import load_positions
 from pycvdriver.formats.pdb import Model, read_structure
+from pycvdriver.formats.topology import load_positions
 from pycvdriver.language.atom_lists import parse_atom_list
 
 # A residue number, and its chain; None stands for any chain.

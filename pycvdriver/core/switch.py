@@ -10,14 +10,15 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import Positive, PositiveCount, bind_braces, flag, keyword
+from pycvdriver.core.arithmetic import flat
+from pycvdriver.core.binding import bind_braces
+from pycvdriver.core.keywords import Positive, PositiveCount, flag, keyword
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import flat
 from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.kernels.layouts import Shape, SwitchData
 from pycvdriver.language.expressions import parse_expression, variable
+from pycvdriver.language.items import split_items
 from pycvdriver.language.programs import compile_terms
-from pycvdriver.language.statements import split_items
 from pycvdriver.language.terms import gradient, in_order
 
 # Without SWITCH, the rational function is cut off where it has fallen to about this.

@@ -9,14 +9,13 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import indices, table_of
 from pycvdriver.core.block import Forces, Inputs, on_stride
 from pycvdriver.core.density import Estimate
 from pycvdriver.core.expression import Compiled, formula
 from pycvdriver.core.grids import on_grid
 from pycvdriver.core.keywords import Count, PositiveCount, keyword
-from pycvdriver.core.output import table_of
 from pycvdriver.core.parts import part
-from pycvdriver.core.sparse import indices
 from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Value
 from pycvdriver.kernels.layouts import Op

@@ -17,3 +17,13 @@ def length(vectors: Array) -> Array:
 def ratio(numerator: Array | float, denominator: Array) -> Array:
     """Zero where the denominator is: a gradient there has no direction."""
     return np.where(denominator == 0, 0.0, numerator) / np.where(denominator == 0, 1.0, denominator)
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / length(vectors)
+
+
+def through_unit(vectors: Array, force: Array) -> Array:
+    """From a force on the result of `unit`, to one on the vectors."""
+    direction = unit(vectors)
+    return (force - direction * dot(direction, force)) / dot(direction, vectors)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.arithmetic import flat
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
 from pycvdriver.language.expressions import parse_real
@@ -145,34 +145,3 @@ class Grid:
     slopes: list[Value]
     # If the value may overflow: a grid, and the logarithm of the scalar that multiplies it to give the value.
     factored: tuple[Value, Value] | None = None
-
-
-def dense(numbers: Array) -> Array:
-    """The layout that kernels are compiled for; any other would compile them again."""
-    if numbers.flags.carray and numbers.dtype == np.float64:
-        return numbers
-    return np.array(numbers, np.float64, order="C")
-
-
-def flat(numbers: Array) -> Array:
-    return dense(numbers).reshape(-1)
-
-
-def sum_per_frame(numbers: Array) -> Array:
-    """Sum all axes but the first, in an order that does not depend on the number of frames."""
-    total: Array = dense(numbers).reshape(len(numbers), -1).sum(axis=1)
-    return total
-
-
-def sum_of_rows(rows: Array) -> Array:
-    """Along the first axis, one row after another, whatever the length of a row."""
-    total: Array = functools.reduce(np.add, rows)
-    return total
-
-
-def power(numbers: Array, exponent: float) -> Array:
-    if exponent == 0:
-        return np.ones_like(numbers)
-    if exponent in (1, 2):
-        return numbers if exponent == 1 else numbers * numbers
-    return kernels.elementwise.power(flat(numbers), float(exponent)).reshape(numbers.shape)

@@ -55,5 +55,4 @@ class VirtualAtom(Action):
         if all(force is None for force in as_values):
             return result
         # No colvar has counted the virial of a force on x, y or z.
-        extra = virial(self.position(inputs), direct)
-        return result._replace(virial=extra if result.virial is None else result.virial + extra)
+        return result.with_more_virial(virial(self.position(inputs), direct))

@@ -6,10 +6,10 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.block import Inputs
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import dense
 from pycvdriver.errors import Location
 
 # In nm. Most atoms of a molecule are nearer than this to the next in a list, be it only of alpha carbons.

@@ -4,20 +4,17 @@ import itertools
 import math
 from typing import Annotated, Self
 
-from pycvdriver.core.keywords import Positive, PositiveCount, bind_braces, keyword, one_of
+from pycvdriver.core.binding import bind_braces
+from pycvdriver.core.keywords import Positive, PositiveCount, keyword, one_of
 from pycvdriver.core.scope import Scope
+from pycvdriver.core.six_digits import six_digits
 from pycvdriver.errors import InputError
 from pycvdriver.kernels.layouts import Op
-from pycvdriver.language.statements import split_items
+from pycvdriver.language.items import split_items
 from pycvdriver.language.terms import Term, call
 
 _read_kernel = one_of("gaussian", "triangular")
 Kernel = Annotated[str, _read_kernel]
-
-
-def six_digits(number: float) -> float:
-    """PLUMED passes some numbers on as text of this precision, which shows in its results."""
-    return float(f"{number:g}")
 
 
 class Window:

@@ -14,8 +14,9 @@ from pycvdriver.core.user_code import user_code
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.stream import STANDARD_INPUT
 from pycvdriver.formats.text import read_text
+from pycvdriver.language.items import value_text
 from pycvdriver.language.look_alikes import look_alike_hint
-from pycvdriver.language.statements import Statement, Word, parse_statements, value_text
+from pycvdriver.language.statements import Statement, Word, parse_statements
 
 _DEEPEST_INCLUDE = 100
 _MOST_INCLUDES = 10_000

@@ -12,8 +12,9 @@ from pycvdriver.core.block import Block, Strides, on_stride
 from pycvdriver.core.scope import Scope
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import TrajectoryError
+from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.trajectory import format_of
-from pycvdriver.formats.trajectory.base import NM_PER_ANGSTROM, BadFrame, Chunk, Reader
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Reader
 from pycvdriver.formats.trajectory.boxes import box_from_numbers, is_cell
 from pycvdriver.formats.trajectory.molfile import round_like_molfile
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core import differences
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Block, Frames
-from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.output import Output
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.value import Value
 from pycvdriver.engine.passes import bias_weight, run_forward

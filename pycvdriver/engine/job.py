@@ -16,8 +16,9 @@ from pycvdriver.engine.plan import Plan
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Source
 from pycvdriver.engine.system import describe_system
-from pycvdriver.formats.masses import load_topology
-from pycvdriver.language.statements import choosing_replica, parse_statements
+from pycvdriver.formats.topology import load_topology
+from pycvdriver.language.items import choosing_replica
+from pycvdriver.language.statements import parse_statements
 
 
 class Job:

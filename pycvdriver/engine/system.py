@@ -8,7 +8,7 @@ import numpy as np
 from pycvdriver.core.atoms import System
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
-from pycvdriver.formats.masses import element_masses, read_mass_table, read_pdb_masses
+from pycvdriver.formats.masses import each_atom_once, element_masses, read_mass_table, read_pdb_masses
 from pycvdriver.formats.trajectory.base import Reader
 
 _log = logging.getLogger(__name__)
@@ -27,13 +27,7 @@ def describe_system(settings: Settings, reader: Reader | None, topology: Any) ->
     if settings.pdb or settings.mc:
         masses, charges = masses.copy(), charges.copy()
     for path, read in ((settings.pdb, read_pdb_masses), (settings.mc, read_mass_table)):
-        seen = set()
-        for atom, mass, charge, line in read(path) if path else ():
-            if not 0 <= atom < count:
-                raise InputError(f"This is atom {atom + 1}, but {source} has {count} atoms.", line)
-            if atom in seen:
-                raise InputError(f"Atom {atom + 1} is listed twice.", line)
-            seen.add(atom)
+        for atom, mass, charge, _ in each_atom_once(read(path) if path else (), count, source):
             masses[atom], charges[atom] = mass * settings.mass_units, charge * settings.charge_units
     if reader is not None and reader.masses is not None and reader.charges is not None:
         if settings.pdb or settings.mc:

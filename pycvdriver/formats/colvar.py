@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location, did_you_mean
 from pycvdriver.formats.stream import ByteStream
-from pycvdriver.formats.text import decoded
+from pycvdriver.formats.text import decoded, reading, require_text
 
 _log = logging.getLogger(__name__)
 _DIRECTIVE = re.compile(r"([^#]*)#!\s*(FIELDS|SET)\b(.*)")
@@ -49,18 +49,15 @@ class ColvarReader:
 
     def __init__(self, path: str, may_be_empty: bool = False) -> None:
         self._may_be_empty = may_be_empty
-        try:
+        with reading(path):
             self._stream = ByteStream(path)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
         self.name = self._stream.name
         self._lines_read, self._last_row = 0, ""
         self._fault: InputError | None = None
         self.header = Header([], {}, Location(self.name, 0))
         try:
             self._stream.fill(_CHUNK_BYTES)
-            if b"\0" in self._stream.peek(min(self._stream.size, 16)):
-                raise InputError(f"{self.name} is not a text file, or is UTF-16 without a byte-order mark.")
+            require_text(self._stream.peek(min(self._stream.size, 16)), self.name)
             self._start()
         except BaseException:
             self.close()
@@ -187,34 +184,6 @@ class ColvarReader:
         if not words and self._stream.size > len(line.text.encode()):
             raise InputError("This header names no fields.", line)
         return True
-
-
-class RowQueue:
-    """Hands out some columns of a reader, any number of rows at a time."""
-
-    def __init__(self, reader: ColvarReader, names: Sequence[str], check: Callable[[Header], None]) -> None:
-        """`check` sees each header that has rows."""
-        self._reader, self._names, self._check = reader, names, check
-        self._waiting = Rows(np.empty((0, len(names))), np.empty(0, np.int64))
-        # Why there are no more rows, if a fault is why.
-        self.fault: InputError | None = None
-
-    def peek(self, count: int) -> Rows:
-        """The next `count` rows, or all that can be read."""
-        parts, size = [self._waiting], len(self._waiting.lines)
-        try:
-            while size < count and not self.fault and self._reader.has_rows():
-                self._check(self._reader.header)
-                parts.append(self._reader.read(self._names))
-                size += len(parts[-1].lines)
-        except InputError as error:
-            self.fault = error
-        if len(parts) > 1:
-            self._waiting = Rows(*map(np.concatenate, zip(*parts, strict=True)))
-        return Rows(self._waiting.numbers[:count], self._waiting.lines[:count])
-
-    def drop(self, count: int) -> None:
-        self._waiting = Rows(self._waiting.numbers[count:], self._waiting.lines[count:])
 
 
 def _words(text: str) -> list[str]:

@@ -5,7 +5,7 @@ import os
 from pycvdriver.arrays import Array
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.columns import ColumnReader
-from pycvdriver.formats.colvar import RowQueue
+from pycvdriver.formats.row_queue import RowQueue
 
 _USUAL_NAMES = ("potential", "energy", "ene")
 _RULE = "--energy needs one row for each frame."

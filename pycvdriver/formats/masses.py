@@ -2,8 +2,7 @@
 
 import math
 import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,25 +46,16 @@ def read_mass_table(path: str) -> Iterator[MassAndCharge]:
                 raise InputError(f"Expected {len(fields)} numbers: {' '.join(fields)}.", line) from None
 
 
-def load_topology(path: str) -> Any:
-    import mdtraj
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return mdtraj.load_topology(path)
-    except Exception as error:  # mdtraj raises every kind for a bad file.
-        raise InputError(f"Cannot read the topology {path}: {getattr(error, 'strerror', None) or error}") from None
-
-
-def load_positions(path: str) -> Array:
-    """Those of a topology file's first frame, in nm."""
-    import mdtraj
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return np.array(mdtraj.load(path).xyz[0], np.float64)
-    except Exception:  # As for a topology.
-        raise InputError(f"Cannot read positions from {path}. Give MOLINFO a PDB file as its STRUCTURE.") from None
+def each_atom_once(rows: Iterable[MassAndCharge], count: int, source: str) -> Iterator[MassAndCharge]:
+    """`source` is what has `count` atoms."""
+    seen = set()
+    for row in rows:
+        if not 0 <= row.atom < count:
+            raise InputError(f"This is atom {row.atom + 1}, but {source} has {count} atoms.", row.line)
+        if row.atom in seen:
+            raise InputError(f"Atom {row.atom + 1} is listed twice.", row.line)
+        seen.add(row.atom)
+        yield row
 
 
 def element_masses(topology: Any) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location
+from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.text import read_text
 from pycvdriver.formats.trajectory.boxes import box_from_cell, is_cell
 
-NM_PER_ANGSTROM = 0.1
 _SERIAL_LIMIT, _RESIDUE_LIMIT = 10**5, 10**4
 _REMARK = re.compile(r"(?<!\S)([^\s=]+)=(?:\{([^}]*)\}|(\S*))")
 # After blanks, a byte-order mark or a terminal's colour code. Skipping it would lose an atom.

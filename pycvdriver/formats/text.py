@@ -1,7 +1,7 @@
 """Reads a whole text file, however an editor saved it."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.stream import ByteStream
@@ -15,14 +15,23 @@ def decoded(data: bytes) -> str:
     return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
-def read_text(path: str) -> str:
+@contextmanager
+def reading(path: str) -> Iterator[None]:
     try:
-        with closing(ByteStream(path)) as stream:
-            data = stream.read_all()
+        yield
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def require_text(data: bytes, path: str) -> None:
     if b"\0" in data:
         raise InputError(f"{path} is not a text file, or is UTF-16 without a byte-order mark.")
+
+
+def read_text(path: str) -> str:
+    with reading(path), closing(ByteStream(path)) as stream:
+        data = stream.read_all()
+    require_text(data, path)
     return decoded(data).replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -11,9 +11,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.kernels.jit import fused, helper, inline, kernel
-from pycvdriver.kernels.vectors import Vector, add, combine, cross, dot, load, store, subtract, times
-
-Matrix = tuple[Vector, Vector, Vector]
+from pycvdriver.kernels.vectors import Matrix, Vector, add, combine, cross, dot, load, store, subtract, times
 
 ZERO = (0.0, 0.0, 0.0)
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))

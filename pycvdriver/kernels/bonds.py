@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.batches import BATCH, Batch, aligned_rows, new_batch
 from pycvdriver.kernels.cells import choose_grid, sort_into_cells
 from pycvdriver.kernels.jit import helper, inline, kernel, signed, subroutine
 from pycvdriver.kernels.neighbours import Search, load_batch, load_cell
 from pycvdriver.kernels.pbc import minimum_image
-from pycvdriver.kernels.switching import BATCH, Batch, aligned_rows, new_batch
-from pycvdriver.kernels.vectors import Vector, add, load, store, subtract, times
+from pycvdriver.kernels.vectors import load, pull_bond, subtract
 
 # A batch with less room than this is full.
 _LEAST_ROOM = 64
@@ -127,15 +127,6 @@ def bond_vectors(lattices: Array, positions: Array, rows: int, keys: IntArray) -
                 d = minimum_image(lattices, f, subtract(load(positions, f, j), load(positions, f, i)))
                 vectors[0, f, slot], vectors[1, f, slot], vectors[2, f, slot] = d
     return vectors
-
-
-@inline
-def pull_bond(on_atoms: Array, virials: Array, f: int, i: int, j: int, d: Vector, pull: Vector) -> None:
-    """Apply a force on the vector d from atom i to atom j."""
-    store(on_atoms, f, i, subtract(load(on_atoms, f, i), pull))
-    store(on_atoms, f, j, add(load(on_atoms, f, j), pull))
-    for axis in range(3):
-        store(virials, f, axis, subtract(load(virials, f, axis), times(d[axis], pull)))
 
 
 @kernel

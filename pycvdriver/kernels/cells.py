@@ -13,8 +13,8 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.jit import helper, inline, signed, subroutine
 from pycvdriver.kernels.layouts import BASIS, INVERSE, KIND, OPEN
-from pycvdriver.kernels.pbc import Matrix, apply, matrix_at
-from pycvdriver.kernels.vectors import Vector, load, subtract
+from pycvdriver.kernels.pbc import apply, matrix_at
+from pycvdriver.kernels.vectors import Matrix, Vector, load, subtract
 
 # Below these sizes, sorting costs more than it saves.
 _FEWEST_PAIRS = 20_000

@@ -3,10 +3,11 @@
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.batches import BATCH, STRIDE, new_batch
 from pycvdriver.kernels.jit import kernel
 from pycvdriver.kernels.layouts import Program, SwitchData
 from pycvdriver.kernels.pbc import minimum_image
-from pycvdriver.kernels.switching import BATCH, STRIDE, apply_switch, new_batch
+from pycvdriver.kernels.switching import apply_switch
 from pycvdriver.kernels.vectors import dot, load, subtract
 
 

@@ -7,11 +7,13 @@ must hold zeros. Empty `gradients` ask for the sums alone.
 import math
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.batches import BATCH, aligned_rows, new_batch
 from pycvdriver.kernels.jit import kernel, signed
 from pycvdriver.kernels.layouts import SwitchData
 from pycvdriver.kernels.neighbours import first_candidate, load_batch, load_cell, start_search
-from pycvdriver.kernels.pair_batches import accumulate, load_pairs, total, unload_pairs, unload_run
-from pycvdriver.kernels.switching import BATCH, aligned_rows, apply_switch, new_batch
+from pycvdriver.kernels.pair_batches import accumulate, load_pairs, unload_pairs, unload_run
+from pycvdriver.kernels.sums import sum_of_first
+from pycvdriver.kernels.switching import apply_switch
 from pycvdriver.kernels.vectors import load, store, subtract
 
 
@@ -44,7 +46,7 @@ def sum_over_groups(
                         break
                     count = load_batch(search, lattices, f, ids, centre, start, batch, count, with_gradient)
                     apply_switch(switch, batch, count, with_gradient)
-                    sums[f] += total(batch.results[0], count)
+                    sums[f] += sum_of_first(batch.results[0], count)
                     if with_gradient:
                         gx, gy, gz = on_run[0, start:], on_run[1, start:], on_run[2, start:]
                         pull, i = accumulate(batch, count, gx, gy, gz, virials[f]), search.centres.atoms[centre]
@@ -71,6 +73,6 @@ def sum_over_pairs(
             count = min(BATCH, len(pairs) - start)
             load_pairs(lattices, positions, f, pairs[start:], batch, count)
             apply_switch(switch, batch, count, with_gradient)
-            sums[f] += total(batch.results[0], count)
+            sums[f] += sum_of_first(batch.results[0], count)
             if with_gradient:
                 unload_pairs(pairs[start:], batch, count, gradients, virials, f)

@@ -2,7 +2,7 @@
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.jit import kernel
-from pycvdriver.kernels.pbc import wrap
+from pycvdriver.kernels.pbc import shortest
 
 
 @kernel
@@ -16,9 +16,7 @@ def follow(
     d, away = x.shape[1], mean.copy()
     for f in range(len(x)):
         for i in range(d):
-            away[i] = x[f, i] - mean[i]
-            if periods[i]:
-                away[i] = wrap(away[i] / periods[i]) * periods[i]
+            away[i] = shortest(x[f, i] - mean[i], periods[i])
             mean[i] = x[f, i] - (1 - rate) * away[i]
         for i in range(d):
             for j in range(d):

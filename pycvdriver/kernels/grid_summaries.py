@@ -7,23 +7,16 @@ import numpy as np
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.kernels.exponentials import decay
 from pycvdriver.kernels.hill_layouts import CHUNK, PERIOD, POINTS
-from pycvdriver.kernels.jit import fused, helper, reordered, signed, subroutine
+from pycvdriver.kernels.jit import fused, helper, signed, subroutine
 from pycvdriver.kernels.splines import cell_of
-
-
-@reordered
-def _total(terms: Array, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += terms[k]
-    return total
+from pycvdriver.kernels.sums import sum_of_first
 
 
 @fused
 def _sum_of_exponentials(values: Array, top: float, rate: float, terms: Array) -> float:
     for k in range(len(values)):
         terms[k] = decay(rate * (top - values[k]))
-    return _total(terms, len(values))
+    return sum_of_first(terms, len(values))
 
 
 @helper

@@ -8,7 +8,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.kernels.exponentials import decay
 from pycvdriver.kernels.hill_layouts import CEILING, CHUNK, FLOOR, LOW, PERIOD, POINTS, SPACING, Profile, Sums
 from pycvdriver.kernels.jit import fused, helper, inline, signed
-from pycvdriver.kernels.pbc import wrap
+from pycvdriver.kernels.pbc import shortest
 
 # The rows of the scratch array. Along the first axis: a point's offset, whether it has a slope, and the hill's
 # slope there for a unit exponent. For each axis: the box, the line in hand, and that line's whitened offset.
@@ -18,8 +18,7 @@ _MOST_LAPS = 50
 
 @inline
 def offset(axis: Array, x: float, centre: float) -> float:
-    plain = min(max(x, axis[FLOOR]), axis[CEILING]) - centre
-    return wrap(plain * (1.0 / axis[PERIOD])) * axis[PERIOD] if axis[PERIOD] else plain
+    return shortest(min(max(x, axis[FLOOR]), axis[CEILING]) - centre, axis[PERIOD])
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pycvdriver.arrays import Array, BoolArray, IntArray
 
 # An axis is one row of floats. PERIOD is 0 if it has none. Hills are flat beyond FLOOR and CEILING.
-LOW, SPACING, POINTS, PERIOD, FLOOR, CEILING, AXIS_SIZE = range(7)
+LOW, SPACING, POINTS, PERIOD, FLOOR, CEILING = range(6)
 # The hills that are summed at a time, and the grid points that share a summary.
 BATCH, CHUNK = 256, 64
 # A hill ends where its exponent reaches this: 3.54 widths from the centre.

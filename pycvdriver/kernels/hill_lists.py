@@ -5,6 +5,7 @@ from pycvdriver.kernels.exponentials import decay
 from pycvdriver.kernels.hill_layouts import BATCH, CEILING, FLOOR, PERIOD, Profile
 from pycvdriver.kernels.jit import fused, helper, inline, reordered
 from pycvdriver.kernels.pbc import wrap
+from pycvdriver.kernels.sums import sum_of_first
 
 
 @inline
@@ -73,14 +74,6 @@ def _weigh(exponents: Array, values: Array, heights: Array, form: Profile) -> No
 
 
 @reordered
-def _total(values: Array) -> float:
-    total = 0.0
-    for k in range(len(values)):
-        total += values[k]
-    return total
-
-
-@reordered
 def _total_product(a: Array, b: Array, c: Array) -> float:
     total = 0.0
     for k in range(len(a)):
@@ -98,7 +91,7 @@ def sum_listed(axes: Array, hills: Array, count: int, form: Profile, x: Array, g
         stop = min(start + BATCH, count)
         whiten(axes, hills, start, stop, x, work)
         _weigh(work[0], work[1 + d], hills[0, start:stop], form)
-        total += _total(work[1 + d, : stop - start])
+        total += sum_of_first(work[1 + d], stop - start)
         for j in range(d):
             for i in range(first_column(hills, d, j), j + 1):
                 gradient[i] -= _total_product(hills[whitening_row(d, j, i), start:stop], work[0], work[1 + j])

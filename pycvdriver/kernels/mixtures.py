@@ -7,9 +7,9 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.exponentials import decay
-from pycvdriver.kernels.jit import helper, inline, signed, subroutine
+from pycvdriver.kernels.jit import helper, signed, subroutine
 from pycvdriver.kernels.opes_layouts import Mixture, Space
-from pycvdriver.kernels.pbc import wrap
+from pycvdriver.kernels.pbc import shortest
 
 
 class Scratch(NamedTuple):
@@ -24,11 +24,6 @@ class Scratch(NamedTuple):
 def new_scratch(mixture: Mixture) -> Scratch:
     room = len(mixture.heights) + 1
     return Scratch(np.empty(room), np.empty(room), np.empty(room, np.int64))
-
-
-@inline
-def shortest(difference: float, period: float) -> float:
-    return wrap(difference * (1 / period)) * period if period else difference
 
 
 @helper

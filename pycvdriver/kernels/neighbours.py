@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.batches import BATCH, STRIDE, Batch, aligned_rows, new_batch
 from pycvdriver.kernels.cells import Grid, Sorted, choose_grid, gather_neighbourhood, sort_into_cells
 from pycvdriver.kernels.jit import helper, inline, kernel, signed, subroutine
 from pycvdriver.kernels.separations import separations
-from pycvdriver.kernels.switching import BATCH, STRIDE, Batch, aligned_rows, new_batch
 
 
 class Search(NamedTuple):

@@ -14,10 +14,10 @@ from pycvdriver.kernels.mixtures import (
     new_scratch,
     put,
     remove,
-    shortest,
     sum_at_centres,
 )
 from pycvdriver.kernels.opes_layouts import Estimate, Mixture, Rules, Space
+from pycvdriver.kernels.pbc import shortest
 
 
 @subroutine

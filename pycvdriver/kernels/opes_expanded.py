@@ -7,8 +7,9 @@ import numpy as np
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.kernels.exponentials import SMALL, decay, log1p_of_small
 from pycvdriver.kernels.jit import helper, kernel, reordered
-from pycvdriver.kernels.mixtures import shortest
 from pycvdriver.kernels.opes_layouts import Expansion, Totals
+from pycvdriver.kernels.pbc import shortest
+from pycvdriver.kernels.sums import sum_of_first
 
 
 @helper
@@ -40,14 +41,6 @@ def _dot(first: Array, second: Array) -> float:
     return total
 
 
-@reordered
-def _sum(numbers: Array) -> float:
-    total = 0.0
-    for s in range(len(numbers)):
-        total += numbers[s]
-    return total
-
-
 @helper
 def _bias(energies: Array, free_energies: Array, kt: float, shares: Array) -> float:
     """Also gives each state its share of the frame; the shares add up to 1."""
@@ -58,7 +51,7 @@ def _bias(energies: Array, free_energies: Array, kt: float, shares: Array) -> fl
         lowest = shares[s] if shares[s] < lowest else lowest
     for s in range(len(shares)):
         shares[s] = decay(shares[s] - lowest)
-    total = _sum(shares)
+    total = sum_of_first(shares, len(shares))
     for s in range(len(shares)):
         shares[s] *= 1 / total
     return kt * (lowest - math.log(total / len(shares)))

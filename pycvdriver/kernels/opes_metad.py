@@ -6,9 +6,10 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.kernels.jit import helper, inline, kernel
-from pycvdriver.kernels.mixtures import Scratch, density, new_scratch, put, shortest
+from pycvdriver.kernels.mixtures import Scratch, density, new_scratch, put
 from pycvdriver.kernels.opes_estimate import deposit, follow, new_changes, overlap, overlap_change, total_weight
 from pycvdriver.kernels.opes_layouts import NARROWEST, Estimate, Mixture, Rules, Space
+from pycvdriver.kernels.pbc import shortest
 
 
 @helper

@@ -1,18 +1,10 @@
 """What every sum over pairs does with a batch: fill it, add it up, and hand out its gradients."""
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.batches import Batch
 from pycvdriver.kernels.jit import helper, inline, reordered
 from pycvdriver.kernels.pbc import minimum_image
-from pycvdriver.kernels.switching import Batch
-from pycvdriver.kernels.vectors import Vector, add, dot, load, store, subtract, times
-
-
-@reordered
-def total(values: Array, count: int) -> float:
-    result = 0.0
-    for k in range(count):
-        result += values[k]
-    return result
+from pycvdriver.kernels.vectors import Vector, dot, load, pull_bond, subtract, times
 
 
 @reordered
@@ -52,10 +44,5 @@ def load_pairs(lattices: Array, positions: Array, f: int, pairs: IntArray, batch
 @inline
 def unload_pairs(pairs: IntArray, batch: Batch, count: int, gradients: Array, virials: Array, f: int) -> None:
     for k in range(count):
-        i, j = pairs[k, 0], pairs[k, 1]
         d = batch.dx[k], batch.dy[k], batch.dz[k]
-        pull = times(batch.results[1, k], d)
-        store(gradients, f, i, subtract(load(gradients, f, i), pull))
-        store(gradients, f, j, add(load(gradients, f, j), pull))
-        for axis in range(3):
-            store(virials, f, axis, subtract(load(virials, f, axis), times(d[axis], pull)))
+        pull_bond(gradients, virials, f, pairs[k, 0], pairs[k, 1], d, times(batch.results[1, k], d))

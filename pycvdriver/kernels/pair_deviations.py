@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.jit import kernel
 from pycvdriver.kernels.pbc import minimum_image
-from pycvdriver.kernels.vectors import add, dot, load, store, subtract, times
+from pycvdriver.kernels.vectors import dot, load, pull_bond, subtract, times
 
 
 @kernel
@@ -40,9 +40,5 @@ def squared_deviation_forces(
                 continue
             for r in range(targets.shape[1]):
                 tension += force[f, r] * (length - targets[p, r])
-            pull = times(2.0 * tension / (length * len(pairs)), d)
-            store(forces, f, head, add(load(forces, f, head), pull))
-            store(forces, f, tail, subtract(load(forces, f, tail), pull))
-            for k in range(3):
-                store(virial, f, k, subtract(load(virial, f, k), times(d[k], pull)))
+            pull_bond(forces, virial, f, tail, head, d, times(2.0 * tension / (length * len(pairs)), d))
     return forces, virial

@@ -5,9 +5,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.kernels.jit import helper, inline, kernel
 from pycvdriver.kernels.layouts import BASIS, INVERSE, KIND, LATTICE_SIZE, OPEN, ORTHORHOMBIC, SAFE_RADIUS2, TRICLINIC
-from pycvdriver.kernels.vectors import Vector, add, combine, cross, dot, load, store, subtract, times
-
-Matrix = tuple[Vector, Vector, Vector]
+from pycvdriver.kernels.vectors import Matrix, Vector, add, combine, cross, dot, load, store, subtract, times
 
 NEGLIGIBLE = 1e-14
 # PLUMED adds this before it rounds a fraction, which moves the fraction by up to 7e-15. Doing the
@@ -58,16 +56,16 @@ def _triclinic_image(lattices: Array, f: int, d: Vector) -> Vector:
     basis = matrix_at(lattices, f, BASIS)
     s = apply(d, matrix_at(lattices, f, INVERSE))
     wrapped = apply((wrap(s[0]), wrap(s[1]), wrap(s[2])), basis)
-    best, shortest = wrapped, dot(wrapped, wrapped)
-    if shortest < lattices[f, SAFE_RADIUS2]:
+    best, least = wrapped, dot(wrapped, wrapped)
+    if least < lattices[f, SAFE_RADIUS2]:
         return best
     # In a Minkowski-reduced basis the nearest image is at most one cell away (Semaev 2001).
     for i in range(-1, 2):
         for j in range(-1, 2):
             for k in range(-1, 2):
                 trial = add(wrapped, apply((float(i), float(j), float(k)), basis))
-                if dot(trial, trial) < shortest:
-                    best, shortest = trial, dot(trial, trial)
+                if dot(trial, trial) < least:
+                    best, least = trial, dot(trial, trial)
     return best
 
 
@@ -185,3 +183,9 @@ def whole_chains(lattices: Array, positions: Array, length: int) -> Array:
                     last = load(result, f, i - 1)
                     store(result, f, i, add(last, minimum_image(lattices, f, subtract(load(positions, f, i), last))))
     return result
+
+
+@inline
+def shortest(difference: float, period: float) -> float:
+    """The short way round. A period of 0 means that there is none."""
+    return wrap(difference * (1 / period)) * period if period else difference

@@ -10,21 +10,21 @@ _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _LOWER_E, _UPPER_E = b" +-.09eE"
 
 
 @inline
-def _is_blank(text: ByteArray, at: int) -> bool:
+def is_blank(text: ByteArray, at: int) -> bool:
     """White space, or a byte of a no-break space in UTF-8 or Latin-1."""
     return text[at] <= _SPACE or text[at] == 0xA0 or text[at] == 0xC2
 
 
 @inline
 def _skip_blanks(text: ByteArray, at: int, end: int) -> int:
-    while at < end and _is_blank(text, at):
+    while at < end and is_blank(text, at):
         at += 1
     return at
 
 
 @inline
 def _word_end(text: ByteArray, at: int, end: int) -> int:
-    while at < end and not _is_blank(text, at):
+    while at < end and not is_blank(text, at):
         at += 1
     return at
 
@@ -45,7 +45,7 @@ def _sign(text: ByteArray, at: int, end: int) -> tuple[int, int]:
 
 
 @inline
-def _number(text: ByteArray, start: int, end: int) -> float:
+def exact_number(text: ByteArray, start: int, end: int) -> float:
     """One exact multiplication or division gives the correctly rounded result (Clinger 1990); else NaN."""
     start, sign = _sign(text, start, end)
     at, mantissa = _digits(text, start, end, signed(0))
@@ -75,7 +75,7 @@ def scan_words(
         while at < end:
             stop = _word_end(text, at, end)
             if skip <= count < skip + numbers.shape[1]:
-                numbers[line, count - skip] = _number(text, at, stop)
+                numbers[line, count - skip] = exact_number(text, at, stop)
                 converted += not np.isnan(numbers[line, count - skip])
             at, count = _skip_blanks(text, stop, end), count + 1
         failed[line], words[line] = converted < numbers.shape[1], count
@@ -85,7 +85,7 @@ def scan_words(
 @inline
 def _is_empty(text: ByteArray, ends: IntArray, line: int) -> bool:
     start, at = ends[line - 1] + 1 if line else 0, ends[line]
-    while at > start and _is_blank(text, at - 1):
+    while at > start and is_blank(text, at - 1):
         at -= 1
     return at == start
 
@@ -121,6 +121,6 @@ def scan_columns(
         failed[line] = starts[line] + first + widths[line] * numbers.shape[1] > ends[line]
         for field in range(0 if failed[line] else numbers.shape[1]):
             end = starts[line] + first + (field + 1) * widths[line]
-            numbers[line, field] = _number(text, _skip_blanks(text, end - widths[line], end), end)
+            numbers[line, field] = exact_number(text, _skip_blanks(text, end - widths[line], end), end)
             failed[line] |= np.isnan(numbers[line, field])
     return failed

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.batches import BATCH, Batch, aligned_rows, new_batch
 from pycvdriver.kernels.exponentials import decay
 from pycvdriver.kernels.jit import fused, kernel, signed
 from pycvdriver.kernels.neighbours import first_candidate, load_batch, load_cell, start_search
-from pycvdriver.kernels.pair_batches import accumulate, load_pairs, total, unload_pairs, unload_run
-from pycvdriver.kernels.switching import BATCH, Batch, aligned_rows, new_batch
+from pycvdriver.kernels.pair_batches import accumulate, load_pairs, unload_pairs, unload_run
+from pycvdriver.kernels.sums import sum_of_first
 from pycvdriver.kernels.vectors import load, store, subtract
 
 
@@ -55,7 +56,7 @@ def sum_over_groups(
                     for k in range(count):
                         batch.results[0, k] = charges[i] * charges[np.uint64(search.run_index[start + k])]
                     _screen(batch, padded, kappa, cutoff2)
-                    sums[f] += total(batch.results[0], padded)
+                    sums[f] += sum_of_first(batch.results[0], padded)
                     if with_gradient:
                         gx, gy, gz = on_run[0, start:], on_run[1, start:], on_run[2, start:]
                         pull = accumulate(batch, count, gx, gy, gz, virials[f])
@@ -84,6 +85,6 @@ def sum_over_pairs(
             for k in range(count):
                 batch.results[0, k] = charges[pairs[start + k, 0]] * charges[pairs[start + k, 1]]
             _screen(batch, count, kappa, cutoff2)
-            sums[f] += total(batch.results[0], count)
+            sums[f] += sum_of_first(batch.results[0], count)
             if len(gradients):
                 unload_pairs(pairs[start:], batch, count, gradients, virials, f)

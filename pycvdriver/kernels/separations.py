@@ -3,11 +3,11 @@
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.kernels.batches import Batch
 from pycvdriver.kernels.jit import fused, helper, inline
 from pycvdriver.kernels.layouts import BASIS, INVERSE, KIND, ORTHORHOMBIC, TRICLINIC
-from pycvdriver.kernels.pbc import TIE_OFFSET, Matrix, apply, matrix_at, wrap
-from pycvdriver.kernels.switching import Batch
-from pycvdriver.kernels.vectors import Vector, dot, subtract, times
+from pycvdriver.kernels.pbc import TIE_OFFSET, apply, matrix_at, wrap
+from pycvdriver.kernels.vectors import Matrix, Vector, dot, subtract, times
 
 
 @fused

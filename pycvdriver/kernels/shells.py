@@ -7,12 +7,14 @@ other atom. Data are (frames, atoms, columns), and sums are (frames, centres, re
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.bonds import Bonds, first_column, new_bonds, next_bonds, pull_bond, start_bonds
+from pycvdriver.kernels.batches import BATCH, aligned_rows
+from pycvdriver.kernels.bonds import Bonds, first_column, new_bonds, next_bonds, start_bonds
 from pycvdriver.kernels.expression import copy, run_batch
-from pycvdriver.kernels.jit import helper, kernel, reordered, signed
+from pycvdriver.kernels.jit import helper, kernel, signed
 from pycvdriver.kernels.layouts import FAINT, Program, SwitchData
-from pycvdriver.kernels.switching import BATCH, aligned_rows, apply_switch
-from pycvdriver.kernels.vectors import add, times
+from pycvdriver.kernels.sums import sum_of_first
+from pycvdriver.kernels.switching import apply_switch
+from pycvdriver.kernels.vectors import add, pull_bond, times
 
 _GEOMETRY = 4
 
@@ -57,16 +59,8 @@ def _add_by_centre(results: Array, centres: IntArray, count: int, sums: Array) -
         if end == count or centres[end] != centres[start]:
             own = sums[centres[start]]
             for row in range(len(own)):
-                own[row] += _sum(results[row], start, end)
+                own[row] += sum_of_first(results[row, start:], end - start)
             start = end
-
-
-@reordered
-def _sum(numbers: Array, start: int, end: int) -> float:
-    total = 0.0
-    for k in range(np.uint64(start), np.uint64(end)):
-        total += numbers[k]
-    return total
 
 
 @kernel

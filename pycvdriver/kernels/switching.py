@@ -1,48 +1,18 @@
 """Switching functions, applied to a batch of squared distances at a time."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.kernels.batches import BATCH, Batch, new_batch
 from pycvdriver.kernels.exponentials import decay, logarithm, sine_of_acute
 from pycvdriver.kernels.expression import copy, run_batch
-from pycvdriver.kernels.jit import fused, helper, inline, kernel, signed, subroutine
+from pycvdriver.kernels.jit import fused, helper, inline, kernel
 from pycvdriver.kernels.layouts import Shape, SwitchData
 
-BATCH = 512
-# What an unrolled vector loop takes at once. Batches are padded to it, so that no scalar tail runs.
-STRIDE = 32
 # This near to x = 1, the rational function is 0/0 to many digits, and its series is better.
 _SERIES_WINDOW = 1e-4
-
-
-class Batch(NamedTuple):
-    """Work space for up to BATCH pairs. `results` holds s, and (ds/dr) / r."""
-
-    dx: Array
-    dy: Array
-    dz: Array
-    r2: Array
-    results: Array
-    scratch: Array
-    registers: Array
-
-
-@subroutine
-def aligned_rows(rows: int, length: int) -> Array:
-    """Zeros, with each row on a cache line, and room for a last partial STRIDE."""
-    width = (length + STRIDE + 7) & ~7
-    space = np.zeros(rows * width + 8)
-    skip = -signed(space.ctypes.data) % 64 // 8
-    return space[skip : skip + rows * width].reshape(rows, width)
-
-
-@subroutine
-def new_batch(registers: int) -> Batch:
-    rows = aligned_rows(9 + registers, signed(BATCH))
-    return Batch(rows[0], rows[1], rows[2], rows[3], rows[4:6], rows[6:9], rows[9:])
 
 
 @fused

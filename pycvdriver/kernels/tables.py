@@ -2,7 +2,7 @@
 
 from pycvdriver.arrays import Array, ByteArray, IntArray
 from pycvdriver.kernels.jit import inline, kernel, signed
-from pycvdriver.kernels.scanning import _is_blank, _number
+from pycvdriver.kernels.scanning import exact_number, is_blank
 
 _LF, _CR, _HASH, _BANG = b"\n\r#!"
 
@@ -24,13 +24,13 @@ def scan_rows(text: ByteArray, size: int, slots: IntArray, numbers: Array, place
         at, words = start, 0
         while at < size and not _ends_words(text, at):
             first = at
-            while at < size and not _is_blank(text, at) and text[at] != _HASH:
+            while at < size and not is_blank(text, at) and text[at] != _HASH:
                 at += 1
             if at == first:
                 at += 1
                 continue
             if words < len(slots) and slots[words] >= 0:
-                numbers[rows, slots[words]] = _number(text, first, at)
+                numbers[rows, slots[words]] = exact_number(text, first, at)
             words += 1
         end, directive = at, False
         while at < size and text[at] != _LF and text[at] != _CR:

@@ -6,6 +6,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.jit import inline, kernel
 
 Vector = tuple[float, float, float]
+Matrix = tuple[Vector, Vector, Vector]
 
 
 @inline
@@ -88,3 +89,12 @@ def scatter_add(target: Array, frames: IntArray, rows: IntArray, vectors: Array)
     for f in range(len(frames)):
         for i in range(len(rows)):
             store(target, frames[f], rows[i], add(load(target, frames[f], rows[i]), load(vectors, f, i)))
+
+
+@inline
+def pull_bond(on_atoms: Array, virials: Array, f: int, i: int, j: int, d: Vector, pull: Vector) -> None:
+    """Apply a force on the vector d from atom i to atom j."""
+    store(on_atoms, f, i, subtract(load(on_atoms, f, i), pull))
+    store(on_atoms, f, j, add(load(on_atoms, f, j), pull))
+    for axis in range(3):
+        store(virials, f, axis, subtract(load(virials, f, axis), times(d[axis], pull)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pycvdriver.arrays import IntArray
 from pycvdriver.errors import InputError
-from pycvdriver.language.statements import value_items
+from pycvdriver.language.items import value_items
 
 _RANGE = re.compile(r"\+?([0-9]{1,99})(?:-([0-9]{1,99})(?::([-+]?[0-9]{1,99}))?)?")
 

@@ -38,7 +38,7 @@ class _Samples:
             self.names, biases = ([reader.field(name) for name in names] for names in (variables, biases))
             if len({*self.names, *biases}) < d + len(biases):
                 raise InputError("--cv and --bias name a column twice.")
-            self.domains = [domain_in(reader.header, name) for name in self.names]
+            self.domains = [domain_in(reader.header.constants, name) for name in self.names]
             for numbers, lines in reader.chunks([*self.names, *biases]):
                 for name, domain in zip(self.names, self.domains, strict=True):
                     check_domain(reader.header, name, domain)

@@ -38,7 +38,7 @@ class _Deposits:
         if not self.chunks:
             raise InputError(f"There are no rows in {', '.join(paths)}.")
         header = self.chunks[0].header
-        self.domains: dict[str, Domain | None] = {name: domain_in(header, name) for name in self.names}
+        self.domains: dict[str, Domain | None] = {name: domain_in(header.constants, name) for name in self.names}
         for hills in self.chunks:
             for name, domain in self.domains.items():
                 check_domain(hills.header, name, domain)

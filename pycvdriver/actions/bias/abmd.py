@@ -6,11 +6,11 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import dense, sum_of_rows
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.keywords import keyword
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import dense, sum_of_rows
 
 
 @action("ABMD")
@@ -71,4 +71,4 @@ class Ratchet(Bias):
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         (_, slopes, curvatures), packed = self._terms(inputs), self.pack(forces)
         on_args = slopes * (packed[0] + 2 * packed[-1] * curvatures)
-        return Forces([force.reshape(x.shape) for force, x in zip(on_args, inputs.args, strict=True)])
+        return Forces.on_arguments(inputs, on_args)

@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.bias import Bias, spread
+from pycvdriver.core.arithmetic import for_each_element, sum_per_frame
+from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import sum_per_frame
 
 
 @action("BIASVALUE")
@@ -37,4 +37,6 @@ class BiasValue(Bias):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         on_total, *on_shares = self.pack(forces)
-        return Forces([spread(on_total + on_share, x) for on_share, x in zip(on_shares, inputs.args, strict=True)])
+        return Forces(
+            [for_each_element(on_total + on_share, x) for on_share, x in zip(on_shares, inputs.args, strict=True)]
+        )

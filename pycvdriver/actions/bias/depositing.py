@@ -8,21 +8,22 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pycvdriver.actions.bias.adaptive_widths import GradientProducts, RunningCovariance, bounded_factors
+from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.adaptive_widths import GradientProducts, RunningCovariance, bounded_factors
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.bias_grids import outside_grid, read_bias_grid
+from pycvdriver.core.arithmetic import dense, table_of
+from pycvdriver.core.bias import LIVE_REPLICAS, Bias
 from pycvdriver.core.block import Forces, Frames, Inputs
 from pycvdriver.core.grids import new_axis, spans_domain
 from pycvdriver.core.header_domains import check_domain
 from pycvdriver.core.hill_sums import HillSums
 from pycvdriver.core.keywords import Count, NumberFormat, Positive, PositiveCount, flag, keyword, one_of
-from pycvdriver.core.output import domain_lines, table_of
+from pycvdriver.core.output import domain_lines
 from pycvdriver.core.own_files import RecordFile
 from pycvdriver.core.parts import value_of
 from pycvdriver.core.temperature import TEMP_DOC
 from pycvdriver.core.updating import Updating
-from pycvdriver.core.value import Value, dense
+from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError, StoppedAtFrame, located
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.grid import Axis
@@ -30,7 +31,6 @@ from pycvdriver.formats.hills import hills_header, read_hills, width_places
 from pycvdriver.formats.rows import Records, RowFormat
 from pycvdriver.kernels.hill_layouts import Replayed, Schedule
 
-LIVE_REPLICAS = "needs several live replicas, and pycvdriver replays one trajectory."
 _SPACINGS_PER_WIDTH = 5
 
 
@@ -247,4 +247,4 @@ class Depositing(Updating, Bias):
         pairs = zip(self.values, forces, strict=True)
         on_bias = sum(force for value, force in pairs if force is not None and value.name.endswith((".bias", ".rbias")))
         on_args = on_bias * inputs.memory["gradient"].T
-        return Forces([force.reshape(x.shape) for force, x in zip(on_args, inputs.args, strict=False)])
+        return Forces.on_arguments(inputs, on_args)

@@ -1,12 +1,12 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
+from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.bias import Bias
-from pycvdriver.core.bias_grids import outside_grid, read_bias_grid
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.output import table_of
 from pycvdriver.core.registry import action
 from pycvdriver.errors import InputError, StoppedAtFrame, located
 
@@ -53,4 +53,4 @@ class External(Bias):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         on_args = self.scale * self.pack(forces) * self._grid.look_up(table_of(*inputs.args), not self.no_spline)[1].T
-        return Forces([force.reshape(x.shape) for force, x in zip(on_args, inputs.args, strict=True)])
+        return Forces.on_arguments(inputs, on_args)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycvdriver import kernels
-from pycvdriver.actions.bias.depositing import LIVE_REPLICAS, Depositing
+from pycvdriver.actions.bias.depositing import Depositing
+from pycvdriver.actions.bias.grid_files import BiasGrid, outside_grid, read_bias_grid
 from pycvdriver.arrays import Array
-from pycvdriver.core.bias_grids import BiasGrid, outside_grid, read_bias_grid
+from pycvdriver.core.bias import LIVE_REPLICAS
 from pycvdriver.core.block import Inputs
 from pycvdriver.core.hill_sums import EVERYWHERE, HillSums, shapes_of
 from pycvdriver.core.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered

@@ -6,13 +6,13 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import sum_of_rows
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.keywords import keyword, numbered_from_zero, one_of
 from pycvdriver.core.parts import part
 from pycvdriver.core.registry import action
 from pycvdriver.core.shortcut import named, own_value
-from pycvdriver.core.value import sum_of_rows
 
 
 @action("MOVINGRESTRAINT")
@@ -96,7 +96,7 @@ class MovingRestraint(Bias):
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         (_, kappa, stretch), (on_bias, on_force2, *_) = self.springs(inputs), self.pack(forces)
         on_args = kappa * stretch * (on_bias + 2 * on_force2 * kappa)
-        return Forces([force.reshape(x.shape) for force, x in zip(on_args, inputs.args, strict=True)])
+        return Forces.on_arguments(inputs, on_args)
 
 
 class _Work(Action):

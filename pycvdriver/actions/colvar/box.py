@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import sum_per_frame
 from pycvdriver.core.cell import Cell, virial
 from pycvdriver.core.colvar import Colvar
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import sum_per_frame
 
 
 @action("CELL")

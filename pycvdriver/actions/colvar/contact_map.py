@@ -3,14 +3,14 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver import kernels
+from pycvdriver.actions.colvar.per_tuple import per_tuple
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import sum_per_frame
 from pycvdriver.core.cell import Cell, virial
 from pycvdriver.core.colvar import Colvar
 from pycvdriver.core.keywords import Atoms, flag, numbered
-from pycvdriver.core.per_tuple import per_tuple
 from pycvdriver.core.registry import action
 from pycvdriver.core.switch import Switch
-from pycvdriver.core.value import sum_per_frame
 from pycvdriver.errors import located
 from pycvdriver.kernels.layouts import SwitchData
 

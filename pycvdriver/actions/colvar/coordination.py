@@ -1,8 +1,8 @@
 from typing import ClassVar
 
 from pycvdriver import kernels
+from pycvdriver.actions.colvar.pair_sum import PairSum
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.pair_sum import PairSum
 from pycvdriver.core.registry import action
 from pycvdriver.core.switch import TakesSwitch
 from pycvdriver.kernels.layouts import SwitchData

@@ -2,9 +2,9 @@ import math
 from typing import ClassVar
 
 from pycvdriver import kernels
+from pycvdriver.actions.colvar.pair_sum import PairSum
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.keywords import Positive, keyword
-from pycvdriver.core.pair_sum import PairSum
 from pycvdriver.core.registry import action
 
 # 1 / (4π ε0), in kJ/mol nm / e².

@@ -6,7 +6,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.colvar import TupleColvar, each_tuple
-from pycvdriver.core.keywords import Atoms, flag, numbered
+from pycvdriver.core.keywords import SomeAtoms, flag, numbered
 from pycvdriver.core.registry import action
 from pycvdriver.core.triples import length, ratio
 
@@ -27,13 +27,11 @@ class Dipole(TupleColvar):
 
     outputs: ClassVar[dict[str, str]] = {"": "The size of the moment.", "x, y, z": "With COMPONENTS, the vector."}
 
-    groups: dict[int, Atoms] = numbered("GROUP", "The atoms. GROUP1, GROUP2 and so on, of one size, make a vector.")
+    groups: dict[int, SomeAtoms] = numbered("GROUP", "The atoms. GROUP1, GROUP2 and so on, of one size, make a vector.")
     components: bool = flag("COMPONENTS", "Give the components x, y and z.")
 
     def setup(self) -> None:
         size = len(self.groups[min(self.groups)])
-        if not size:
-            raise self.error("GROUP holds no atom.", "GROUP")
         self.check_sizes("GROUP", self.groups, size)
         self.request_tuples(self.groups)
         if not self.shape:

@@ -5,13 +5,12 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.alignment import through_root
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.colvar import TupleColvar, each_tuple
 from pycvdriver.core.keywords import Atoms, Positive, PositiveCount, keyword
-from pycvdriver.core.reference import angstrom
+from pycvdriver.core.reference import load_structure
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import dense
-from pycvdriver.formats.pdb import read_structure
 
 
 @action("ERMSD")
@@ -61,9 +60,7 @@ class Ermsd(TupleColvar):
         return np.ascontiguousarray(np.argwhere(counts))
 
     def _reference(self) -> Array:
-        model = read_structure(self.path)
-        model.scale = angstrom(self.scope)
-        self.scope.files_read.append(self.path)
+        model = load_structure(self.path, self.scope)
         rows = {atom: row for row, atom in enumerate(model.atoms.tolist())}
         for atom in self.atoms.tolist():
             if atom not in rows:

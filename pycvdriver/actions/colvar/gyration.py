@@ -6,13 +6,13 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Differentiable
+from pycvdriver.core.arithmetic import sum_per_frame
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import transform, virial
 from pycvdriver.core.centring import WEIGHTS_DOC, Centring, weighing_quantity
-from pycvdriver.core.keywords import Atoms, flag, keyword, one_of
+from pycvdriver.core.keywords import SomeAtoms, flag, keyword, one_of
 from pycvdriver.core.registry import action
 from pycvdriver.core.triples import dot, ratio
-from pycvdriver.core.value import sum_per_frame
 
 # The types that are the root of a sum of eigenvalues, and the share of each, from the smallest up.
 _SHARES = {
@@ -65,7 +65,7 @@ class Gyration(Differentiable):
 
     outputs: ClassVar[dict[str, str]] = {"": "The measure that TYPE names."}
 
-    atoms: Atoms = keyword("ATOMS", "The atoms.")
+    atoms: SomeAtoms = keyword("ATOMS", "The atoms.")
     kind: Annotated[str, one_of("RADIUS", "TRACE", "KAPPA2", *_SHARES)] = keyword(
         "TYPE", "The measure.", default="RADIUS"
     )

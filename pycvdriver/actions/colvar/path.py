@@ -16,13 +16,13 @@ from pycvdriver.core.metrics import (
     Reference,
     ValueMetric,
     VectorMetric,
-    as_in_plumed,
     common_atoms,
     remark_table,
 )
 from pycvdriver.core.paths import LAMBDA_DOC, GeometricPath, SmoothPath, milestone_numbers
 from pycvdriver.core.registry import action
 from pycvdriver.core.shortcut import as_result, named, own_value
+from pycvdriver.core.six_digits import each_to_six_digits
 from pycvdriver.errors import located
 
 _DISTANCE_DOCS = {
@@ -178,7 +178,7 @@ class GeneralPropertyMap(_GeneralPath):
     names: list[str] = keyword("PROPERTY", "The names of the properties.")
 
     def setup(self) -> None:
-        self._set_up({name: as_in_plumed(remark_table(self.models, name)[:, 0]) for name in self.names})
+        self._set_up({name: each_to_six_digits(remark_table(self.models, name)[:, 0]) for name in self.names})
 
 
 @action("GPATH")
@@ -204,7 +204,7 @@ class GeometricPathAction(_GeneralPath):
         if self.progress is None:
             self._set_up({"s": milestone_numbers(len(self.models))[0]})
         else:
-            self._set_up({"s": as_in_plumed(remark_table(self.models, self.progress)[:, 0])})
+            self._set_up({"s": each_to_six_digits(remark_table(self.models, self.progress)[:, 0])})
 
     def _add_geometric_values(self) -> None:
         self.add_value("s")

@@ -4,13 +4,13 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.alignment import Alignment, through_root
+from pycvdriver.core.arithmetic import sum_per_frame
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.colvar import TupleColvar
 from pycvdriver.core.keywords import flag, keyword
 from pycvdriver.core.metrics import Reference, common_atoms
 from pycvdriver.core.reference import angstrom
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import sum_per_frame
 from pycvdriver.formats.pdb import read_models
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.arithmetic import flat
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.colvar import TupleColvar, each_tuple
 from pycvdriver.core.keywords import Atoms, flag, keyword, numbered
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import ANGLE_DOMAIN, flat
+from pycvdriver.core.value import ANGLE_DOMAIN
 
 
 @action("TORSION")

@@ -3,13 +3,13 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver import kernels
+from pycvdriver.actions.colvar.per_tuple import per_tuple
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import dense, flat, sum_per_frame
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.colvar import TupleColvar, each_tuple
 from pycvdriver.core.keywords import Atoms, numbered
-from pycvdriver.core.per_tuple import per_tuple
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import dense, flat, sum_per_frame
 
 # The torsion kernel takes three bonds.
 _BONDS = [0, 1, 1, 2, 2, 3]

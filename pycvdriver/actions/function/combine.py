@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import power
 from pycvdriver.core.function import PERIODIC_DOC, Function, Periodicity
 from pycvdriver.core.keywords import flag, keyword
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import power
 
 
 @action("COMBINE")

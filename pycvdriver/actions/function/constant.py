@@ -45,12 +45,12 @@ class Constant(Action):
         self.refuse_together("VALUE", "VALUES")
         self.refuse_together("SCALARS", "NROWS", "NCOLS")
         numbers = self._read_matrix(self.path) if self.path else self._listed_numbers()
-        self._constants: list[Array] = []
+        self.constants: list[Array] = []
         if not (self.scalars and numbers.ndim == 1):
             self.add_value("", numbers.shape)
-            self._constants.append(numbers)
+            self.constants.append(numbers)
         for position, number in enumerate(numbers if numbers.ndim == 1 else ()):
-            self._constants.append(np.array(number))
+            self.constants.append(np.array(number))
             if self.scalars:
                 self.add_value(f"v-{position}")
             else:
@@ -84,7 +84,7 @@ class Constant(Action):
         return np.array(rows)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [np.broadcast_to(constant, (len(inputs.steps), *constant.shape)) for constant in self._constants]
+        return [np.broadcast_to(constant, (len(inputs.steps), *constant.shape)) for constant in self.constants]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return Forces()

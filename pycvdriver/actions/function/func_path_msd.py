@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.function import TakesArguments
 from pycvdriver.core.keywords import Positive, keyword
-from pycvdriver.core.output import table_of
 from pycvdriver.core.paths import LAMBDA_DOC, SmoothPath, milestone_numbers
 from pycvdriver.core.registry import action
 
@@ -90,6 +90,4 @@ class FuncPathMsd(TakesArguments):
         return self._path.evaluate(self._distances(inputs))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        on_distances = self._path.pull_back(self._distances(inputs), forces)
-        shares = np.split(on_distances, np.cumsum([arg.size for arg in self.args[:-1]], dtype=int), axis=1)
-        return Forces([share.reshape(x.shape) for share, x in zip(shares, inputs.args, strict=True)])
+        return Forces.on_columns(inputs, self._path.pull_back(self._distances(inputs), forces))

@@ -4,9 +4,9 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.function import TakesArguments
-from pycvdriver.core.output import table_of
 from pycvdriver.core.registry import action
 
 
@@ -37,5 +37,4 @@ class Sort(TakesArguments):
         order = np.argsort(table_of(*inputs.args), axis=1, kind="stable")
         unsorted = np.empty(order.shape)
         np.put_along_axis(unsorted, order, self.pack(forces).reshape(len(forces), -1).T, axis=1)
-        shares = np.split(unsorted, np.cumsum([arg.size for arg in self.args[:-1]], dtype=int), axis=1)
-        return Forces([share.reshape(x.shape) for share, x in zip(shares, inputs.args, strict=True)])
+        return Forces.on_columns(inputs, unsorted)

@@ -5,13 +5,12 @@ import numpy as np
 
 from pycvdriver.actions.function.constant import Constant
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import flat, sum_per_frame, table_of
 from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import Cell
 from pycvdriver.core.function import TakesArguments
 from pycvdriver.core.keywords import Arguments, flag, keyword
-from pycvdriver.core.output import table_of
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import Value, flat, sum_per_frame
+from pycvdriver.core.value import Value
 
 
 @action("STATS")
@@ -65,8 +64,7 @@ class Stats(TakesArguments):
         maker = self.scope.makers[value]
         if not isinstance(maker, Constant):
             raise self.error(f"PARARG takes only the values of CONSTANT, and {value.name} is not one.", "PARARG")
-        any_frame = Inputs(np.zeros(1), np.zeros(1, np.int64), [], np.zeros((1, 0, 3)), Cell(np.zeros((1, 3, 3))))
-        return flat(maker.evaluate(any_frame)[maker.values.index(value)])
+        return flat(maker.constants[maker.values.index(value)])
 
     def _results(self, x: Array) -> list[tuple[Array, Array]]:
         """Each sum, as a column, and its gradient."""
@@ -102,8 +100,7 @@ class Stats(TakesArguments):
         else:
             pushed = zip(forces, self._results(x), strict=True)
             on_x = sum((f[:, None] * gradient for f, (_, gradient) in pushed if f is not None), np.zeros_like(x))
-        parts = np.split(on_x, np.cumsum([arg.size for arg in self.args])[:-1], axis=1)
-        return Forces([part.reshape(numbers.shape) for part, numbers in zip(parts, inputs.args, strict=True)])
+        return Forces.on_columns(inputs, on_x)
 
 
 def _total(table: Array) -> Array:

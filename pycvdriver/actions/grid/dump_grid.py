@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pycvdriver.actions.grid.free_energy import TakesGrid
+from pycvdriver.actions.grid.takes_grid import TakesGrid
 from pycvdriver.arrays import Array
 from pycvdriver.core.grids import with_slopes
 from pycvdriver.core.keywords import NumberFormat, flag, keyword

@@ -4,30 +4,21 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver import kernels
+from pycvdriver.actions.grid.takes_grid import TakesGrid
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.block import Inputs
-from pycvdriver.core.grids import axis_table, grid_formula, only_grid, with_slopes
-from pycvdriver.core.keywords import Arguments, flag, keyword
+from pycvdriver.core.grids import axis_table, grid_formula, with_slopes
+from pycvdriver.core.keywords import flag, keyword
 from pycvdriver.core.parts import value_of
 from pycvdriver.core.registry import action
 from pycvdriver.core.shortcut import named
+from pycvdriver.core.six_digits import six_digits
 from pycvdriver.core.temperature import TEMP_DOC, thermal_energy
-from pycvdriver.core.value import dense
-from pycvdriver.core.window import six_digits
 from pycvdriver.formats.grid import Axis, grid_points
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
-
-
-class TakesGrid(Action):
-    args: Arguments = keyword("ARG", "The grid.", default=[])
-    older_args: Arguments = keyword("GRID", "The older spelling of ARG.", default=[])
-
-    def setup(self) -> None:
-        self.refuse_together("ARG", "GRID")
-        self.args = self.args or self.older_args
-        self.value, self.grid = only_grid(self)
 
 
 class _SplineMinimum(Action):

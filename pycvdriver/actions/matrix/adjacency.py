@@ -12,7 +12,7 @@ from pycvdriver.core.keywords import Atoms, PositiveCount, flag, keyword, number
 from pycvdriver.core.registry import action
 from pycvdriver.core.shortcut import named
 from pycvdriver.core.switch import Switch, TakesSwitch
-from pycvdriver.language.statements import value_items
+from pycvdriver.language.items import value_items
 
 _Groups = Annotated[list[IntArray], lambda text, scope: [scope.atoms.parse(item) for item in value_items(text)]]
 

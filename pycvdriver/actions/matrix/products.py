@@ -7,6 +7,7 @@ from pycvdriver import kernels
 from pycvdriver.actions.matrix.reshaping import Ones
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import dense, indices
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.expression import Compiled, Expression
 from pycvdriver.core.function import Operands
@@ -14,8 +15,8 @@ from pycvdriver.core.keywords import flag, keyword
 from pycvdriver.core.parts import part
 from pycvdriver.core.registry import action
 from pycvdriver.core.shortcut import named
-from pycvdriver.core.sparse import along, entries_of, indices, stored
-from pycvdriver.core.value import Entries, Pattern, Value, dense
+from pycvdriver.core.sparse import along, entries_of, stored
+from pycvdriver.core.value import Entries, Pattern, Value
 from pycvdriver.errors import located
 from pycvdriver.language.expressions import parse_expression
 from pycvdriver.language.terms import Term
@@ -205,4 +206,4 @@ class OuterProduct(Action):
         assert forces[0] is not None
         on_x, on_y = self._compiled.pull_back(self._sides(inputs), self._masked(forces[0]))
         sums = on_x.sum(axis=2), _transposed(on_y).sum(axis=2)
-        return Forces([force.reshape(side.shape) for force, side in zip(sums, inputs.args, strict=True)])
+        return Forces.on_arguments(inputs, sums)

@@ -1,4 +1,3 @@
-import functools
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -9,14 +8,14 @@ from pycvdriver.core.action import Action
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.fixed import Fixed
 from pycvdriver.core.function import Operands
-from pycvdriver.core.joining import Joined, common_domain, joined
+from pycvdriver.core.joining import common_domain
 from pycvdriver.core.keywords import PositiveCount, keyword, numbered
 from pycvdriver.core.memory import require_room
 from pycvdriver.core.parts import part
 from pycvdriver.core.registry import action
 from pycvdriver.core.shortcut import named
 from pycvdriver.core.sparse import as_matrix, derive, on_pattern, stored
-from pycvdriver.core.value import Entries, Pattern, Sparse, Value
+from pycvdriver.core.value import Pattern, Value
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_integer
 
@@ -58,7 +57,7 @@ class _Rearranged(Action):
         return Forces([on_elements.reshape(inputs.args[0].shape)])
 
 
-def _rearranged(owner: Action, source: Value, places: IntArray) -> Value:
+def rearranged(owner: Action, source: Value, places: IntArray) -> Value:
     value = Value("", places.shape, source.domain)
     part(owner, _Rearranged, source, places=places, values=[value])
     return value
@@ -82,14 +81,14 @@ class SelectComponents(Action):
     elements: list[str] = keyword("COMPONENTS", "The elements, counted from 1; row.column for a matrix.")
 
     def setup(self) -> None:
-        source = _only(self, self.operands, "a vector or a matrix", 1, 2)
+        source = only_value(self, self.operands, "a vector or a matrix", 1, 2)
         with located(self.where("COMPONENTS")):
             places = [_place(text, source) for text in self.elements]
             if len(set(places)) < len(places):
                 raise InputError("An element is named twice.")
         if places != sorted(places):
             self.scope.warn(f"As in PLUMED, the elements keep their order in {source.name}, not that of COMPONENTS.")
-        named(self, _rearranged(self, source, np.sort(places)))
+        named(self, rearranged(self, source, np.sort(places)))
 
 
 def _place(text: str, source: Value) -> int:
@@ -100,7 +99,7 @@ def _place(text: str, source: Value) -> int:
     return int(np.ravel_multi_index(index, source.shape))
 
 
-def _only(owner: Action, values: list[Value], what: str, *ranks: int) -> Value:
+def only_value(owner: Action, values: list[Value], what: str, *ranks: int) -> Value:
     if len(values) != 1 or len(values[0].shape) not in ranks:
         raise owner.error(f"{owner.name} takes one argument, which is {what}.", "ARG")
     return values[0]
@@ -172,7 +171,7 @@ class Transpose(Action):
 
     def setup(self) -> None:
         self.refuse_together("ARG", "MATRIX")
-        source = _only(self, self.operands or self.older_operands, "a vector or a matrix", 1, 2)
+        source = only_value(self, self.operands or self.older_operands, "a vector or a matrix", 1, 2)
         shape = (1, source.size) if len(source.shape) == 1 else source.shape[::-1]
         value = named(self, Value("", shape[:1] if source.shape[:-1] == (1,) else shape, source.domain))
         if len(value.shape) == 2 and (sparse := stored(source)):
@@ -181,80 +180,3 @@ class Transpose(Action):
         part(self, _Transposed, source, values=[value])
         if source.restricted:
             value.restricted = lambda owner, pattern: on_pattern(owner, source, _transposed_pattern(owner, pattern))
-
-
-@action("CONCATENATE")
-class Concatenate(Action):
-    """Joins scalars and vectors into one vector, or blocks into one matrix.
-
-    ```plumed
-    d: DISTANCE ATOMS1=1,2 ATOMS2=3,4
-    e: DISTANCE ATOMS=5,6
-    all: CONCATENATE ARG=d,e
-    left: CONTACT_MATRIX GROUP=1-3 R_0=0.5
-    right: CONTACT_MATRIX GROUPA=1-3 GROUPB=4-5 R_0=0.7
-    wide: CONCATENATE MATRIX11=left MATRIX12=right
-    ```
-    """
-
-    outputs: ClassVar[dict[str, str]] = {"": "The vector or matrix."}
-
-    operands: Operands = keyword("ARG", "The scalars and vectors.", default=[])
-    blocks: dict[int, Operands] = numbered(
-        "MATRIX", "In place of ARG: MATRIX12 is the matrix or scalar in row 1 and column 2 of the blocks.", default={}
-    )
-
-    def setup(self) -> None:
-        self.refuse_together("ARG", "MATRIX")
-        if self.blocks:
-            named(self, self._matrix(self._grid()))
-        elif not self.operands or any(len(arg.shape) > 1 for arg in self.operands):
-            raise self.error("CONCATENATE needs scalars and vectors in ARG, or matrices in MATRIX11 and so on.", "ARG")
-        else:
-            named(self, joined(self, self.operands))
-
-    def _grid(self) -> list[list[Value]]:
-        rows, columns = divmod(max(self.blocks), 10)
-        numbers = [[10 * row + column for column in range(1, columns + 1)] for row in range(1, min(rows, 9) + 1)]
-        if [number for row in numbers for number in row] != list(self.blocks):
-            raise self.error("The blocks must fill a rectangle, from MATRIX11 to at most MATRIX99.", "MATRIX")
-        return [[_only(self, self.blocks[number], "a matrix or a scalar", 0, 2) for number in row] for row in numbers]
-
-    def _matrix(self, grid: list[list[Value]]) -> Value:
-        blocks, corners, top, width = [block for row in grid for block in row], [], 0, 0
-        for row in grid:
-            heights, widths = zip(*(block.shape or (1, 1) for block in row), strict=True)
-            if len(set(heights)) > 1 or width not in (0, sum(widths)):
-                raise self.error("The blocks of a row need one height, and the rows need one width.", "MATRIX")
-            corners += [(top, sum(widths[:column])) for column in range(len(row))]
-            top, width = top + heights[0], sum(widths)
-        moves = [
-            functools.partial(_moved, corner, (b.shape or (1, 1))[1], width)
-            for corner, b in zip(corners, blocks, strict=True)
-        ]
-        if all(block.sparse for block in blocks):
-            return self._sparse_matrix(blocks, moves, (top, width))
-        require_room(
-            top * width, f"A matrix of {top:,} × {width:,} elements", "Join only CONTACT_MATRIX blocks with a D_MAX."
-        )
-        targets = np.concatenate([move(np.arange(block.size)) for move, block in zip(moves, blocks, strict=True)])
-        return _rearranged(self, joined(self, blocks), np.argsort(targets).reshape(top, width))
-
-    def _sparse_matrix(
-        self, blocks: list[Value], moves: list[functools.partial[IntArray]], shape: tuple[int, int]
-    ) -> Value:
-        patterns, entries, zeros = zip(*filter(None, map(stored, blocks)), strict=True)
-
-        def join_keys(*keys: IntArray) -> IntArray:
-            return np.hstack([move(own) for move, own in zip(moves, keys, strict=True)])
-
-        slots = (sum(pattern.size for pattern in patterns),)
-        together = Entries("", slots)
-        part(self, Joined, *entries, values=[together])
-        pattern = derive(self, Pattern("", slots, matrix=shape), join_keys, *patterns)
-        return as_matrix(self, Sparse(pattern, together, all(zeros)))
-
-
-def _moved(corner: tuple[int, int], own_width: int, width: int, keys: IntArray) -> IntArray:
-    """From the keys of a block to those of the whole matrix."""
-    return np.where(keys < 0, -1, (corner[0] + keys // own_width) * width + corner[1] + keys % own_width)

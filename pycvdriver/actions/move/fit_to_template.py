@@ -4,13 +4,13 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.alignment import Alignment, Deviations, Fit, through_root
+from pycvdriver.core.arithmetic import dense, sum_per_frame
 from pycvdriver.core.block import Inputs
 from pycvdriver.core.cell import transform, virial
 from pycvdriver.core.keywords import flag, keyword, one_of
 from pycvdriver.core.mover import RigidMover, turned_back
 from pycvdriver.core.reference import load_reference, normalised_weights
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import dense, sum_per_frame
 from pycvdriver.errors import located
 
 

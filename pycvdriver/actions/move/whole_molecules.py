@@ -4,12 +4,12 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.block import Inputs
-from pycvdriver.core.keywords import Atoms, flag, keyword, numbered, one_of
+from pycvdriver.core.keywords import SomeAtoms, flag, keyword, numbered, one_of
 from pycvdriver.core.mover import ImageMover
 from pycvdriver.core.registry import action
 from pycvdriver.core.structure import Structure
-from pycvdriver.core.value import dense
 from pycvdriver.errors import located
 
 
@@ -27,7 +27,7 @@ class WholeMolecules(ImageMover):
     ```
     """
 
-    entities: list[Atoms] = numbered("ENTITY", "The atoms of a molecule. The numbers start at 0.", default=[])
+    entities: list[SomeAtoms] = numbered("ENTITY", "The atoms of a molecule. The numbers start at 0.", default=[])
     residues: list[str] | None = keyword(
         "RESIDUES", "Residues of MOLINFO, or all. The backbone of each chain of them is an entity.", default=None
     )
@@ -38,8 +38,6 @@ class WholeMolecules(ImageMover):
     anchored: bool = flag("ADDREFERENCE", "Put each entity's first atom at its image nearest to MOLINFO's position.")
 
     def setup(self) -> None:
-        if not all(map(len, self.entities)):
-            raise self.error("An ENTITY holds no atom.", "ENTITY")
         entities = [*self.entities, *self._backbones()]
         if not entities:
             raise self.error("WHOLEMOLECULES needs ENTITY0= or RESIDUES=.")

@@ -2,11 +2,11 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.block import Inputs
-from pycvdriver.core.keywords import Atoms, PositiveCount, flag, keyword
+from pycvdriver.core.keywords import PositiveCount, SomeAtoms, flag, keyword
 from pycvdriver.core.mover import ImageMover
 from pycvdriver.core.registry import action
-from pycvdriver.core.value import dense
 
 
 @action("WRAPAROUND")
@@ -22,8 +22,8 @@ class WrapAround(ImageMover):
     ```
     """
 
-    atoms: Atoms = keyword("ATOMS", "The atoms to move.")
-    around: Atoms = keyword("AROUND", "The atoms to gather them around.")
+    atoms: SomeAtoms = keyword("ATOMS", "The atoms to move.")
+    around: SomeAtoms = keyword("AROUND", "The atoms to gather them around.")
     group_size: PositiveCount = keyword(
         "GROUPBY", "Keep each run of this many atoms together: the first leads, and the rest go next to it.", default=1
     )
@@ -31,9 +31,6 @@ class WrapAround(ImageMover):
 
     def setup(self) -> None:
         groups, rest = divmod(len(self.atoms), self.group_size)
-        for name, atoms in (("ATOMS", self.atoms), ("AROUND", self.around)):
-            if not len(atoms):
-                raise self.error(f"{name} holds no atom.", name)
         if rest:
             raise self.error(f"{len(self.atoms)} atoms do not make groups of {self.group_size}.", "GROUPBY")
         if self.paired and groups != len(self.around):

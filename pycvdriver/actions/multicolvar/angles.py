@@ -9,21 +9,22 @@ from pycvdriver.actions.colvar.distance import Distance
 from pycvdriver.actions.colvar.plane import Plane
 from pycvdriver.actions.colvar.torsion import Torsion
 from pycvdriver.actions.multicolvar.bond_angles import reduce_bond_angles
+from pycvdriver.actions.multicolvar.vector_totals import VECTOR_TOTALS_DOC, VectorTotals
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Differentiable
 from pycvdriver.core.bonds import Species
 from pycvdriver.core.cell import Cell
 from pycvdriver.core.expression import formula
-from pycvdriver.core.keywords import Atoms, flag, keyword
+from pycvdriver.core.keywords import Atoms, SomeAtoms, flag, keyword
 from pycvdriver.core.locations import Locating, locate_at
 from pycvdriver.core.multicolvar import MultiColvar
 from pycvdriver.core.parts import part
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shortcut import named
 from pycvdriver.core.switch import Switch
 from pycvdriver.core.value import Value
-from pycvdriver.core.vector_totals import VECTOR_TOTALS_DOC, VectorTotals
 from pycvdriver.language.terms import cross, length
 
 
@@ -119,15 +120,13 @@ class InPlaneDistances(Reducing, Differentiable):
 
     start: Atoms = keyword("VECTORSTART", "One atom on the line.")
     end: Atoms = keyword("VECTOREND", "Another atom on the line.")
-    group: Atoms = keyword("GROUP", "The atoms to measure.")
+    group: SomeAtoms = keyword("GROUP", "The atoms to measure.")
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
 
     def setup(self) -> None:
         for name, atoms in (("VECTORSTART", self.start), ("VECTOREND", self.end)):
             if len(atoms) != 1:
                 raise self.error(f"{name} takes one atom, not {len(atoms)}.", name)
-        if not len(self.group):
-            raise self.error("GROUP holds no atom.", "GROUP")
         vectors = *self._vectors_to(self.group), *self._vectors_to(self.end)
         distances = formula(self, lambda *v: length(*cross(v[:3], v[3:])) / length(*v[3:]), *vectors)
         locate_at(self, lambda: self.group)

@@ -9,8 +9,9 @@ from pycvdriver.core.expression import Expression
 from pycvdriver.core.keywords import Atoms, flag, keyword
 from pycvdriver.core.memory import require_room
 from pycvdriver.core.parts import part
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shortcut import nicknamed
 from pycvdriver.core.sparse import Indices, as_matrix, padded, taken
 from pycvdriver.core.switch import Switch

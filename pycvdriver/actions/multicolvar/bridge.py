@@ -4,14 +4,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.arithmetic import sum_per_frame
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.bonds import Species, contacts, read_species
 from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Atoms, flag, keyword
+from pycvdriver.core.keywords import Atoms, SomeAtoms, flag, keyword
 from pycvdriver.core.registry import action
 from pycvdriver.core.sparse import spread, take
 from pycvdriver.core.switch import Switch
-from pycvdriver.core.value import sum_per_frame
 
 
 class _Side(NamedTuple):
@@ -42,7 +42,7 @@ class Bridge(Colvar):
     group: Atoms | None = keyword("GROUP", "Both groups. Each bridge then counts in both directions.", default=None)
     group_a: Atoms | None = keyword("GROUPA", "In place of GROUP: the atoms i.", default=None)
     group_b: Atoms | None = keyword("GROUPB", "The atoms j.", default=None)
-    bridging: Atoms = keyword("BRIDGING_ATOMS", "The atoms k.")
+    bridging: SomeAtoms = keyword("BRIDGING_ATOMS", "The atoms k.")
     switch: Switch | None = keyword("SWITCH", "Both switching functions.", default=None)
     switch_a: Switch | None = keyword("SWITCHA", "In place of SWITCH: sA.", default=None)
     switch_b: Switch | None = keyword("SWITCHB", "sB.", default=None)
@@ -55,8 +55,6 @@ class Bridge(Colvar):
         self._switches = [switch for switch in (self.switch or self.switch_a, self.switch or self.switch_b) if switch]
         if len(self._switches) != 2:
             raise self.error("BRIDGE needs SWITCH=, or both SWITCHA= and SWITCHB=.")
-        if not len(self.bridging):
-            raise self.error("BRIDGING_ATOMS holds no atom.", "BRIDGING_ATOMS")
         self.request_atoms(np.concatenate([ends.atoms, self.bridging]))
         (size_a, size_b), places = ends.shape, np.arange(len(self.requested.ids))
         bridging, grouped = places[len(ends.atoms) :], places[: len(ends.atoms)]

@@ -9,17 +9,17 @@ from pycvdriver.core.expression import formula
 from pycvdriver.core.fixed import fixed
 from pycvdriver.core.keywords import Positive, keyword, numbered, one_of
 from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import Samples
-from pycvdriver.core.reference import angstrom
+from pycvdriver.core.reference import load_structure
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shell_colvar import OfSpecies
 from pycvdriver.core.shell_sums import shell_sums
 from pycvdriver.core.shortcut import named
+from pycvdriver.core.six_digits import six_digits
 from pycvdriver.core.statistics import LogSumExp
 from pycvdriver.core.switch import Rational
-from pycvdriver.core.window import six_digits
 from pycvdriver.errors import located
-from pycvdriver.formats.pdb import Model, read_structure
+from pycvdriver.formats.pdb import Model
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, dot, total
 
@@ -109,10 +109,7 @@ class EnvironmentSimilarity(OfSpecies):
 
     def _read(self, path: str, word: str) -> Model:
         with located(self.where(word)):
-            model = read_structure(path)
-        self.scope.files_read.append(path)
-        model.scale = angstrom(self.scope)
-        return model
+            return load_structure(path, self.scope)
 
     def _neighbour_names(self) -> list[str]:
         if self.names_file is None:

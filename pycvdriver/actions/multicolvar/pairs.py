@@ -12,8 +12,9 @@ from pycvdriver.core.expression import formula
 from pycvdriver.core.keywords import Atoms, flag, keyword, numbered
 from pycvdriver.core.multicolvar import MANY_GROUPS, MultiColvar
 from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import REDUCED_DOC, Samples
+from pycvdriver.core.reducing import REDUCED_DOC
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shortcut import named, own_value
 from pycvdriver.core.switch import Switch
 from pycvdriver.core.thresholds import switched

@@ -5,8 +5,9 @@ from typing import ClassVar
 
 from pycvdriver.core.expression import formula
 from pycvdriver.core.keywords import keyword
-from pycvdriver.core.reducing import REDUCED_DOC, Samples
+from pycvdriver.core.reducing import REDUCED_DOC
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shell_colvar import WeighsShell
 from pycvdriver.core.shortcut import named
 from pycvdriver.kernels.layouts import Op

@@ -8,10 +8,10 @@ from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
-from pycvdriver.core.bias import Bias
+from pycvdriver.core.arithmetic import table_of
+from pycvdriver.core.bias import LIVE_REPLICAS, Bias
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.keywords import Count, NumberFormat, PositiveCount, ReplicaFile, flag, keyword
-from pycvdriver.core.output import table_of
 from pycvdriver.core.own_files import RecordFile, StateFile
 from pycvdriver.core.updating import Updating
 from pycvdriver.errors import InputError, StoppedAtFrame, located
@@ -104,11 +104,8 @@ class Opes(Updating, Bias, Generic[State]):
 
     def _check_keywords(self) -> None:
         if self.walkers_mpi:
-            message = "WALKERS_MPI needs several live replicas, and pycvdriver replays one trajectory."
-            raise self.error(message, "WALKERS_MPI")
-        for name in ("STATE_WSTRIDE", "STORE_STATES"):
-            if self.given(name) and not self.state_wfile:
-                raise self.error(f"{name} needs STATE_WFILE=.", name)
+            raise self.error(f"WALKERS_MPI {LIVE_REPLICAS}", "WALKERS_MPI")
+        self.require_for("STATE_WFILE", "STATE_WSTRIDE", "STORE_STATES")
         if 0 < self.state_stride < self.pace:
             raise self.error("STATE_WSTRIDE counts steps, and must be at least PACE.", "STATE_WSTRIDE")
         for name, steps in (("PACE", self.pace), ("STATE_WSTRIDE", self.state_stride)):
@@ -160,7 +157,7 @@ class Opes(Updating, Bias, Generic[State]):
         if forces[0] is None:
             return Forces()
         on_args = forces[0] * self.latest.gradients[inputs.memory].T
-        return Forces([force.reshape(x.shape) for force, x in zip(on_args, inputs.args, strict=False)])
+        return Forces.on_arguments(inputs, on_args)
 
     def present_state(self) -> bytes | None:
         if not self.state_stride or not self.latest.settled:

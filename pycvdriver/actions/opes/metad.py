@@ -12,13 +12,13 @@ from pycvdriver.core.block import Frames, Inputs
 from pycvdriver.core.keywords import Arguments, Count, Positive, flag, keyword
 from pycvdriver.core.registry import action
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.temperature import thermal_energy
+from pycvdriver.core.temperature import TEMP_DOC, thermal_energy
 from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError
 from pycvdriver.formats.opes_files import Section
 from pycvdriver.kernels.opes_layouts import COMPONENTS, Rules, Space
 from pycvdriver.language.expressions import parse_real
-from pycvdriver.language.statements import value_items
+from pycvdriver.language.items import value_items
 
 
 def _read_widths(text: str, _: Scope) -> list[float] | None:
@@ -60,7 +60,7 @@ class OpesMetad(Opes[Learnt]):
     explores: ClassVar[bool] = False
 
     barrier: float = keyword("BARRIER", "The free energy to overcome. It sets the defaults of γ, ε and the cut-off.")
-    temperature: float = keyword("TEMP", "The temperature, if not that of --kt.", default=None)
+    temperature: float = keyword("TEMP", TEMP_DOC, default=None)
     sigma: Annotated[list[float] | None, _read_widths] = keyword(
         "SIGMA", "The first width for each argument. Without it, or with ADAPTIVE, widths follow the spread.", None
     )

@@ -1,8 +1,8 @@
 import numpy as np
 
+from pycvdriver.actions.output.listing import Listing
 from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
-from pycvdriver.core.listing import Listing
 from pycvdriver.core.mover import Mover
 from pycvdriver.core.output import Output
 from pycvdriver.core.registry import action

@@ -1,9 +1,10 @@
 from collections.abc import Mapping, Sequence
 
 from pycvdriver.arrays import IntArray
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.block import Frames
 from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
-from pycvdriver.core.output import Output, table_of
+from pycvdriver.core.output import Output
 from pycvdriver.core.registry import action
 from pycvdriver.core.value import Value
 from pycvdriver.formats.rows import Records, RowFormat, fields_line

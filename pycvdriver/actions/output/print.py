@@ -2,9 +2,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.block import Frames, Inputs
 from pycvdriver.core.keywords import Arguments, Count, NumberFormat, keyword, numbered
-from pycvdriver.core.output import Output, domain_lines, table_of
+from pycvdriver.core.output import Output, domain_lines
 from pycvdriver.core.registry import action
 from pycvdriver.core.value import Value
 from pycvdriver.formats.output_file import STANDARD_OUTPUT

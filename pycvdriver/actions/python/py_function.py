@@ -49,4 +49,4 @@ class PyFunction(PerFrameAction):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         (on_args,) = self.weighted_gradients(inputs, forces)
-        return Forces([force.reshape(x.shape) for force, x in zip(on_args.T, inputs.args, strict=True)])
+        return Forces.on_arguments(inputs, on_args.T)

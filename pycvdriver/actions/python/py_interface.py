@@ -8,7 +8,7 @@ from plumedCommunications import NeighborList, PythonCVInterface
 from pycvdriver.actions.python.per_frame import PerFrameAction, Results
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.keywords import Atoms, flag, keyword, keywords_of
+from pycvdriver.core.keywords import Atoms, SomeAtoms, flag, keyword, keywords_of
 from pycvdriver.core.pairs import ChoosesPairs, atoms_in_pairs
 from pycvdriver.core.registry import action
 from pycvdriver.errors import InputError
@@ -37,7 +37,7 @@ class PyInterface(ChoosesPairs, PerFrameAction):
     update_name: str | None = keyword("UPDATE", "Its function to call after each frame.", default=None)
     atoms: Atoms | None = keyword("ATOMS", "The atoms to pass.", default=None)
     nopbc: bool = flag("NOPBC", "Add the box derivatives that follow from those of the atoms.")
-    group_a: Atoms = keyword("GROUPA", "In place of ATOMS: the first group of a list of pairs.", default=None)
+    group_a: SomeAtoms = keyword("GROUPA", "In place of ATOMS: the first group of a list of pairs.", default=None)
 
     def setup(self) -> None:
         self._interface = PythonCVInterface(self.label, self.scope)

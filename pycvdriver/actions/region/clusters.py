@@ -11,8 +11,9 @@ from pycvdriver.core.fixed import fixed
 from pycvdriver.core.function import Operands
 from pycvdriver.core.keywords import Arguments, PositiveCount, flag, keyword
 from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shortcut import named
 from pycvdriver.core.sparse import spread, stored, take
 from pycvdriver.core.statistics import total

@@ -4,8 +4,9 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.keywords import Arguments, keyword
 from pycvdriver.core.locations import locate_at
 from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shortcut import named
 from pycvdriver.core.statistics import Extreme
 from pycvdriver.core.switch import TakesSwitch

@@ -6,19 +6,21 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Differentiable
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import virial
 from pycvdriver.core.expression import formula
 from pycvdriver.core.keywords import Atoms, Positive, flag, keyword, one_of
 from pycvdriver.core.locations import locate_at
 from pycvdriver.core.parts import part
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing, Samples
+from pycvdriver.core.reducing import REDUCED_DOC, Reducing
 from pycvdriver.core.registry import action
+from pycvdriver.core.samples import Samples
 from pycvdriver.core.shortcut import as_result, named
 from pycvdriver.core.statistics import total
 from pycvdriver.core.switch import Switch
 from pycvdriver.core.thresholds import switched
-from pycvdriver.core.value import Value, dense
+from pycvdriver.core.value import Value
 from pycvdriver.core.window import Kernel, Window
 from pycvdriver.errors import located
 from pycvdriver.language.terms import dot, term

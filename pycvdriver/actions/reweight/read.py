@@ -13,7 +13,8 @@ from pycvdriver.core.registry import action
 from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Domain, Value
 from pycvdriver.errors import EndOfRows, InputError, Location, StoppedAtFrame, located
-from pycvdriver.formats.colvar import ColvarReader, Header, RowQueue, Rows
+from pycvdriver.formats.colvar import ColvarReader, Header, Rows
+from pycvdriver.formats.row_queue import RowQueue
 
 _PACING = {"EVERY": "every", "STRIDE": "stride", "UPDATE_FROM": "update_from", "UPDATE_UNTIL": "update_until"}
 _MOST_ROWS_HELD = 100_000
@@ -54,7 +55,7 @@ class Read(Updating):
             fields = [field for item in self.wanted for field in _matching(first.header, item)]
         is_plain = len(fields) == 1 and self.wanted == fields and "." not in fields[0]
         for field in fields:
-            domain = first.domains.setdefault(field, domain_in(first.header, field))
+            domain = first.domains.setdefault(field, domain_in(first.header.constants, field))
             value = self.add_value("" if is_plain else field.partition(".")[2] or field, domain=domain)
             if not self.ignore_forces:
                 value.loses_forces = "It is read from a file, so it moves no atom. If that is meant, add IGNORE_FORCES."

@@ -10,7 +10,7 @@ from pycvdriver.core.keywords import keyword
 from pycvdriver.core.registry import action
 from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError, located
-from pycvdriver.formats.masses import read_mass_table, read_pdb_masses
+from pycvdriver.formats.masses import each_atom_once, read_mass_table, read_pdb_masses
 
 
 @action("READMASSCHARGE")
@@ -54,11 +54,7 @@ class ReadMassCharge(Action):
     def _read_table(self, path: str) -> Array:
         atoms = self.scope.atoms
         numbers, listed = np.zeros((2, atoms.real)), np.zeros(atoms.real, bool)
-        for atom, mass, charge, line in read_mass_table(path):
-            if not 0 <= atom < atoms.real:
-                raise InputError(f"This is atom {atom + 1}, but {atoms.system.source} has {atoms.real} atoms.", line)
-            if listed[atom]:
-                raise InputError(f"Atom {atom + 1} is listed twice.", line)
+        for atom, mass, charge, _ in each_atom_once(read_mass_table(path), atoms.real, atoms.system.source):
             numbers[:, atom], listed[atom] = (mass, charge), True
         if not listed.any():
             raise InputError(f"{path} lists no atom.")

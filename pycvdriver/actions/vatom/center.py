@@ -3,7 +3,7 @@ import math
 from pycvdriver.arrays import Array
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.centring import WEIGHTS_DOC, Centring
-from pycvdriver.core.keywords import Atoms, Positive, flag, keyword
+from pycvdriver.core.keywords import Positive, SomeAtoms, flag, keyword
 from pycvdriver.core.registry import action
 from pycvdriver.core.vatom import VirtualAtom
 
@@ -23,7 +23,7 @@ class Center(VirtualAtom):
     ```
     """
 
-    atoms: Atoms = keyword("ATOMS", "The atoms.")
+    atoms: SomeAtoms = keyword("ATOMS", "The atoms.")
     weights: list[str] | None = keyword("WEIGHTS", WEIGHTS_DOC, default=None)
     by_mass: bool = flag("MASS", "Weigh the atoms by mass.")
     nopbc: bool = flag("NOPBC", "Do not make the atoms whole.")

@@ -1,11 +1,11 @@
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.axes import through_unit, unit
 from pycvdriver.core.block import Forces, Inputs
 from pycvdriver.core.cell import virial
 from pycvdriver.core.keywords import Atoms, flag, keyword
 from pycvdriver.core.registry import action
+from pycvdriver.core.triples import through_unit, unit
 from pycvdriver.core.vatom import VirtualAtom
 
 

@@ -5,8 +5,9 @@ import struct
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk
 from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_cosines
+from pycvdriver.formats.trajectory.streaming import StreamReader
 
 _FIRST_STEP, _STEPS_APART, _FIXED_ATOMS, _TIMESTEP, _HAS_CELL, _HAS_FOURTH_AXIS, _VERSION = 1, 2, 8, 9, 10, 11, 19
 _PS_PER_AKMA_UNIT = 0.04888821

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.formats.trajectory.base import NM_PER_ANGSTROM, BadFrame
+from pycvdriver.formats.lengths import NM_PER_ANGSTROM
+from pycvdriver.formats.trajectory.base import BadFrame
 from pycvdriver.formats.trajectory.lines import LineReader, Lines
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, ByteArray, IntArray
 from pycvdriver.formats.text import decoded
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk
+from pycvdriver.formats.trajectory.streaming import StreamReader
 
 _log = logging.getLogger(__name__)
 

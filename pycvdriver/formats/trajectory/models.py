@@ -8,8 +8,9 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.formats.text import decoded
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk
 from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_gromacs
+from pycvdriver.formats.trajectory.streaming import StreamReader
 
 
 class _Model(NamedTuple):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader, as_typed
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, as_typed
+from pycvdriver.formats.trajectory.streaming import StreamReader
 
 MAGIC_NUMBER = struct.pack(">i", 1993)
 _HEADER = struct.Struct(">4s20x13i")

@@ -6,7 +6,8 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.formats.trajectory.base import BadFrame, Chunk, StreamReader, as_typed
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, as_typed
+from pycvdriver.formats.trajectory.streaming import StreamReader
 
 MAGIC_NUMBERS = (struct.pack(">i", 1995), struct.pack(">i", 2023))
 _HEADER_BYTES, _TIME = 56, 12

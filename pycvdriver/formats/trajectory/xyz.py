@@ -6,8 +6,9 @@ import re
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.text import decoded
-from pycvdriver.formats.trajectory.base import NM_PER_ANGSTROM, BadFrame
+from pycvdriver.formats.trajectory.base import BadFrame
 from pycvdriver.formats.trajectory.boxes import box_from_numbers
 from pycvdriver.formats.trajectory.extended_xyz import OPEN_LENGTH, Comment, is_extended, parse_comment
 from pycvdriver.formats.trajectory.lines import LineReader, Lines, positive_count

@@ -9,8 +9,8 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import table_of
 from pycvdriver.core.block import Frames
-from pycvdriver.core.output import table_of
 from pycvdriver.core.value import Pattern, Value
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.grids import axis_table, spans_domain
-from pycvdriver.core.value import Value, dense
+from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis, read_grid
 from pycvdriver.language.expressions import parse_real

@@ -5,8 +5,8 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.alignment import Alignment, Deviations
+from pycvdriver.core.arithmetic import dense
 from pycvdriver.core.cell import Cell
-from pycvdriver.core.value import dense
 
 
 class Segments:

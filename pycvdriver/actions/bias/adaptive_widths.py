@@ -7,9 +7,10 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action import Action
+from pycvdriver.core.arithmetic import dense, sum_per_frame
 from pycvdriver.core.block import Frames
 from pycvdriver.core.pulling import leading_to, pulled_alone
-from pycvdriver.core.value import Value, dense, sum_per_frame
+from pycvdriver.core.value import Value
 
 
 class GradientProducts(Action):

@@ -1,0 +1,96 @@
+import functools
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.actions.matrix.reshaping import only_value, rearranged
+from pycvdriver.arrays import IntArray
+from pycvdriver.core.action import Action
+from pycvdriver.core.function import Operands
+from pycvdriver.core.joining import Joined, joined
+from pycvdriver.core.keywords import keyword, numbered
+from pycvdriver.core.memory import require_room
+from pycvdriver.core.parts import part
+from pycvdriver.core.registry import action
+from pycvdriver.core.shortcut import named
+from pycvdriver.core.sparse import as_matrix, derive, stored
+from pycvdriver.core.value import Entries, Pattern, Sparse, Value
+
+
+@action("CONCATENATE")
+class Concatenate(Action):
+    """Joins scalars and vectors into one vector, or blocks into one matrix.
+
+    ```plumed
+    d: DISTANCE ATOMS1=1,2 ATOMS2=3,4
+    e: DISTANCE ATOMS=5,6
+    all: CONCATENATE ARG=d,e
+    left: CONTACT_MATRIX GROUP=1-3 R_0=0.5
+    right: CONTACT_MATRIX GROUPA=1-3 GROUPB=4-5 R_0=0.7
+    wide: CONCATENATE MATRIX11=left MATRIX12=right
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The vector or matrix."}
+
+    operands: Operands = keyword("ARG", "The scalars and vectors.", default=[])
+    blocks: dict[int, Operands] = numbered(
+        "MATRIX", "In place of ARG: MATRIX12 is the matrix or scalar in row 1 and column 2 of the blocks.", default={}
+    )
+
+    def setup(self) -> None:
+        self.refuse_together("ARG", "MATRIX")
+        if self.blocks:
+            named(self, self._matrix(self._grid()))
+        elif not self.operands or any(len(arg.shape) > 1 for arg in self.operands):
+            raise self.error("CONCATENATE needs scalars and vectors in ARG, or matrices in MATRIX11 and so on.", "ARG")
+        else:
+            named(self, joined(self, self.operands))
+
+    def _grid(self) -> list[list[Value]]:
+        rows, columns = divmod(max(self.blocks), 10)
+        numbers = [[10 * row + column for column in range(1, columns + 1)] for row in range(1, min(rows, 9) + 1)]
+        if [number for row in numbers for number in row] != list(self.blocks):
+            raise self.error("The blocks must fill a rectangle, from MATRIX11 to at most MATRIX99.", "MATRIX")
+        return [
+            [only_value(self, self.blocks[number], "a matrix or a scalar", 0, 2) for number in row] for row in numbers
+        ]
+
+    def _matrix(self, grid: list[list[Value]]) -> Value:
+        blocks, corners, top, width = [block for row in grid for block in row], [], 0, 0
+        for row in grid:
+            heights, widths = zip(*(block.shape or (1, 1) for block in row), strict=True)
+            if len(set(heights)) > 1 or width not in (0, sum(widths)):
+                raise self.error("The blocks of a row need one height, and the rows need one width.", "MATRIX")
+            corners += [(top, sum(widths[:column])) for column in range(len(row))]
+            top, width = top + heights[0], sum(widths)
+        moves = [
+            functools.partial(_moved, corner, (b.shape or (1, 1))[1], width)
+            for corner, b in zip(corners, blocks, strict=True)
+        ]
+        if all(block.sparse for block in blocks):
+            return self._sparse_matrix(blocks, moves, (top, width))
+        require_room(
+            top * width, f"A matrix of {top:,} × {width:,} elements", "Join only CONTACT_MATRIX blocks with a D_MAX."
+        )
+        targets = np.concatenate([move(np.arange(block.size)) for move, block in zip(moves, blocks, strict=True)])
+        return rearranged(self, joined(self, blocks), np.argsort(targets).reshape(top, width))
+
+    def _sparse_matrix(
+        self, blocks: list[Value], moves: list[functools.partial[IntArray]], shape: tuple[int, int]
+    ) -> Value:
+        patterns, entries, zeros = zip(*filter(None, map(stored, blocks)), strict=True)
+
+        def join_keys(*keys: IntArray) -> IntArray:
+            return np.hstack([move(own) for move, own in zip(moves, keys, strict=True)])
+
+        slots = (sum(pattern.size for pattern in patterns),)
+        together = Entries("", slots)
+        part(self, Joined, *entries, values=[together])
+        pattern = derive(self, Pattern("", slots, matrix=shape), join_keys, *patterns)
+        return as_matrix(self, Sparse(pattern, together, all(zeros)))
+
+
+def _moved(corner: tuple[int, int], own_width: int, width: int, keys: IntArray) -> IntArray:
+    """From the keys of a block to those of the whole matrix."""
+    return np.where(keys < 0, -1, (corner[0] + keys // own_width) * width + corner[1] + keys % own_width)

@@ -1,0 +1,54 @@
+"""Arithmetic on the arrays of a block, in which a frame's bits do not depend on the other frames."""
+
+import functools
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array, IntArray
+
+
+def dense(numbers: Array) -> Array:
+    """The layout that kernels are compiled for; any other would compile them again."""
+    if numbers.flags.carray and numbers.dtype == np.float64:
+        return numbers
+    return np.array(numbers, np.float64, order="C")
+
+
+def flat(numbers: Array) -> Array:
+    return dense(numbers).reshape(-1)
+
+
+def sum_per_frame(numbers: Array) -> Array:
+    """Sum all axes but the first, in an order that does not depend on the number of frames."""
+    total: Array = dense(numbers).reshape(len(numbers), -1).sum(axis=1)
+    return total
+
+
+def sum_of_rows(rows: Array) -> Array:
+    """Along the first axis, one row after another, whatever the length of a row."""
+    total: Array = functools.reduce(np.add, rows)
+    return total
+
+
+def power(numbers: Array, exponent: float) -> Array:
+    if exponent == 0:
+        return np.ones_like(numbers)
+    if exponent in (1, 2):
+        return numbers if exponent == 1 else numbers * numbers
+    return kernels.elementwise.power(flat(numbers), float(exponent)).reshape(numbers.shape)
+
+
+def indices(numbers: Array | IntArray) -> IntArray:
+    """The layout that kernels are compiled for."""
+    return np.require(numbers, np.int64, ["C", "W"])
+
+
+def table_of(*columns: Array) -> Array:
+    """Side by side, one row a frame."""
+    return np.concatenate([column.reshape(len(column), -1) for column in columns], axis=1)
+
+
+def for_each_element(per_frame: Array, like: Array) -> Array:
+    """One number a frame, repeated for each element."""
+    return np.broadcast_to(per_frame.reshape(-1, *[1] * (like.ndim - 1)), like.shape)

@@ -1,0 +1,109 @@
+"""The common part of the readers that we wrote."""
+
+from abc import abstractmethod
+from typing import ClassVar, Self
+
+from pycvdriver.errors import TrajectoryError
+from pycvdriver.formats.stream import ByteStream
+from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader, Span
+
+_LONGEST_FIRST_LINE = 4096
+_MOST_BYTES_SCANNED = 16 * 2**20
+# Below this size, reading all of a frame is quicker than reading its header alone.
+_FRAME_WORTH_A_SEEK = 16 * 2**10
+_LONGEST_FRAME_HEADER = 128
+_OPENING_BYTES = 1024
+
+
+class StreamReader(Reader):
+    """A reader for a format whose frames can be found in a stream of bytes."""
+
+    # The attributes that `cut` changes, and that the next frame depends on.
+    carried: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, stream: ByteStream, hints: Hints) -> None:
+        self.stream, self.name, self.hints = stream, stream.name, hints
+        try:
+            if not stream.peek(1):
+                raise TrajectoryError(f"{self.name} is empty.")
+            start = stream.peek(min(stream.size, _LONGEST_FIRST_LINE))
+            if start.count(b"\r") > 1 and b"\n" not in start and b"\0" not in start:
+                raise BadFrame("its lines end in a bare carriage return; convert them to LF or CRLF")
+            self.read_header()
+        except BaseException as error:
+            stream.close()
+            if isinstance(error, BadFrame):
+                raise error.error(self.name, 0) from None
+            raise
+
+    @classmethod
+    def open(cls, path: str, kind: str, hints: Hints) -> Self:
+        return cls(ByteStream(path), hints)
+
+    @abstractmethod
+    def read_header(self) -> None:
+        """Set `n_atoms` and `frame_bytes`, consuming only what comes before the first frame."""
+
+    @abstractmethod
+    def cut(self, most_frames: int) -> Chunk | None:
+        """Consume whole frames from what the stream holds, if it holds any."""
+
+    def check_remainder(self) -> None:
+        if self.stream.size:
+            raise BadFrame("the file ends in the middle of it")
+
+    def read(self, most_frames: int) -> Chunk | None:
+        self.stream.fill(most_frames * self.frame_bytes, wait=False)
+        while True:
+            before = self.stream.size
+            chunk = self.cut(most_frames)
+            if chunk is not None:
+                self.frame_bytes = max(1, (before - self.stream.size) // chunk.frames + 1)
+                return chunk
+            if self.stream.at_end:
+                break
+            self.stream.grow()
+        if self.stream.fault:
+            raise BadFrame(self.stream.fault)
+        self.check_remainder()
+        return None
+
+    def progress(self) -> float | None:
+        return self.stream.progress()
+
+    def why_not_splittable(self) -> str:
+        return self.stream.why_not_seekable()
+
+    def pass_over(self, most_frames: int) -> Span | None:
+        start, carried = self.stream.position, {name: getattr(self, name) for name in self.carried}
+        if not (frames := self.hop(most_frames)):
+            if (chunk := self.read(min(most_frames, _MOST_BYTES_SCANNED // self.frame_bytes + 1))) is None:
+                return None
+            frames = chunk.frames
+        opening = self.stream.bytes_at(start, min(_OPENING_BYTES, self.stream.position - start))
+        return Span(frames, start, carried, opening)
+
+    def hop(self, most_frames: int) -> int:
+        """Pass over frames by their headers, and return how many. Anything amiss is left for `read` to name."""
+        at, end, frames = self.stream.position, self.stream.length(), 0
+        while frames < most_frames and self.frame_bytes >= _FRAME_WORTH_A_SEEK:
+            header = self.stream.bytes_at(at, _LONGEST_FRAME_HEADER).ljust(_LONGEST_FRAME_HEADER, b"\0")
+            length, has_positions = self.measure(header, end - at)
+            if not length:
+                break
+            at, frames = at + length, frames + has_positions
+        if frames:
+            self.stream.seek(at)
+        return frames
+
+    def measure(self, header: bytes, bytes_left: int) -> tuple[int, bool]:
+        """The length of a whole frame that begins so, or 0 if that cannot be told; and whether it counts."""
+        return 0, False
+
+    def go_to(self, span: Span) -> bool:
+        vars(self).update(span.carried)
+        self.stream.seek(span.start)
+        return self.stream.bytes_at(span.start, len(span.opening)) == span.opening
+
+    def close(self) -> None:
+        self.stream.close()
