@@ -17,7 +17,8 @@ def paragraph(title, names):
 
 
 def page():
-    ours, theirs = set(built_in_names()), set(plumed_names())
+    # ENDPLUMED belongs to the grammar.
+    ours, theirs = set(built_in_names()), set(plumed_names()) - {"ENDPLUMED"}
     flags = {param.opts[0].removeprefix("--") for param in driver.params} - {*UNSUPPORTED_FLAGS}
     lists = [
         paragraph("Supported actions", [f"[{name}](reference/{name}.md)" for name in sorted(ours)]),

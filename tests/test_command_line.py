@@ -116,6 +116,7 @@ def test_repeated_trajectories_are_joined_in_order():
         "--timestep 1": "Name a trajectory",
         "--ixyz traj.xyz --ixtc traj.xyz": "cannot be mixed",
         "--traj traj.xyz --debug-dd 2": "does not support",
+        "--traj traj.xyz --debug-float": "does not support",
         "--traj traj.xyz --box 1,2": "3 or 9 numbers",
         "--traj traj.xyz --length-units inch": "not a unit of length",
         "--traj traj.xyz --dump-forces f --dump-forces-fmt %s": "not a format",

@@ -83,6 +83,16 @@ def test_a_nan_gets_one_warning_that_names_its_source(block_frames, caplog):
     ]
 
 
+@pytest.mark.parametrize("block_frames", [1, 9])
+def test_a_derivative_that_is_not_finite_gets_a_warning_too(block_frames, caplog):
+    write_xyz(random_frames(6))
+    text = "t: TIME\nf: CUSTOM ARG=t FUNC=sqrt(abs(x-2)) PERIODIC=NO\nDUMPDERIVATIVES ARG=f FILE=d"
+    run(text, block_frames=block_frames)
+    assert caplog.messages == [
+        "plumed.dat:3: DUMPDERIVATIVES writes a derivative of inf, first on frame 3 of traj.xyz (step 2)."
+    ]
+
+
 def start_job(**environment):
     Path("plumed.dat").write_text("t: TIME\nPRINT ARG=t")
     clean = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}

@@ -63,6 +63,13 @@ def test_a_bias_that_misses_frames_is_warned_of(caplog):
     assert "<input>:2: METAD depends on earlier frames" in caplog.text
 
 
+@pytest.mark.parametrize(("component", "warns"), [("work", True), ("bias", False)])
+def test_only_the_work_of_a_moving_restraint_misses_frames(component, warns, caplog):
+    text = DISTANCE + "m: MOVINGRESTRAINT ARG=d STEP0=0 AT0=0 KAPPA0=1 STEP1=4 AT1=1"
+    pycvdriver.compute(text, random_frames(5), f"m.{component}", stride=2)
+    assert ("MOVINGRESTRAINT depends on earlier frames" in caplog.text) == warns
+
+
 def timed_system():
     trajectory = system()
     trajectory.time = np.array([0.1, 2.5, 100.3, 100000.1])

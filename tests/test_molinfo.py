@@ -94,7 +94,7 @@ def test_another_library_selects_by_serial_number_too():
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "MDAnalysis", None)
-    with pytest.raises(InputError, match=r"pip install 'pycvdriver\[mdanalysis\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[mdanalysis\]'"):
         selected("@mda:{all}")
 
 

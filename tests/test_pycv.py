@@ -162,6 +162,42 @@ def test_a_module_that_only_a_bias_reads_still_runs_on_its_steps():
     assert Path("notes").read_text().split() == ["0", "4", "8"]
 
 
+NOTING = """
+def noting(phase):
+    def note(a):
+        print(phase, a.label, a.getStep(), file=open("notes", "a"), flush=True)
+        return 0 if phase == "calculate" else {}
+    return note
+prepare, calculate, update = map(noting, ["prepare", "calculate", "update"])
+"""
+NOTED = "PYCVINTERFACE IMPORT=mine ATOMS=1,2 PREPARE=prepare CALCULATE=calculate UPDATE=update"
+
+
+def test_modules_that_may_share_variables_all_end_a_phase_before_the_next():
+    module(more=NOTING)
+    compute(f"a: {NOTED}\nb: {NOTED}", X[:2])
+    assert Path("notes").read_text().splitlines() == [
+        f"{phase} {label} {step}" for step in (0, 1) for phase in ("prepare", "calculate", "update") for label in "ab"
+    ]
+
+
+@pytest.mark.parametrize("phase", ["PREPARE", "UPDATE"])
+def test_an_exception_in_any_phase_of_two_modules_keeps_the_rows_before_it(phase):
+    module(more="def fail(a):\n    1 / (2 - a.getStep())")
+    with pytest.raises(UserCodeError, match=r"<input>:2: On frame 3 .*ZeroDivisionError"):
+        compute(f"{CV}\nb: PYCVINTERFACE IMPORT=mine ATOMS=1 {phase}=fail\nPRINT ARG=cv,b FILE=out", X, [])
+    assert np.loadtxt("out")[:, 0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("other", ["", CV])
+def test_update_if_holds_back_the_update_alone(other):
+    module(more=NOTING)
+    compute(f"{other}\nt: TIME\nUPDATE_IF ARG=t MORE_THAN=1.5 LESS_THAN=3.5\na: {NOTED}", X)
+    notes = Path("notes").read_text().splitlines()
+    assert [note for note in notes if note.startswith("update")] == ["update a 2", "update a 3"]
+    assert len(notes) == 2 * len(X) + 2
+
+
 def test_a_module_is_not_called_after_committor_has_ended_the_run():
     module(result="a.getStep() + 0 // (4 - a.getStep())")
     assert compute(CV + "\nCOMMITTOR ARG=cv BASIN_LL1=2.5 BASIN_UL1=9", X)["cv"].tolist() == [0, 1, 2, 3]

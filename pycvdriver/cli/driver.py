@@ -20,6 +20,7 @@ UNSUPPORTED_FLAGS = (
     *("mf_trj", "shortcut-ofile", "valuedict-ofile"),
     *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
 )
+_WITH_OR_WITHOUT_VALUE: dict[str, Any] = {"is_flag": False, "flag_value": "given"}
 _ABOUT_ATOMS = ("top", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
 _LARGEST_STEP = 2**53
 _FRAME = click.IntRange(0, _LARGEST_STEP)
@@ -48,7 +49,9 @@ def _refuse(ctx: click.Context, param: click.Parameter, value: str | None) -> No
 
 def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., None]:
     for flag in UNSUPPORTED_FLAGS:
-        command = click.option(f"--{flag}", hidden=True, expose_value=False, callback=_refuse)(command)
+        command = click.option(
+            f"--{flag}", **_WITH_OR_WITHOUT_VALUE, hidden=True, expose_value=False, callback=_refuse
+        )(command)
     for kind in _MOLFILE_FORMATS:
         command = click.option(f"--mf_{kind}", multiple=True, hidden=True)(command)
     for flag, name in reversed(_FORMAT_FLAGS.items()):

@@ -11,7 +11,7 @@ from pycvdriver.core.keywords import REQUIRED, Keyword, keywords_of
 from pycvdriver.core.scope import Scope
 from pycvdriver.errors import InputError, Location, did_you_mean, located
 from pycvdriver.language.expressions import parse_integer, parse_real
-from pycvdriver.language.items import value_items, value_text
+from pycvdriver.language.items import split_items, value_items, value_text
 from pycvdriver.language.statements import Word
 
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,9})")
@@ -83,7 +83,7 @@ def _declaration(word: Word, keywords: dict[str, Keyword], title: str) -> tuple[
     if keywords[name].is_flag and equals:
         raise InputError(f"{name} is a flag, and takes no value.", word.location)
     with located(word.location):
-        if not keywords[name].is_flag and not value_text(text):
+        if not keywords[name].is_flag and not split_items(value_text(text)):
             raise InputError(f"{written} needs a value, as in {written}=..., with no spaces around the =.")
     return keywords[name], number
 

@@ -9,7 +9,7 @@ import numpy as np
 from pycvdriver.arrays import IntArray
 from pycvdriver.core import residues
 from pycvdriver.core.structure import Structure
-from pycvdriver.errors import InputError, did_you_mean
+from pycvdriver.errors import InputError, did_you_mean, missing_extra
 from pycvdriver.formats.topology import load_topology
 from pycvdriver.language.items import value_text
 
@@ -108,6 +108,6 @@ def _with_mdanalysis(structure: Structure, expression: str) -> tuple[int, IntArr
     try:
         import MDAnalysis
     except ImportError:
-        raise InputError("@mda: needs MDAnalysis. Install it with: pip install 'pycvdriver[mdanalysis]'") from None
+        raise InputError(missing_extra("@mda:", "mdanalysis")) from None
     universe = MDAnalysis.Universe(structure.path)
     return len(universe.atoms), universe.select_atoms(expression).indices

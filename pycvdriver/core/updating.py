@@ -4,14 +4,23 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
+
 from pycvdriver.arrays import BoolArray
 from pycvdriver.core.action import Action
 from pycvdriver.core.block import Frames, Inputs
 from pycvdriver.core.keywords import keyword, one_of
 from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Value
+from pycvdriver.core.value import Condition, Value
 from pycvdriver.errors import Location
 from pycvdriver.language.statements import Word
+
+
+def all_hold(conditions: Sequence[Condition], frames: Frames) -> BoolArray:
+    holding = np.ones(len(frames), bool)
+    for condition in conditions if frames else ():
+        holding &= frames.get(condition) != 0
+    return holding
 
 
 class Updating(Action):
@@ -64,10 +73,7 @@ class Updating(Action):
     def may_update(self, frames: Frames) -> BoolArray:
         start = -math.inf if self.update_from is None else self.update_from
         end = math.inf if self.update_until is None else self.update_until
-        chosen = (frames.times >= start) & (frames.times < end)
-        for condition in self.conditions if frames else ():
-            chosen &= frames.get(condition) != 0
-        return chosen
+        return (frames.times >= start) & (frames.times < end) & all_hold(self.conditions, frames)
 
     def gather(self, frames: Frames) -> Inputs:
         return super().gather(frames)._replace(updates=self.may_update(frames))

@@ -11,6 +11,7 @@ from pycvdriver.core.block import Frames
 from pycvdriver.core.output import Output
 from pycvdriver.core.value import Entries, Value
 from pycvdriver.errors import Location
+from pycvdriver.formats.rows import Records
 
 
 class NotFinite(NamedTuple):
@@ -21,7 +22,7 @@ class NotFinite(NamedTuple):
     what: str
 
 
-def find_not_finite(output: Output, frames: Frames) -> Iterator[NotFinite]:
+def find_not_finite(output: Output, frames: Frames, records: Records) -> Iterator[NotFinite]:
     """The first frame of each value that has one."""
     if output.ends_run or output.stream is not None:
         return
@@ -34,6 +35,13 @@ def find_not_finite(output: Output, frames: Frames) -> Iterator[NotFinite]:
     for value in output.forces_read:
         if (force := frames.force(value)) is not None and (found := _first(force)):
             yield NotFinite(int(frames.index[found[0]]), output.location, f"{output.name} writes a force of {found[1]}")
+    if output.reads_upstream:
+        # Its derivatives are no values of the block, and exist only as text.
+        text = bytes(records.data).lower()
+        for word in ("nan", "inf"):
+            if (at := text.find(word.encode())) >= 0:
+                frame = int(frames.index[np.searchsorted(records.ends, at, side="right")])
+                yield NotFinite(frame, output.location, f"{output.name} writes a derivative of {word}")
 
 
 def _first(numbers: Array) -> tuple[int, float] | None:

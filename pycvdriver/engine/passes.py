@@ -9,10 +9,11 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Block, Frames
 from pycvdriver.core.output import Output
+from pycvdriver.core.phased import Phased
 from pycvdriver.core.pulling import pull_back_through, running
 from pycvdriver.engine.not_finite import NotFinite, find_not_finite
 from pycvdriver.engine.plan import Stage, Task
-from pycvdriver.errors import located
+from pycvdriver.errors import PycvdriverError, located
 from pycvdriver.formats.rows import Records
 
 
@@ -39,15 +40,16 @@ class Rendered(NamedTuple):
 
 def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
     with np.errstate(all="ignore"):
+        _run_phase(stage.forward, block, before=True)
         run_forward(stage.forward, block)
+        _run_phase(stage.forward, block, before=False)
         _run_backward(stage.backward, block)
         rendered = {}
         for output in stage.outputs:
             if frames := output.frames_written(block.on(frozenset([output.stride]))):
                 with located(output.location):
-                    rendered[output] = Rendered(
-                        frames.index, output.render(frames), (*find_not_finite(output, frames),)
-                    )
+                    records = output.render(frames)
+                rendered[output] = Rendered(frames.index, records, (*find_not_finite(output, frames, records),))
         return rendered
 
 
@@ -59,6 +61,16 @@ def run_forward(tasks: Iterable[Task], block: Block, advance: bool = True) -> No
         if action.values and (frames := block.on(strides)):
             with running(action, frames):
                 action.compute(frames)
+
+
+def _run_phase(tasks: Iterable[Task], block: Block, before: bool) -> None:
+    for action, strides in tasks:
+        if isinstance(action, Phased) and action.in_phases and (frame := block.on(strides)):
+            try:
+                with located(action.location):
+                    (action.before_frame if before else action.after_frame)(frame)
+            except PycvdriverError as error:
+                block.fail_at(int(frame.index[0]), error)
 
 
 def bias_weight(bias: Bias, frames: Frames) -> Array:

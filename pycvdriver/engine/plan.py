@@ -13,6 +13,7 @@ from pycvdriver.core.bias import Bias
 from pycvdriver.core.block import Strides, on_stride
 from pycvdriver.core.memory import fitting
 from pycvdriver.core.output import Output, Snapshot
+from pycvdriver.core.phased import Phased
 from pycvdriver.core.scope import Scope
 from pycvdriver.core.updating import Updating
 from pycvdriver.core.value import Value
@@ -58,6 +59,9 @@ class Plan:
         # Only then does each see what the other did on the same frame, and none run on after the end.
         sharing = sum(task.action.shares_state for task in forward)
         self.frame_by_frame = sharing > 1 or (sharing == 1 and any(output.ends_run for output in self.outputs))
+        for action, _ in forward:
+            if isinstance(action, Phased):
+                action.in_phases = sharing > 1
         self.size = len(forward) + len(backward)
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
 

@@ -102,7 +102,7 @@ class MovingRestraint(Bias):
 class _Work(Action):
     """That of each argument, and then the total."""
 
-    ordered = True
+    ordered = needs_every_frame = True
     restraint: MovingRestraint
 
     def setup(self) -> None:

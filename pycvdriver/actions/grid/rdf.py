@@ -30,7 +30,7 @@ class RadialDistribution(Smooths, Tally):
     ```
     """
 
-    outputs: ClassVar[dict[str, str]] = {"": "The grid, which is NaN at r = 0."}
+    outputs: ClassVar[dict[str, str]] = {"": "The grid, which is not finite at r = 0."}
 
     group: Atoms | None = keyword("GROUP", "The atoms.", default=None)
     group_a: Atoms | None = keyword("GROUPA", "In place of GROUP: the central atoms.", default=None)

@@ -7,10 +7,14 @@ import numpy as np
 from plumedCommunications import NeighborList, PythonCVInterface
 from pycvdriver.actions.python.per_frame import PerFrameAction, Results
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.block import Forces, Inputs
+from pycvdriver.core.block import Forces, Frames, Inputs
 from pycvdriver.core.keywords import Atoms, SomeAtoms, flag, keyword, keywords_of
 from pycvdriver.core.pairs import ChoosesPairs, atoms_in_pairs
+from pycvdriver.core.phased import Phased
 from pycvdriver.core.registry import action
+from pycvdriver.core.updating import all_hold
+from pycvdriver.core.user_code import user_code
+from pycvdriver.core.value import Value
 from pycvdriver.errors import InputError
 
 
@@ -23,7 +27,7 @@ class _Request(NamedTuple):
 
 
 @action("PYCVINTERFACE", "PYTHONCV")
-class PyInterface(ChoosesPairs, PerFrameAction):
+class PyInterface(ChoosesPairs, PerFrameAction, Phased):
     """A collective variable from a Python module that is called for each frame. See docs/pycv.md.
 
     ```plumed
@@ -44,8 +48,7 @@ class PyInterface(ChoosesPairs, PerFrameAction):
         settings = self.start_module(self._interface)
         self._prepare = self.function("PREPARE", self.prepare_name) if self.prepare_name else None
         self._update = self.function("UPDATE", self.update_name) if self.update_name else None
-        if self._update and self.scope.conditions:
-            raise self.error("UPDATE is not supported inside UPDATE_IF: test the condition in the function.", "UPDATE")
+        self._conditions = self.scope.conditions if self._update else ()
         self.add_keywords(self._keywords_in(settings))
         self.add_declared_values(settings)
         self.refuse_together("ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NLISTCELLS", "NL_CUTOFF", "NL_STRIDE")
@@ -59,6 +62,13 @@ class PyInterface(ChoosesPairs, PerFrameAction):
         self._between_updates: _Request | None = None
         # Those of the request that the module is being shown.
         self._rows = self._request.rows
+
+    @property
+    def dependencies(self) -> list[Value]:
+        return [*super().dependencies, *self._conditions]
+
+    def gather(self, frames: Frames) -> Inputs:
+        return super().gather(frames)._replace(updates=all_hold(self._conditions, frames))
 
     def _keywords_in(self, settings: Mapping[str, Any]) -> list[str]:
         words = []
@@ -84,10 +94,13 @@ class PyInterface(ChoosesPairs, PerFrameAction):
         first, second = np.divmod(np.arange(size_a * len(self.group_b)), len(self.group_b))
         return np.column_stack([first, size_a + second])
 
-    def _listed_request(self, inputs: Inputs, frame: int) -> _Request:
+    def _kept_list(self, step: int) -> _Request | None:
         """As in PLUMED, the frames between updates show only the atoms of the list, sorted."""
-        if self._between_updates and inputs.steps[frame] % self.list_stride:
-            return self._between_updates
+        return self._between_updates if self._between_updates and step % self.list_stride else None
+
+    def _listed_request(self, inputs: Inputs, frame: int) -> _Request:
+        if kept := self._kept_list(inputs.steps.item(frame)):
+            return kept
         full, cell = self._full, inputs.cell.frame(frame)
         cell = cell.without_boundaries() if self.nopbc else cell
         pairs = self.close_pairs(inputs.positions[frame, full.rows], cell, full.ids[:0])
@@ -114,17 +127,37 @@ class PyInterface(ChoosesPairs, PerFrameAction):
     def new_results(self, inputs: Inputs) -> Results:
         return Results(inputs, len(self.values), [inputs.positions.shape[1:], (3, 3)])
 
+    def _call_prepare(self, step: int, time: float) -> None:
+        """It sees the atoms' number, but the positions, the box and the pairs of the frame before."""
+        if self._prepare:
+            interface, request = (
+                self._interface,
+                (self._kept_list(step) or self._full) if self.listed else self._request,
+            )
+            interface._step, interface._time = step, time
+            interface._ids, interface._neighbours = request.ids, self._request.neighbours
+            interface._positions = _resized(interface._positions, len(request.ids))
+            self._prepared = self._prepare(interface)
+
+    def before_frame(self, frame: Frames) -> None:
+        with user_code(self.module_name):
+            self._call_prepare(frame.steps.item(), frame.times.item())
+
+    def after_frame(self, frame: Frames) -> None:
+        if self._update and all_hold(self._conditions, frame).item():
+            with user_code(self.module_name):
+                self._update(self._interface)
+
     def run_frame(self, results: Results, frame: int, state: Any = None) -> None:
-        interface, inputs = self._interface, results.inputs
+        interface, inputs, is_whole = self._interface, results.inputs, state is None and not self.in_phases
         interface._step, interface._time = inputs.steps.item(frame), inputs.times.item(frame)
+        if is_whole:
+            self._call_prepare(interface._step, interface._time)
         if state is None:
             if self.listed:
                 self._request = self._listed_request(inputs, frame)
             if self._prepare:
-                # It sees the atoms' number, but the positions and the box of the frame before.
-                interface._ids, interface._neighbours = self._request.ids, self._request.neighbours
-                interface._positions = _resized(interface._positions, len(interface._ids))
-                self._request = self._prepared_request(self._prepare(interface))
+                self._request = self._prepared_request(self._prepared)
         request = state or self._request
         interface._ids, self._rows, interface._neighbours = request
         interface._positions, interface._cell, interface._frame = (
@@ -133,13 +166,13 @@ class PyInterface(ChoosesPairs, PerFrameAction):
             frame,
         )
         self.store(results, frame, self.calculate(interface))
-        if self._update and state is None:
+        if self._update and is_whole and inputs.updates[frame]:
             self._update(interface)
         results.states.append(request)
 
     def run_frames(self, results: Results) -> None:
         """With fixed atoms, all that does not change is done once: it would cost as much as a short function."""
-        if self.listed or self._prepare:
+        if self.listed or self._prepare or self._conditions or self.in_phases:
             super().run_frames(results)
             return
         interface, inputs, request = self._interface, results.inputs, self._request

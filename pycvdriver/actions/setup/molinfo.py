@@ -29,7 +29,7 @@ class MolInfo(Action):
     | `@protein`, `@nucleic`, `@water`, `@ions` | Whole residues, by their names |
     | `@hydrogens`, `@nonhydrogens` | Atoms whose names start with H, after any digits; and all others |
     | `@mdt:{name CA}` | A selection in mdtraj's language |
-    | `@mda:{name CA}` | One in MDAnalysis's, which needs `pip install 'pycvdriver[mdanalysis]'` |
+    | `@mda:{name CA}` | One in MDAnalysis's, which needs the `mdanalysis` extra |
 
     ```plumed
     MOLINFO STRUCTURE=molinfo.pdb
