@@ -16,6 +16,7 @@ BAD_LINES = {
     "DISTANSE ATOMS=1,2": "There is no action DISTANSE. Did you mean DISTANCE?",
     "ECV_UMBRELLAS_FILE ARG=, TEMP=300 FILE=umbrellas.dat": "ARG needs a value",
     "RESTRAINT ARG=dist AT={ , }": "AT needs a value",
+    "PRODUCT ARG=,": "ARG needs a value",
     "SAXS ATOMS=1-5": "SAXS is a PLUMED action that pycvdriver does not support",
     "d:DISTANCE ATOMS=1,2": "needs a space after its colon",
     "d:": "has no action",

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from scipy.special import sph_harm_y
 
 import pycvdriver
 from helpers import BOXES, nearest_images, random_frames, run, write_xyz
-from pycvdriver.core import memory, multicolvar
+from pycvdriver.core import memory, multicolvar, sparse
 from pycvdriver.errors import InputError
+from pycvdriver.plugin import check_derivatives
 
 WAVE = "SWITCH={CUSTOM FUNC=cos(x) R_0=0.1 D_MAX=0.4 NOSTRETCH}"
 
@@ -95,6 +97,67 @@ def test_sparse_algebra_is_that_of_dense_matrices():
         found, total = computed(f"{start}\n{text}\nsum: SUM ARG=x PERIODIC=NO", positions, "x,sum", box)
         np.testing.assert_allclose(found, matrix, atol=1e-9, err_msg=text)
         assert total == pytest.approx(matrix.sum()), text
+
+
+SPARSE_PARTS = """
+a: CONTACT_MATRIX GROUP=1-8 SWITCH={CUBIC D_MAX=0.7}
+b: CONTACT_MATRIX GROUP=5-12 SWITCH={CUBIC D_MAX=0.6}
+d: DISTANCES GROUPA=13 GROUPB=1-8 COMPONENTS
+rows: VSTACK ARG=d.x,d.y,d.z
+columns: TRANSPOSE ARG=rows
+dots: MATRIX_PRODUCT ARG=rows,columns
+outer: OUTER_PRODUCT ARG=d.x,d.y ELEMENTS_ON_DIAGONAL_ARE_ZERO
+turned: TRANSPOSE ARG=outer
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "formula"),
+    {
+        "CUSTOM ARG=a,b FUNC=x+2*y PERIODIC=NO": lambda a, b, rows: a + 2 * b,
+        "COMBINE ARG=a,b POWERS=2,1 PERIODIC=NO": lambda a, b, rows: a * a + b,
+        "CUSTOM ARG=a,dots FUNC=x*y PERIODIC=NO": lambda a, b, rows: a * (rows @ rows.T),
+        "CUSTOM ARG=a,dots FUNC=x+y PERIODIC=NO": lambda a, b, rows: a + rows @ rows.T,
+        "CUSTOM ARG=a,turned FUNC=x*y PERIODIC=NO": lambda a, b, rows: a * np.outer(rows[:, 1], rows[:, 0]),
+        "CONCATENATE MATRIX11=a MATRIX12=rows": lambda a, b, rows: np.hstack([a, rows]),
+    }.items(),
+)
+def test_sparse_and_dense_matrices_together(line, formula, monkeypatch):
+    monkeypatch.setattr(sparse, "SMALL_MATRIX", 0)
+    positions, text = random_frames(1, 13, size=0.8)[0], f"{SPARSE_PARTS}m: {line}\n"
+
+    def contacts(atoms):
+        x = np.linalg.norm(positions[atoms, None] - positions[atoms], axis=2) / (0.6 if atoms.start else 0.7)
+        return np.where((x > 0) & (x < 1), (x - 1) ** 2 * (1 + 2 * x), 0)
+
+    expected = formula(contacts(slice(0, 8)), contacts(slice(4, 12)), positions[:8] - positions[12])
+    assert 0 < np.count_nonzero(contacts(slice(4, 12))) < 56
+    np.testing.assert_allclose(computed(text, positions, "m")[0], expected, atol=1e-12)
+    check_derivatives(text + "s: CUSTOM ARG=m FUNC=x^2 PERIODIC=NO\nt: SUM ARG=s", "t", positions=positions)
+
+
+def test_a_bond_matches_only_the_references_of_its_name():
+    def write(path, names, positions):
+        rows = (
+            f"ATOM      1  {n:<3} X   A   1    {x:8.3f}{y:8.3f}{z:8.3f}\n"
+            for n, (x, y, z) in zip(names, positions, strict=True)
+        )
+        Path(path).write_text("".join(rows))
+
+    ideal, ideal_names = np.array([[3.0, 0, 0], [0, 2, 1], [-1, 0, 2]]), np.array(["NA", "CL", "CL"])
+    positions, names = random_frames(1, 6, size=0.4)[0], np.array(["NA", "CL"] * 3)
+    write("ideal.pdb", ideal_names, ideal)
+    write("names.pdb", names, positions)
+    text = "e: ENVIRONMENTSIMILARITY SPECIES=1-6 CRYSTAL_STRUCTURE=CUSTOM REFERENCE=ideal.pdb CUTOFF=20"
+    text += " ATOM_NAMES_FILE=names.pdb"
+    offsets = (positions - positions[:, None])[:, :, None] - ideal / 10
+    overlaps = np.exp(-(offsets**2).sum(axis=3) / 0.04) * (names[:, None] == ideal_names) * (1 - np.eye(6))[..., None]
+    np.testing.assert_allclose(computed(text, positions, "e")[0], overlaps.sum(axis=(1, 2)) / 3, atol=1e-12)
+
+
+def test_a_threshold_may_start_below_zero():
+    text = "x: CONSTANT VALUES=-2,-0.5,0.5\ns: LESS_THAN ARG=x SWITCH={GAUSSIAN D_0=-1 R_0=2}"
+    np.testing.assert_allclose(computed(text, [[0, 0, 0]], "s")[0], np.exp(-(np.array([0, 0.25, 0.75]) ** 2) / 2))
 
 
 def test_clusters_are_the_connected_components():

@@ -165,6 +165,21 @@ def test_a_gro_box_whose_numbers_touch(rest):
     assert values("v: VOLUME", "v", "t.gro") == pytest.approx(1000 * 2000 * 40000.5)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_numbers_that_overflow_get_our_own_words_and_not_numpys(caplog):
+    atoms = "".join(
+        f"ATOM  {n:5}  CA  ALA A   1    {x:>8}   0.000   0.000  1.00  1.00\n" for n, x in [(1, 0), (2, "1e308")]
+    )
+    Path("t.pdb").write_text(f"CRYST1   20.000    1e999   20.000  90.00  90.00  90.00\n{atoms}END\n")
+    with pytest.raises(PycvdriverError, match="not a valid cell"):
+        values("v: VOLUME", "v", "t.pdb")
+    Path("t.xyz").write_text("2\n2 2 2\nX 0 0 0\nX 0.3 0 0\n")
+    values("r: RMSD REFERENCE=t.pdb", "r", "t.xyz")
+    assert "RMSD r makes r inf" in caplog.text
+    with pytest.raises(PycvdriverError, match="CUTOFF leaves no bond"):
+        values("e: ENVIRONMENTSIMILARITY SPECIES=1,2 LATTICE_CONSTANTS=1e999", "e", "t.xyz")
+
+
 @pytest.mark.parametrize("comment", ["1e200 1e200 1e200", 'Lattice="1e200 0 0 0 1e200 0 0 0 1" pbc="T T F"'])
 def test_a_box_whose_volume_overflows_is_damage(comment):
     Path("t.xyz").write_text(f"1\n{comment}\nX 0 0 0\n")

@@ -37,7 +37,6 @@ def test_every_column():
     assert model.residues.tolist() == [-12, 0]
     assert (model.occupancy.tolist(), model.beta.tolist()) == ([0.25, 1], [100.5, 0.5])
     np.testing.assert_allclose(model.positions, [[-10.0123, -20, 0.3], [0.1, -0.25, 3]])
-    np.testing.assert_allclose(model.box, [[1, 0, 0], [1, 3**0.5, 0], [0, 0, 3]])
     assert [str(where) for where in model.lines] == ["a.pdb:2", "a.pdb:3"]
 
 
@@ -80,7 +79,6 @@ def test_models_blocks_and_remarks():
         (atom()[:52], "positions", "ends before column 54"),
         (atom(weights=""), "occupancy", "occupancy in columns 55 to 60"),
         (atom(weights="  1.00"), "beta", "beta in columns 61 to 66"),
-        ("CRYST1   10.000   10.000   10.000  10.00  10.00  90.00", "box", "No box has these lengths and angles"),
         (" " + atom(), "atoms", "fixed columns"),
         ("\x1b[31m" + atom(), "atoms", "fixed columns"),
         (atom().replace("  ", "\t"), "atoms", "fixed columns"),

@@ -31,7 +31,9 @@ class Job:
             unless_it_is_valid.callback(self.source.close)
             self.scope = self._new_scope(topology)
             unless_it_is_valid.push(self.scope.open_files)
-            self.actions = build_actions(statements, self.scope)
+            # As in a run, absurd numbers become NaN or infinity, which get an error or a warning of ours.
+            with np.errstate(all="ignore"):
+                self.actions = build_actions(statements, self.scope)
             for output in (action for action in self.actions if isinstance(action, Output)):
                 output.path = settings.replica.own(output.path)
             wanted = settings.values, settings.gradients

@@ -73,9 +73,6 @@ class ColvarReader:
     def close(self) -> None:
         self._stream.close()
 
-    def progress(self) -> float | None:
-        return self._stream.progress()
-
     def has_rows(self) -> bool:
         """Whether a row is left. This moves `header` on to that row's."""
         if self._fault:

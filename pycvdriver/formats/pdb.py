@@ -11,13 +11,11 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.text import read_text
-from pycvdriver.formats.trajectory.boxes import box_from_cell, is_cell
 
 _SERIAL_LIMIT, _RESIDUE_LIMIT = 10**5, 10**4
 _REMARK = re.compile(r"(?<!\S)([^\s=]+)=(?:\{([^}]*)\}|(\S*))")
 # After blanks, a byte-order mark or a terminal's colour code. Skipping it would lose an atom.
 _MISPLACED_RECORD = re.compile(r"(?:\s|\ufeff|\x1b\[[0-9;]*m)*(?:ATOM|HETATM)(?![A-Z])")
-_CELL_COLUMNS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
 
 
 @dataclass(eq=False)
@@ -25,7 +23,7 @@ class Model:
     """What stands before an END or ENDMDL. It may hold remarks alone."""
 
     path: str
-    # The length of an ångström in `positions` and `box`.
+    # The length of an ångström in `positions`.
     scale: float = NM_PER_ANGSTROM
     # The ATOM and HETATM records, and their line numbers.
     records: list[str] = field(default_factory=list)
@@ -35,7 +33,6 @@ class Model:
     # The KEY=value words of the REMARK lines, and where each stands. The first of a key counts.
     remarks: dict[str, str] = field(default_factory=dict)
     remark_lines: dict[str, Location] = field(default_factory=dict)
-    cell_line: Location | None = None
 
     @cached_property
     def atoms(self) -> IntArray:
@@ -87,17 +84,6 @@ class Model:
         return [record[21:22].strip() for record in self.records]
 
     @cached_property
-    def box(self) -> Array:
-        """One lattice vector to a row; zero without CRYST1."""
-        if self.cell_line is None:
-            return np.zeros((3, 3))
-        cell = np.array([[_real(self.cell_line, "a length or angle of the box", *span) for span in _CELL_COLUMNS]])
-        box: Array = box_from_cell(cell[:, :3] * self.scale, cell[:, 3:])[0]
-        if not is_cell(box):
-            raise InputError("No box has these lengths and angles.", self.cell_line)
-        return box
-
-    @cached_property
     def lines(self) -> list[Location]:
         return [self.line(row) for row in range(len(self.records))]
 
@@ -145,9 +131,7 @@ def read_models(path: str) -> list[Model]:
         if kind == "TER":
             model.block_ends.append(len(model.records))
         elif kind in ("END", "ENDMDL") or (kind == "MODEL" and model.records):
-            models.append(model := Model(path, cell_line=model.cell_line))
-        elif kind == "CRYST1":
-            model.cell_line = line
+            models.append(model := Model(path))
         elif kind == "REMARK":
             for word in _REMARK.finditer(" " * 6 + text[6:]):
                 model.remarks.setdefault(word[1], word[2] or word[3] or "")

@@ -45,5 +45,5 @@ def box_from_cosines(lengths: Array, cosines: Array) -> Array:
         units[:, 1, 1] = np.sqrt(1 - gamma * gamma)
         units[:, 2, 1] = (alpha - beta * gamma) / units[:, 1, 1]
         units[:, 2, 2] = np.sqrt(1 - beta * beta - units[:, 2, 1] * units[:, 2, 1])
-    lengths = np.asarray(lengths, np.float64).reshape(-1, 3, 1)
-    return np.where(lengths.any(axis=1, keepdims=True), lengths * units, 0.0)
+        lengths = np.asarray(lengths, np.float64).reshape(-1, 3, 1)
+        return np.where(lengths.any(axis=1, keepdims=True), lengths * units, 0.0)
