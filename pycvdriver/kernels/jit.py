@@ -13,6 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A cast that Numba needs, and that the type checker should see as a plain integer. `signed(0)` also
 # keeps Numba from compiling a callee once more for the literal 0.
 signed = cast(Callable[[Any], int], np.int64)
+# Likewise for the literals True and False.
+boolean = cast(Callable[[bool], bool], np.bool_)
 
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Helpers allocate nothing, so they can do without reference counts, which are atomic and slow.

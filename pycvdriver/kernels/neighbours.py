@@ -11,7 +11,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.batches import BATCH, STRIDE, Batch, aligned_rows, new_batch
 from pycvdriver.kernels.cells import Grid, Sorted, choose_grid, gather_neighbourhood, sort_into_cells
-from pycvdriver.kernels.jit import helper, inline, kernel, signed, subroutine
+from pycvdriver.kernels.jit import boolean, helper, inline, kernel, signed, subroutine
 from pycvdriver.kernels.separations import separations
 
 
@@ -98,7 +98,7 @@ def pairs_within(lattices: Array, positions: Array, f: int, size_a: int, ids: In
         for centre in range(starts[cell], starts[cell + 1]):
             for start in range(first_candidate(search, cell, centre), size, BATCH):
                 count = min(BATCH, size - start)
-                load_batch(search, lattices, f, ids, centre, start, batch, count, count < 0)
+                load_batch(search, lattices, f, ids, centre, start, batch, count, boolean(False))
                 if found + count > len(pairs):
                     pairs = _doubled(pairs)
                 for k in range(count):

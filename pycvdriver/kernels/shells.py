@@ -10,7 +10,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.batches import BATCH, aligned_rows
 from pycvdriver.kernels.bonds import Bonds, first_column, new_bonds, next_bonds, start_bonds
 from pycvdriver.kernels.expression import copy, run_batch
-from pycvdriver.kernels.jit import helper, kernel, signed
+from pycvdriver.kernels.jit import boolean, helper, kernel, signed
 from pycvdriver.kernels.layouts import FAINT, Program, SwitchData
 from pycvdriver.kernels.sums import sum_of_first
 from pycvdriver.kernels.switching import apply_switch
@@ -78,7 +78,7 @@ def shell_sums(
             count = next_bonds(bonds, search, lattices, f, FAINT, reach * reach)
             if not count:
                 break
-            _load_inputs(bonds, count, switch, count < 0, own[f], other[f], first, inputs)
+            _load_inputs(bonds, count, switch, boolean(False), own[f], other[f], first, inputs)
             run_batch(program, inputs, results, signed(0), count, registers)
             _add_by_centre(results, bonds.centres, count, sums[f])
     return sums
@@ -108,7 +108,7 @@ def shell_forces(
             count = next_bonds(bonds, search, lattices, f, FAINT, reach * reach)
             if not count:
                 break
-            _load_inputs(bonds, count, switch, count > 0, own[f], other[f], first, inputs)
+            _load_inputs(bonds, count, switch, boolean(True), own[f], other[f], first, inputs)
             _load_data(on_sums[f], bonds.centres, signed(0), count, inputs[width:])
             run_batch(program, inputs, forces, signed(0), count, registers)
             for k in range(count):

@@ -8,7 +8,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.kernels.batches import BATCH, Batch, new_batch
 from pycvdriver.kernels.exponentials import decay, logarithm, sine_of_acute
 from pycvdriver.kernels.expression import copy, run_batch
-from pycvdriver.kernels.jit import fused, helper, inline, kernel
+from pycvdriver.kernels.jit import boolean, fused, helper, inline, kernel
 from pycvdriver.kernels.layouts import Shape, SwitchData
 
 # This near to x = 1, the rational function is 0/0 to many digits, and its series is better.
@@ -174,7 +174,7 @@ def switch_values(switch: SwitchData, r2: Array) -> Array:
     for start in range(0, len(r2), BATCH):
         count = min(BATCH, len(r2) - start)
         copy(r2[start:], batch.r2, count)
-        apply_switch(switch, batch, count, count > 0)
+        apply_switch(switch, batch, count, boolean(True))
         for row in range(2):
             copy(batch.results[row], results[row, start:], count)
     return results
