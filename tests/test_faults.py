@@ -93,6 +93,34 @@ def test_a_derivative_that_is_not_finite_gets_a_warning_too(block_frames, caplog
     ]
 
 
+@pytest.mark.parametrize("block_frames", [1, 9])
+@pytest.mark.parametrize(
+    ("dump", "warning"),
+    [
+        ("DUMPVECTOR ARG=v STRIDE=1", "DUMPVECTOR writes inf for v, first on frame 3 of traj.xyz (step 2)."),
+        ("DUMPVECTOR ARG=v", "DUMPVECTOR writes nan for v when the run ends."),
+        ("DUMPGRID ARG=h STRIDE=2", "DUMPGRID writes nan for h, first on frame 5 of traj.xyz (step 4)."),
+        ("DUMPGRID ARG=h", "DUMPGRID writes nan for h when the run ends."),
+    ],
+)
+def test_a_nan_in_a_whole_file_gets_a_warning_too(dump, warning, block_frames, caplog):
+    write_xyz(random_frames(6))
+    text = "t: TIME\nf: CUSTOM ARG=t FUNC=sqrt(2-x) PERIODIC=NO\nd: DISTANCE ATOMS1=1,2 ATOMS2=1,3\n"
+    text += "v: CUSTOM ARG=d,f FUNC=x/y PERIODIC=NO\nh: HISTOGRAM ARG=f GRID_MIN=0 GRID_MAX=2 GRID_BIN=4 BANDWIDTH=1\n"
+    run(text + dump, block_frames=block_frames)
+    assert caplog.messages == [f"plumed.dat:6: {warning}"]
+
+
+def test_the_empty_bins_of_a_free_energy_and_the_origin_of_an_rdf_get_no_warning(caplog):
+    write_xyz(random_frames(3))
+    text = "t: TIME\nh: HISTOGRAM ARG=t GRID_MIN=-9 GRID_MAX=9 GRID_BIN=9 BANDWIDTH=1\n"
+    text += "f: CONVERT_TO_FES ARG=h TEMP=300\nDUMPGRID ARG=f FILE=fes\n"
+    run(text + "g: RDF GROUP=1-3 MAXR=1 GRID_BIN=4 BANDWIDTH=0.01\nDUMPGRID ARG=g FILE=rdf")
+    assert np.isinf(np.loadtxt("fes")[-1, 1])
+    assert not np.isfinite(np.loadtxt("rdf")[0, 1])
+    assert caplog.messages == []
+
+
 def start_job(**environment):
     Path("plumed.dat").write_text("t: TIME\nPRINT ARG=t")
     clean = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}

@@ -31,6 +31,13 @@ class _Latest(Action):
 class ValueSnapshot(Snapshot):
     """At the end of the run it shows the last frame. What follows from sums over frames is computed only then."""
 
+    # The first value in the latest file with a number that it should not have, and that number.
+    not_finite: tuple[Value, float] | None = None
+
+    def suspect_numbers(self, step: int, numbers: Sequence[Array]) -> Sequence[Array]:
+        """For each value, its NaNs and infinities that are worth a warning."""
+        return [own[~np.isfinite(own)] for own in numbers]
+
     def text_of(self, time: float, numbers: Sequence[Array]) -> bytes:
         raise NotImplementedError
 
@@ -62,7 +69,7 @@ class ValueSnapshot(Snapshot):
 
     def contents(self, frame: Frames | None) -> bytes | None:
         if frame is not None:
-            return self.text_of(float(frame.times[0]), [frame.get(arg)[0] for arg in self._shown])
+            return self._checked_text(frame, [frame.get(arg)[0] for arg in self._shown])
         if (last := self._latest.seen) is None:
             return None
         numbers = dict(zip(self._latest.args, last.args, strict=True))
@@ -72,4 +79,9 @@ class ValueSnapshot(Snapshot):
             else:
                 results = maker.evaluate(last._replace(args=[numbers[arg] for arg in maker.args]))
             numbers.update((value, value.wrapped(own)) for value, own in zip(maker.values, results, strict=True))
-        return self.text_of(float(last.times[0]), [numbers[value][0] for value in self._shown])
+        return self._checked_text(last, [numbers[value][0] for value in self._shown])
+
+    def _checked_text(self, frame: Frames | Inputs, numbers: Sequence[Array]) -> bytes:
+        suspects = zip(self._shown, self.suspect_numbers(int(frame.steps[0]), numbers), strict=False)
+        self.not_finite = next(((value, float(own[0])) for value, own in suspects if len(own)), None)
+        return self.text_of(float(frame.times[0]), numbers)

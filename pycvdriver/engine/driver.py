@@ -12,6 +12,7 @@ import numpy as np
 
 from pycvdriver.core.block import Frames, on_stride
 from pycvdriver.core.output import Output
+from pycvdriver.core.value_snapshot import ValueSnapshot
 from pycvdriver.engine.decoding import Piece
 from pycvdriver.engine.interrupts import uninterrupted
 from pycvdriver.engine.job import Job
@@ -172,9 +173,12 @@ class Driver:
     def _warn_of_not_finite(self, rendered: dict[Output, Rendered], piece: Piece, start: int) -> None:
         found = (item for records in rendered.values() for item in records.not_finite)
         for frame, location, what in sorted(found, key=lambda item: item.frame):
-            if location not in self._warned_at:
-                self._warned_at.add(location)
-                self.scope.warn(f"{what}, first on {self._name_of(piece, start + frame)}.", location)
+            self._warn_once(f"{what}, first on {self._name_of(piece, start + frame)}.", location)
+
+    def _warn_once(self, message: str, location: Location) -> None:
+        if location not in self._warned_at:
+            self._warned_at.add(location)
+            self.scope.warn(message, location)
 
     def _take_snapshots(self, frame: Frames | None) -> None:
         """Those that are due on this frame or, with None, at the end of the run."""
@@ -186,6 +190,10 @@ class Driver:
             if due:
                 with located(snapshot.location), np.errstate(all="ignore"):
                     contents = snapshot.contents(frame)
+                if isinstance(snapshot, ValueSnapshot) and snapshot.not_finite:
+                    value, number = snapshot.not_finite
+                    when = " when the run ends" if frame is None else f", first on {self._last_written}"
+                    self._warn_once(f"{snapshot.name} writes {number} for {value.name}{when}.", snapshot.location)
                 if contents is not None:
                     with uninterrupted():
                         self._writers.write_whole(snapshot, contents)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pycvdriver.actions.grid.takes_grid import TakesGrid
 from pycvdriver.arrays import Array
 from pycvdriver.core.grids import with_slopes
@@ -28,6 +30,11 @@ class _GridFile(TakesGrid, ValueSnapshot):
             self.restart = "YES"
         self.args = with_slopes(self.value)
         ValueSnapshot.setup(self)
+
+    def suspect_numbers(self, step: int, numbers: Sequence[Array]) -> Sequence[Array]:
+        # These are no faults: an infinite free energy, an RDF at its first point, and an average of nothing on step 0.
+        points = numbers[0].ravel()[1:]
+        return [points[np.isnan(points)]] if step else []
 
 
 @action("DUMPGRID")
