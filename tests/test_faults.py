@@ -2,9 +2,9 @@
 
 import os
 import re
-import resource
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,12 @@ D = "d: DISTANCE ATOMS=1,2\n"
 FRAME = b"2\n9 9 9\nX 0 0 0\nX 1 0 0\n"
 
 
+def command_after(statement):
+    """In place of preexec_fn, whose fork can deadlock once JAX has started its threads."""
+    launcher = f"import os, resource, signal, sys; {statement}; os.execv(sys.argv[1], sys.argv[1:])"
+    return [sys.executable, "-c", launcher, *COMMAND]
+
+
 def frames_claimed(stderr):
     return int(re.search(rb"complete up to frame (\d+) of", stderr)[1])
 
@@ -27,9 +33,8 @@ def frames_claimed(stderr):
 def test_a_signal_leaves_whole_rows_and_says_how_many(number):
     Path("plumed.dat").write_text(D + "PRINT ARG=d FILE=COLVAR\nPRINT ARG=d")
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(
-        [*COMMAND, "--ixyz", "-"], **pipes, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as process:
+    command = command_after("signal.signal(signal.SIGINT, signal.SIG_DFL)")
+    with subprocess.Popen([*command, "--ixyz", "-"], **pipes) as process:
         process.stdin.write(50 * FRAME)
         process.stdin.flush()
         for _ in range(4):
@@ -58,11 +63,8 @@ def test_a_full_disk_leaves_every_file_on_the_same_whole_row(restart):
     Path("plumed.dat").write_text(D + "PRINT ARG=d FILE=short\nPRINT ARG=d,d,d FILE=long")
     Path("t.xyz").write_bytes(40_000 * FRAME)
     Path("long").write_text("# earlier\n")
-    done = subprocess.run(
-        [*COMMAND, "--traj", "t.xyz", *["--restart"] * restart],
-        capture_output=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_003, 1_000_003)),
-    )
+    command = command_after("resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_003, 1_000_003))")
+    done = subprocess.run([*command, "--traj", "t.xyz", *["--restart"] * restart], capture_output=True)
     assert done.returncode == 1
     assert b"Cannot write long" in done.stderr
     for name in ("short", "long"):
