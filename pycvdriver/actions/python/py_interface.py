@@ -130,10 +130,8 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
     def _call_prepare(self, step: int, time: float) -> None:
         """It sees the atoms' number, but the positions, the box and the pairs of the frame before."""
         if self._prepare:
-            interface, request = (
-                self._interface,
-                (self._kept_list(step) or self._full) if self.listed else self._request,
-            )
+            interface = self._interface
+            request = (self._kept_list(step) or self._full) if self.listed else self._request
             interface._step, interface._time = step, time
             interface._ids, interface._neighbours = request.ids, self._request.neighbours
             interface._positions = _resized(interface._positions, len(request.ids))
@@ -149,11 +147,11 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
                 self._update(self._interface)
 
     def run_frame(self, results: Results, frame: int, state: Any = None) -> None:
-        interface, inputs, is_whole = self._interface, results.inputs, state is None and not self.in_phases
+        interface, inputs = self._interface, results.inputs
         interface._step, interface._time = inputs.steps.item(frame), inputs.times.item(frame)
-        if is_whole:
-            self._call_prepare(interface._step, interface._time)
         if state is None:
+            if not self.in_phases:
+                self._call_prepare(interface._step, interface._time)
             if self.listed:
                 self._request = self._listed_request(inputs, frame)
             if self._prepare:
@@ -166,7 +164,7 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
             frame,
         )
         self.store(results, frame, self.calculate(interface))
-        if self._update and is_whole and inputs.updates[frame]:
+        if self._update and state is None and not self.in_phases and inputs.updates[frame]:
             self._update(interface)
         results.states.append(request)
 
