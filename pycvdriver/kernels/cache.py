@@ -4,6 +4,7 @@ Numba's own cache notices no change in a callee's file, loads the whole compiler
 that jobs starting together overwrite. Here each kernel is one file, which appears in one step.
 """
 
+import ast
 import functools
 import hashlib
 import logging
@@ -16,6 +17,7 @@ import uuid
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +29,9 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _log = logging.getLogger(__name__)
+_PACKAGE = "pycvdriver.kernels"
 _SOURCES = Path(__file__).parent
+_IMPORT = re.compile(r"^(?:import [\w.]+(?: as \w+)?$|from [\w.]+ import (?:\([^)]*\)|.*))", re.MULTILINE)
 # Inside __pycache__, so that it is ignored and removed as byte code is.
 INSTALLED = _SOURCES / "__pycache__" / "compiled"
 _SETTINGS_THAT_CHANGE_NO_CODE = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
@@ -38,7 +42,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
     only_folder: Path | None = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._module, self._name = function.__module__.rpartition(".")[2], function.__name__
+        self._module, self._name = function.__module__, function.__name__
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
@@ -70,7 +74,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _file_name(self, signature: Any, context: Any) -> str:
         arguments = getattr(signature, "args", signature)
         key = repr((_fingerprint(self._module), str(arguments), context.codegen().magic_tuple(), _toolchain()))
-        return f"{self._module}.{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+        digest = hashlib.sha256(key.encode()).hexdigest()[:24]
+        return f"{self._module.removeprefix(f'{_PACKAGE}.')}.{self._name}-{digest}"
 
 
 def _folders(to_write: bool = False) -> Iterator[Path]:
@@ -113,7 +118,33 @@ def _toolchain() -> tuple[object, ...]:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    """A hash of a module and of those that it imports names from."""
-    source = (_SOURCES / f"{module}.py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from pycvdriver\.kernels\.(\w+) import", source, re.MULTILINE)
-    return hashlib.sha256("".join([source, *map(_fingerprint, imported)]).encode()).hexdigest()
+    """A hash of a module's source and of every kernel module that it imports, directly or not."""
+    sources: dict[str, str] = {}
+    pending = [module]
+    while pending:
+        if (name := pending.pop()) not in sources and (source := _source(name)) is not None:
+            sources[name] = source
+            pending += _imports(name, source)
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
+
+
+@functools.cache
+def _source(module: str) -> str | None:
+    """None for a package, a module outside the kernels, or a name that is no module."""
+    if not module.startswith(f"{_PACKAGE}."):
+        return None
+    path = _SOURCES.joinpath(*module.removeprefix(f"{_PACKAGE}.").split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.is_file() else None
+
+
+@functools.cache
+def _imports(module: str, source: str) -> list[str]:
+    """Every name that may be an imported module. Only the import statements are parsed, to keep start-up short."""
+    names = []
+    for statement in ast.parse("\n".join(_IMPORT.findall(source))).body:
+        if isinstance(statement, ast.Import):
+            names += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            origin = resolve_name("." * statement.level + (statement.module or ""), module.rpartition(".")[0])
+            names += [origin, *(f"{origin}.{alias.name}" for alias in statement.names)]
+    return names
