@@ -30,7 +30,7 @@ import pycvdriver
 from corpus import ROOT, examples, regression_cases, write_system
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.cli.driver import driver
-from pycvdriver.core.keywords import keywords_of
+from pycvdriver.core.input.keywords import keywords_of
 from pycvdriver.language.statements import parse_statements
 
 DECIMAL = re.compile(r"(?<![\w.%])\d+\.\d+(?![\w.])")

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plumedCommunications._space import NeighborList, Pbc
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Value
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.numerics.cell import Cell
 
 Array = NDArray[np.float64]
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pycvdriver import kernels
-from pycvdriver.core.cell import Cell
+from pycvdriver.core.numerics.cell import Cell
 
 
 class Pbc:

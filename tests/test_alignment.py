@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pycvdriver.core.alignment import Alignment, Deviations
+from pycvdriver.tools.geometry.alignment import Alignment, Deviations
 
 SHAPES = {
     "compact": (1, 1, 1),

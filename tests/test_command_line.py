@@ -11,7 +11,7 @@ import pytest
 
 from helpers import COMMAND, ROOT, command, table, write_xyz
 from pycvdriver.actions import action_names, find_action
-from pycvdriver.core.keywords import keywords_of
+from pycvdriver.core.input.keywords import keywords_of
 from pycvdriver.engine.manual import topic_page
 
 INPUT = "d: DISTANCE ATOMS=1,2\nPRINT ARG=d FMT=%.3f\n"

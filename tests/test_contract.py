@@ -20,9 +20,9 @@ from helpers import (
     write_xyz,
 )
 from pycvdriver.actions import action_names, find_action
-from pycvdriver.core.switch import SWITCHES
-from pycvdriver.core.tally import Tally
-from pycvdriver.core.value import Box, Condition, Positions
+from pycvdriver.core.data.value import Box, Condition, Positions
+from pycvdriver.tools.functions.switching import SWITCHES
+from pycvdriver.tools.grids.running_sums import Tally
 
 ATOMS, STEP = 60, 1e-5
 SWITCH_EXAMPLES = [

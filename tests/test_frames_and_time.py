@@ -8,7 +8,7 @@ import pytest
 
 import pycvdriver
 from helpers import command, random_frames, run, table, write_colvar, write_xyz
-from pycvdriver.core.frame_range import FrameRange
+from pycvdriver.core.input.frame_range import FrameRange
 from pycvdriver.errors import InputError, TrajectoryError
 from test_trajectories import system
 

@@ -10,7 +10,7 @@ import pytest
 
 import pycvdriver
 from helpers import ROOT
-from pycvdriver.core import formula
+from pycvdriver.core.action import autodiff
 from pycvdriver.plugin import check_derivatives
 
 TITLED = re.compile(r'```\w+ title="(.+?)"\n(.*?)```', re.DOTALL)
@@ -45,7 +45,7 @@ def test_every_titled_example_is_run_here():
 @pytest.mark.parametrize("with_jax", [True, False])
 @pytest.mark.parametrize("name", ["softmax", "mix", "bend", "area", "lopsided"])
 def test_plugins(name, with_jax, monkeypatch):
-    monkeypatch.setattr(formula, "has_jax", lambda: with_jax and bool(pytest.importorskip("jax")))
+    monkeypatch.setattr(autodiff, "has_jax", lambda: with_jax and bool(pytest.importorskip("jax")))
     pycvdriver.compute(f"{name}.dat", "chain.xtc")
     assert np.isfinite(np.loadtxt("COLVAR")).all()
     check_derivatives(f"{name}.dat")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pycvdriver import kernels
-from pycvdriver.core.arguments import ValueTable
-from pycvdriver.core.value import Value
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.value_table import ValueTable
 from pycvdriver.errors import InputError
 from pycvdriver.language.atom_lists import parse_atom_list
 from pycvdriver.language.expressions import FUNCTIONS, parse_expression, parse_integer, parse_real, variable

@@ -8,7 +8,7 @@ import pytest
 
 from helpers import BOXES, ROOT, driver, nearest_images, random_frames, run, values, write_xyz
 from pycvdriver import kernels
-from pycvdriver.core.cell import Cell
+from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.errors import PycvdriverError
 
 TEMPLATE_ATOMS = [0, 2, 3, 6, 7, 11]

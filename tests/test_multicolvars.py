@@ -11,9 +11,11 @@ from scipy.special import sph_harm_y
 
 import pycvdriver
 from helpers import BOXES, nearest_images, random_frames, run, write_xyz
-from pycvdriver.core import memory, multicolvar, sparse
+from pycvdriver.core.action import sparse
+from pycvdriver.core.data import size_limits
 from pycvdriver.errors import InputError
 from pycvdriver.plugin import check_derivatives
+from pycvdriver.tools.multicolvar import base
 
 WAVE = "SWITCH={CUSTOM FUNC=cos(x) R_0=0.1 D_MAX=0.4 NOSTRETCH}"
 
@@ -222,7 +224,7 @@ def test_where_plumed_fails_or_is_wrong(text, name, expected):
 def test_many_distances_are_counted_without_being_listed(monkeypatch):
     positions, box = random_frames(1, 90)[0], BOXES["triclinic"]
     bonds, weights = bonds_and_waves(positions, box)
-    monkeypatch.setattr(multicolvar, "MANY_GROUPS", 10)
+    monkeypatch.setattr(base, "MANY_GROUPS", 10)
     monkeypatch.setattr("pycvdriver.actions.multicolvar.pairs.MANY_GROUPS", 10)
     text = f"d: DISTANCES GROUP=1-90 LESS_THAN={WAVE.partition('=')[2]} MEAN"
     count, mean = computed(text, positions, "d.lessthan,d.mean", box)
@@ -238,7 +240,7 @@ def test_many_distances_are_counted_without_being_listed(monkeypatch):
     ],
 )
 def test_what_is_too_large_is_refused_with_its_size_and_a_cure(text, cure, monkeypatch):
-    monkeypatch.setattr(memory, "memory_bytes", lambda: 2**28)
+    monkeypatch.setattr(size_limits, "memory_bytes", lambda: 2**28)
     positions = random_frames(1, 3000, size=5)[0]
     with pytest.raises(InputError, match=rf"(?s)[\d.]+ GB.*{cure}"):
         computed(text, positions, "s")

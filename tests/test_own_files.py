@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from helpers import random_frames, run, values, write_xyz
-from pycvdriver.core.keywords import Count, keyword
-from pycvdriver.core.own_files import RecordFile, StateFile
-from pycvdriver.core.registry import PLUGINS
-from pycvdriver.core.updating import Updating
+from pycvdriver.core.action.registry import PLUGINS
+from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.bases.bias_files import RecordFile, StateFile
+from pycvdriver.core.input.keywords import Count, keyword
 from pycvdriver.errors import OutputError, TrajectoryError
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import RowFormat

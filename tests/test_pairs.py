@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from helpers import nearest_images, read_forces, run, values, write_xyz
-from pycvdriver.core.cell import Cell
+from pycvdriver.core.numerics.cell import Cell
 
 
 def skewed(box, random):

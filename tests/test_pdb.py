@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from pycvdriver import compute
-from pycvdriver.core.atoms import System
-from pycvdriver.core.reference import load_reference, normalised_weights
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.units import Units
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.numerics.units import Units
+from pycvdriver.core.topology.atom_table import System
 from pycvdriver.errors import InputError
 from pycvdriver.formats.pdb import read_models
+from pycvdriver.tools.geometry.reference import load_reference, normalised_weights
 
 
 def atom(serial=1, residue=1, weights="  1.00  0.50", x="   1.000"):

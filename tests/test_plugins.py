@@ -10,7 +10,7 @@ import pytest
 
 from helpers import BOXES, ROOT, command, nearest_images, random_frames, save_torch_model, values, write_xyz
 from pycvdriver import InputError, UserCodeError, compute
-from pycvdriver.core import formula, registry
+from pycvdriver.core.action import autodiff, registry
 from pycvdriver.plugin import Function, action, check_derivatives
 
 X = random_frames(6, 4)
@@ -45,7 +45,7 @@ def backend(request, monkeypatch):
     if request.param == "jax":
         pytest.importorskip("jax")
     else:
-        monkeypatch.setattr(formula, "has_jax", lambda: False)
+        monkeypatch.setattr(autodiff, "has_jax", lambda: False)
     return request.param
 
 

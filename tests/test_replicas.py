@@ -8,7 +8,7 @@ import pytest
 
 import pycvdriver
 from helpers import BOXES, command, random_frames, write_colvar, write_xyz
-from pycvdriver.core.replica import Replica
+from pycvdriver.core.input.replica import Replica
 
 POSITIONS = random_frames(12, 4).reshape(3, 4, 4, 3)
 PRINT_X = "p: POSITION ATOM=@replicas:1,2,3 NOPBC\nPRINT ARG=p.x FILE=COLVAR FMT=%.17g\n"

@@ -7,9 +7,9 @@ import re
 import sys
 from pathlib import Path
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.registry import BUILT_IN, PLUGINS, Registry
-from pycvdriver.core.user_code import user_code
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import BUILT_IN, PLUGINS, Registry
+from pycvdriver.core.input.user_code import user_code
 from pycvdriver.errors import InputError, did_you_mean
 
 _FOLDER = Path(__file__).parent

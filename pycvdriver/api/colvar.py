@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.header_domains import domain_in
-from pycvdriver.core.value import Value
+from pycvdriver.core.data.file_domains import domain_in
+from pycvdriver.core.data.value import Value
 from pycvdriver.errors import did_you_mean, missing_extra
 from pycvdriver.formats.colvar import read_columns
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from pycvdriver.api.colvar import Result
 from pycvdriver.api.in_memory import is_mdtraj, real_array, trajectories_and_box
 from pycvdriver.cluster import run_on_cluster
-from pycvdriver.core.frame_range import FrameRange
-from pycvdriver.core.replica import Replica
-from pycvdriver.core.units import parse_unit
+from pycvdriver.core.input.frame_range import FrameRange
+from pycvdriver.core.input.replica import Replica
+from pycvdriver.core.numerics.units import parse_unit
 from pycvdriver.engine.driver import Driver
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError

@@ -35,7 +35,7 @@ def _box(text: str) -> tuple[float, ...]:
 
 def _unit(quantity: str) -> Parsed:
     def parse(text: str) -> float:
-        from pycvdriver.core.units import parse_unit
+        from pycvdriver.core.numerics.units import parse_unit
 
         return parse_unit(quantity, text)
 

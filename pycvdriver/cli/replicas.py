@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from pycvdriver.core.replica import Replica
+from pycvdriver.core.input.replica import Replica
 from pycvdriver.errors import InputError, PycvdriverError
 from pycvdriver.formats.energies import file_and_column
 

@@ -104,8 +104,8 @@ def fes(temp: float | None, kt: float | None, **options: Any) -> None:
     if (temp is None) == (kt is None) or not options["cv"]:
         raise click.UsageError("Give --cv, and one of --temp and --kt.")
     with reporting():
-        from pycvdriver.core.temperature import boltzmann
-        from pycvdriver.core.units import Units
+        from pycvdriver.core.action.temperature import boltzmann
+        from pycvdriver.core.numerics.units import Units
         from pycvdriver.surfaces.fes import Fes
 
         Fes(kt=kt or boltzmann(Units()) * (temp or 0), extent=_take_extent(options), **options).run()

@@ -14,7 +14,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.cluster.pickling import pickled, unpickled
 from pycvdriver.cluster.returning import Packed, Returning
-from pycvdriver.core.block import Block
+from pycvdriver.core.data.block import Block
 from pycvdriver.engine.decoding import Stretch
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.pipeline import Pace

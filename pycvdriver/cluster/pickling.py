@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from pycvdriver.core.user_code import local_modules
+from pycvdriver.core.input.user_code import local_modules
 
 
 def pickled(thing: Any, staying: list[Any]) -> bytes:

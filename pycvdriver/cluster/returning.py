@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.block import Block
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Value
+from pycvdriver.core.data.block import Block
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
 from pycvdriver.engine.not_finite import NotFinite
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.engine.plan import Plan

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from pycvdriver.actions import find_action
-from pycvdriver.core.action import Action
-from pycvdriver.core.parts import with_parts
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.updating import Updating
-from pycvdriver.core.user_code import user_code
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.subactions import with_parts
+from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.user_code import user_code
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.stream import STANDARD_INPUT
 from pycvdriver.formats.text import read_text

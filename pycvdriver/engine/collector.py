@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.arithmetic import dense, table_of
-from pycvdriver.core.block import Frames
-from pycvdriver.core.output import Output
-from pycvdriver.core.pulling import leading_to, pulled_alone
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.backward import leading_to, pulled_alone
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.numerics.per_frame import dense, table_of
 from pycvdriver.errors import Location, located
 from pycvdriver.formats.rows import Records
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.block import Block, Strides, on_stride
-from pycvdriver.core.scope import Scope
+from pycvdriver.core.data.block import Block, Strides, on_stride
+from pycvdriver.core.input.builder import Scope
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM

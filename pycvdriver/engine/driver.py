@@ -10,9 +10,8 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from pycvdriver.core.block import Frames, on_stride
-from pycvdriver.core.output import Output
-from pycvdriver.core.value_snapshot import ValueSnapshot
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames, on_stride
 from pycvdriver.engine.decoding import Piece
 from pycvdriver.engine.interrupts import uninterrupted
 from pycvdriver.engine.job import Job
@@ -23,6 +22,7 @@ from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.engine.writers import Writers
 from pycvdriver.errors import ClusterError, EndOfRows, Location, OutputError, PycvdriverError, TrajectoryError, located
 from pycvdriver.formats.trajectory.base import Chunk
+from pycvdriver.tools.grids.value_snapshot import ValueSnapshot
 
 _log = logging.getLogger(__name__)
 

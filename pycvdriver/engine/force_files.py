@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core import differences
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Block, Frames
-from pycvdriver.core.output import Output
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.value import Value
+from pycvdriver.core.action import finite_differences
+from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Block, Frames
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.engine.passes import bias_weight, run_forward
 from pycvdriver.engine.plan import Task
 from pycvdriver.engine.settings import Settings
@@ -69,8 +69,10 @@ class CheckedForces(_ForceFile):
     def render(self, frames: Frames) -> Records:
         positions, cell = frames.get(self._positions), frames.cell(self.box)
         before = self._bias(frames, positions, cell.box)
-        on_atoms = differences.slopes(lambda moved: before - self._bias(frames, moved, cell.box), positions)
-        virial = differences.box_slopes(lambda moved, new: before - self._bias(frames, moved, new.box), positions, cell)
+        on_atoms = finite_differences.slopes(lambda moved: before - self._bias(frames, moved, cell.box), positions)
+        virial = finite_differences.box_slopes(
+            lambda moved, new: before - self._bias(frames, moved, new.box), positions, cell
+        )
         analytical, numerical = table_of(*self._forces(frames)), table_of(*self._for_all_atoms(on_atoms, virial))
         count, number = analytical.shape[1], self._settings.dump_forces_fmt
         table = np.column_stack([np.tile(np.arange(count), len(frames)), analytical.ravel(), numerical.ravel()])

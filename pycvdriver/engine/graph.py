@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.output import Output
-from pycvdriver.core.value import Positions, Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.value import Positions, Value
 from pycvdriver.engine.job import Job
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.output import Output
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.structure import Structure
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.topology.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.collector import Collector
 from pycvdriver.engine.force_files import CheckedForces, force_files

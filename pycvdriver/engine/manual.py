@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from pycvdriver.actions import action_names, find_action
-from pycvdriver.core.keywords import REQUIRED, Keyword, keywords_of
-from pycvdriver.core.registry import Registry, registering_into
-from pycvdriver.core.switch import SWITCHES, Switch
-from pycvdriver.core.user_code import UserModules
+from pycvdriver.core.action.registry import Registry, registering_into
+from pycvdriver.core.input.keywords import REQUIRED, Keyword, keywords_of
+from pycvdriver.core.input.user_code import UserModules
 from pycvdriver.formats.output_file import STANDARD_ERROR, STANDARD_OUTPUT
+from pycvdriver.tools.functions.switching import SWITCHES, Switch
 
 SWITCH_TOPIC = "SWITCH"
 _WIDTH = 100

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Frames
-from pycvdriver.core.output import Output
-from pycvdriver.core.value import Entries, Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.value import Entries, Value
 from pycvdriver.errors import Location
 from pycvdriver.formats.rows import Records
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Block, Frames
-from pycvdriver.core.output import Output
-from pycvdriver.core.phased import Phased
-from pycvdriver.core.pulling import pull_back_through, running
+from pycvdriver.core.action.backward import pull_back_through, running
+from pycvdriver.core.action.schedule import Phased
+from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Block, Frames
 from pycvdriver.engine.not_finite import NotFinite, find_not_finite
 from pycvdriver.engine.plan import Stage, Task
 from pycvdriver.errors import PycvdriverError, located

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Strides, on_stride
-from pycvdriver.core.memory import fitting
-from pycvdriver.core.output import Output, Snapshot
-from pycvdriver.core.phased import Phased
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.updating import Updating
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.schedule import Phased
+from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.bases.output import Output, Snapshot
+from pycvdriver.core.data.block import Strides, on_stride
+from pycvdriver.core.data.size_limits import fitting
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
 from pycvdriver.errors import located
 
 

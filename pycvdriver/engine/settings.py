@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from pycvdriver.core.frame_range import FrameRange
-from pycvdriver.core.replica import Replica
+from pycvdriver.core.input.frame_range import FrameRange
+from pycvdriver.core.input.replica import Replica
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pycvdriver.core.block import Strides, on_stride
+from pycvdriver.core.data.block import Strides, on_stride
 from pycvdriver.engine.decoding import Decoding, Piece, Stretch
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import InputError, TrajectoryError

@@ -4,9 +4,9 @@ import time
 from typing import NamedTuple
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Block
-from pycvdriver.core.output import Output
-from pycvdriver.core.scope import Scope
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Block
+from pycvdriver.core.input.builder import Scope
 from pycvdriver.engine.decoding import Decoding, Piece
 from pycvdriver.engine.passes import Rendered, run_stage
 from pycvdriver.engine.plan import Plan

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pycvdriver.core.atoms import System
+from pycvdriver.core.topology.atom_table import System
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.masses import each_atom_once, element_masses, read_mass_table, read_pdb_masses

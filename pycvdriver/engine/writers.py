@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from pycvdriver.core.output import Output, Snapshot
-from pycvdriver.core.scope import Scope
+from pycvdriver.core.bases.output import Output, Snapshot
+from pycvdriver.core.input.builder import Scope
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.errors import OutputError, located
 from pycvdriver.formats.output_file import (

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pycvdriver.core.grids import new_axis, spans_domain
-from pycvdriver.core.value import Domain
+from pycvdriver.core.data.value import Domain
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis, grid_size
+from pycvdriver.tools.grids.axes import new_axis, spans_domain
 
 
 class Span(NamedTuple):

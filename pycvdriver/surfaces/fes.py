@@ -11,14 +11,14 @@ from typing import IO
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.header_domains import check_domain, domain_in
-from pycvdriver.core.memory import require_room
-from pycvdriver.core.smoothing import DISCRETE, GAUSSIAN, Smoothing
+from pycvdriver.core.data.file_domains import check_domain, domain_in
+from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.columns import ColumnReader
 from pycvdriver.formats.grid import Axis, format_grid, grid_size
 from pycvdriver.formats.output_file import whole_file
 from pycvdriver.surfaces.extent import Extent, Span
+from pycvdriver.tools.grids.kde_kernels import DISCRETE, GAUSSIAN, Smoothing
 
 _log = logging.getLogger(__name__)
 _ROWS_AT_A_TIME = 2**17

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.header_domains import check_domain, domain_in
-from pycvdriver.core.hill_sums import EVERYWHERE, STRETCHED, UNSTRETCHED, HillSums, shapes_of
-from pycvdriver.core.value import Domain
+from pycvdriver.core.data.file_domains import check_domain, domain_in
+from pycvdriver.core.data.value import Domain
 from pycvdriver.errors import InputError, Location, did_you_mean, located
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.grid import Axis, derivative_names, format_grid
@@ -19,6 +18,7 @@ from pycvdriver.formats.hills import Hills, read_hills, variables_in
 from pycvdriver.formats.output_file import whole_file
 from pycvdriver.language.expressions import parse_real
 from pycvdriver.surfaces.extent import Extent, Span
+from pycvdriver.tools.grids.hill_sums import EVERYWHERE, STRETCHED, UNSTRETCHED, HillSums, shapes_of
 
 _log = logging.getLogger(__name__)
 _POINTS_PER_REACH, _BINS_OF_AN_INTERVAL = 10, 200

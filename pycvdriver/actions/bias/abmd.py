@@ -6,11 +6,11 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import dense, sum_of_rows
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import keyword
+from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
 
 
 @action("ABMD")

@@ -6,11 +6,11 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.arithmetic import dense, sum_per_frame
-from pycvdriver.core.block import Frames
-from pycvdriver.core.pulling import leading_to, pulled_alone
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.backward import leading_to, pulled_alone
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.numerics.per_frame import dense, sum_per_frame
 
 
 class GradientProducts(Action):

@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import for_each_element, sum_per_frame
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 
 
 @action("BIASVALUE")

@@ -11,25 +11,25 @@ from numpy.typing import NDArray
 from pycvdriver.actions.bias.adaptive_widths import GradientProducts, RunningCovariance, bounded_factors
 from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.arithmetic import dense, table_of
-from pycvdriver.core.bias import LIVE_REPLICAS, Bias
-from pycvdriver.core.block import Forces, Frames, Inputs
-from pycvdriver.core.grids import new_axis, spans_domain
-from pycvdriver.core.header_domains import check_domain
-from pycvdriver.core.hill_sums import HillSums
-from pycvdriver.core.keywords import Count, NumberFormat, Positive, PositiveCount, flag, keyword, one_of
-from pycvdriver.core.output import domain_lines
-from pycvdriver.core.own_files import RecordFile
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.temperature import TEMP_DOC
-from pycvdriver.core.updating import Updating
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.temperature import TEMP_DOC
+from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.bases.bias import LIVE_REPLICAS, Bias
+from pycvdriver.core.bases.bias_files import RecordFile
+from pycvdriver.core.bases.output import domain_lines
+from pycvdriver.core.data.block import Forces, Frames, Inputs
+from pycvdriver.core.data.file_domains import check_domain
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Count, NumberFormat, Positive, PositiveCount, flag, keyword, one_of
+from pycvdriver.core.numerics.per_frame import dense, table_of
 from pycvdriver.errors import InputError, StoppedAtFrame, located
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.grid import Axis
 from pycvdriver.formats.hills import hills_header, read_hills, width_places
 from pycvdriver.formats.rows import Records, RowFormat
 from pycvdriver.kernels.hill_layouts import Replayed, Schedule
+from pycvdriver.tools.grids.axes import new_axis, spans_domain
+from pycvdriver.tools.grids.hill_sums import HillSums
 
 _SPACINGS_PER_WIDTH = 5
 

@@ -3,11 +3,11 @@ from typing import ClassVar
 
 from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.errors import InputError, StoppedAtFrame, located
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.arithmetic import dense
-from pycvdriver.core.grids import axis_table, spans_domain
-from pycvdriver.core.value import Value
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis, read_grid
 from pycvdriver.language.expressions import parse_real
+from pycvdriver.tools.grids.axes import axis_table, spans_domain
 
 
 class BiasGrid(NamedTuple):

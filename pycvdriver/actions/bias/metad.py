@@ -10,18 +10,18 @@ from pycvdriver import kernels
 from pycvdriver.actions.bias.depositing import Depositing
 from pycvdriver.actions.bias.grid_files import BiasGrid, outside_grid, read_bias_grid
 from pycvdriver.arrays import Array
-from pycvdriver.core.bias import LIVE_REPLICAS
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.hill_sums import EVERYWHERE, HillSums, shapes_of
-from pycvdriver.core.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered
-from pycvdriver.core.own_files import StateFile
-from pycvdriver.core.registry import action
-from pycvdriver.core.temperature import thermal_energy
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.temperature import thermal_energy
+from pycvdriver.core.bases.bias import LIVE_REPLICAS
+from pycvdriver.core.bases.bias_files import StateFile
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.kernels import hill_layouts as layout
 from pycvdriver.kernels.hill_layouts import MetadRules, MetadState, Pacing, Tempering
+from pycvdriver.tools.grids.hill_sums import EVERYWHERE, HillSums, shapes_of
 
 _NEED_KT = ("BIASFACTOR", "RECT", "DAMPFACTOR", "TTBIASFACTOR", "TARGET", "ACCELERATION", "CALC_RCT")
 _NEED_GRID = (

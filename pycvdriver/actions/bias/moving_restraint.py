@@ -5,14 +5,14 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.arithmetic import sum_of_rows
-from pycvdriver.core.bias import Bias
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.keywords import keyword, numbered_from_zero, one_of
-from pycvdriver.core.parts import part
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named, own_value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.value_names import named, own_value
+from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import keyword, numbered_from_zero, one_of
+from pycvdriver.core.numerics.per_frame import sum_of_rows
 
 
 @action("MOVINGRESTRAINT")

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from pycvdriver import kernels
 from pycvdriver.actions.bias.depositing import Depositing
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.hill_sums import EVERYWHERE, HillSums, shapes_of
-from pycvdriver.core.keywords import Arguments, ReplicaFile, keyword, numbered
-from pycvdriver.core.own_files import StateFile
-from pycvdriver.core.registry import action
-from pycvdriver.core.temperature import thermal_energy
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.temperature import thermal_energy
+from pycvdriver.core.bases.bias_files import StateFile
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, ReplicaFile, keyword, numbered
 from pycvdriver.errors import located
 from pycvdriver.kernels.hill_layouts import CUTOFF, Profile
+from pycvdriver.tools.grids.hill_sums import EVERYWHERE, HillSums, shapes_of
 
 # PLUMED does not stretch these hills, though its files say so. This is the bias that a simulation felt.
 _TRUNCATED = Profile(1.0, 0.0, CUTOFF)

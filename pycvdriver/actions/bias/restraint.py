@@ -1,7 +1,7 @@
 from pycvdriver.arrays import Array
-from pycvdriver.core.bias import SeparableBias
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.bias import SeparableBias
+from pycvdriver.core.input.keywords import keyword
 
 
 @action("RESTRAINT")

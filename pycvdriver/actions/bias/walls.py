@@ -3,11 +3,11 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import power
-from pycvdriver.core.bias import SeparableBias
-from pycvdriver.core.function import Operands
-from pycvdriver.core.keywords import Positive, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.bias import SeparableBias
+from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.input.keywords import Positive, keyword
+from pycvdriver.core.numerics.per_frame import power
 
 
 class Walls(SeparableBias):

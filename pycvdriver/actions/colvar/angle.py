@@ -2,11 +2,11 @@ from typing import ClassVar
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import flat
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar, each_tuple
-from pycvdriver.core.keywords import Atoms, numbered
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
+from pycvdriver.core.input.keywords import Atoms, numbered
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import flat
 
 
 @action("ANGLE")

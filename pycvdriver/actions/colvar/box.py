@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import sum_per_frame
-from pycvdriver.core.cell import Cell, virial
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.numerics.cell import Cell, virial
+from pycvdriver.core.numerics.per_frame import sum_per_frame
 
 
 @action("CELL")

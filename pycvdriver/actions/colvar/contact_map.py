@@ -5,14 +5,14 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.actions.colvar.per_tuple import per_tuple
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import sum_per_frame
-from pycvdriver.core.cell import Cell, virial
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Atoms, flag, numbered
-from pycvdriver.core.registry import action
-from pycvdriver.core.switch import Switch
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.input.keywords import Atoms, flag, numbered
+from pycvdriver.core.numerics.cell import Cell, virial
+from pycvdriver.core.numerics.per_frame import sum_per_frame
 from pycvdriver.errors import located
 from pycvdriver.kernels.layouts import SwitchData
+from pycvdriver.tools.functions.switching import Switch
 
 
 @action("CONTACTMAP")

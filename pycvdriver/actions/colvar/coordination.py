@@ -3,9 +3,9 @@ from typing import ClassVar
 from pycvdriver import kernels
 from pycvdriver.actions.colvar.pair_sum import PairSum
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.registry import action
-from pycvdriver.core.switch import TakesSwitch
+from pycvdriver.core.action.registry import action
 from pycvdriver.kernels.layouts import SwitchData
+from pycvdriver.tools.functions.switching import TakesSwitch
 
 
 @action("COORDINATION")

@@ -4,8 +4,8 @@ from typing import ClassVar
 from pycvdriver import kernels
 from pycvdriver.actions.colvar.pair_sum import PairSum
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.keywords import Positive, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import Positive, keyword
 
 # 1 / (4π ε0), in kJ/mol nm / e².
 _COULOMB = 138.935458111

@@ -4,11 +4,11 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar, each_tuple
-from pycvdriver.core.keywords import SomeAtoms, flag, numbered
-from pycvdriver.core.registry import action
-from pycvdriver.core.triples import length, ratio
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
+from pycvdriver.core.input.keywords import SomeAtoms, flag, numbered
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.vec3 import length, ratio
 
 
 @action("DIPOLE")

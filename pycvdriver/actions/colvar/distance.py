@@ -4,11 +4,11 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import flat
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import ComponentColvar, each_tuple
-from pycvdriver.core.keywords import Atoms, flag, numbered
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import ComponentColvar, each_tuple
+from pycvdriver.core.input.keywords import Atoms, flag, numbered
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import flat
 
 
 @action("DISTANCE")

@@ -4,13 +4,13 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.alignment import through_root
-from pycvdriver.core.arithmetic import dense
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar, each_tuple
-from pycvdriver.core.keywords import Atoms, Positive, PositiveCount, keyword
-from pycvdriver.core.reference import load_structure
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
+from pycvdriver.core.input.keywords import Atoms, Positive, PositiveCount, keyword
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.tools.geometry.alignment import through_root
+from pycvdriver.tools.geometry.reference import load_structure
 
 
 @action("ERMSD")

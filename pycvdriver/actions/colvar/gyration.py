@@ -5,14 +5,14 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Differentiable
-from pycvdriver.core.arithmetic import sum_per_frame
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import transform, virial
-from pycvdriver.core.centring import WEIGHTS_DOC, Centring, weighing_quantity
-from pycvdriver.core.keywords import SomeAtoms, flag, keyword, one_of
-from pycvdriver.core.registry import action
-from pycvdriver.core.triples import dot, ratio
+from pycvdriver.core.action.base import Differentiable
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import SomeAtoms, flag, keyword, one_of
+from pycvdriver.core.numerics.cell import transform, virial
+from pycvdriver.core.numerics.per_frame import sum_per_frame
+from pycvdriver.core.numerics.vec3 import dot, ratio
+from pycvdriver.tools.geometry.centres import WEIGHTS_DOC, Centring, weighing_quantity
 
 # The types that are the root of a sum of eigenvalues, and the share of each, from the smallest up.
 _SHARES = {

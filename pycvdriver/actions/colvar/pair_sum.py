@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import flag
-from pycvdriver.core.pairs import ChoosesPairs
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import flag
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.tools.neighbours.neighbour_list import ChoosesPairs
 
 
 class PairSum(ChoosesPairs, Colvar):

@@ -4,10 +4,14 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Arguments, Positive, flag, keyword, one_of
-from pycvdriver.core.metrics import (
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import as_result, named, own_value
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Arguments, Positive, flag, keyword, one_of
+from pycvdriver.core.numerics.plumed_rounding import each_to_six_digits
+from pycvdriver.errors import located
+from pycvdriver.tools.geometry.metrics import (
     FITS,
     PAIRINGS,
     FitMetric,
@@ -19,11 +23,7 @@ from pycvdriver.core.metrics import (
     common_atoms,
     remark_table,
 )
-from pycvdriver.core.paths import LAMBDA_DOC, GeometricPath, SmoothPath, milestone_numbers
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import as_result, named, own_value
-from pycvdriver.core.six_digits import each_to_six_digits
-from pycvdriver.errors import located
+from pycvdriver.tools.geometry.paths import LAMBDA_DOC, GeometricPath, SmoothPath, milestone_numbers
 
 _DISTANCE_DOCS = {
     "zpath": "The distance from the milestones, in the units of D. Also `label_z` and `label_zpath`.",

@@ -5,14 +5,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.alignment import Alignment, Deviations
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import transform
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Positive, keyword
-from pycvdriver.core.metrics import FitMetric, Reference, common_atoms, remark_table
-from pycvdriver.core.paths import LAMBDA_DOC, SmoothPath, milestone_numbers, nearest
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Positive, keyword
+from pycvdriver.core.numerics.cell import transform
+from pycvdriver.tools.geometry.alignment import Alignment, Deviations
+from pycvdriver.tools.geometry.metrics import FitMetric, Reference, common_atoms, remark_table
+from pycvdriver.tools.geometry.paths import LAMBDA_DOC, SmoothPath, milestone_numbers, nearest
 
 
 class _CloseStructure:

@@ -3,15 +3,15 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.alignment import Alignment, through_root
-from pycvdriver.core.arithmetic import sum_per_frame
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.metrics import Reference, common_atoms
-from pycvdriver.core.reference import angstrom
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar
+from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import sum_per_frame
 from pycvdriver.formats.pdb import read_models
+from pycvdriver.tools.geometry.alignment import Alignment, through_root
+from pycvdriver.tools.geometry.metrics import Reference, common_atoms
+from pycvdriver.tools.geometry.reference import angstrom
 
 
 @action("PCARMSD")

@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from pycvdriver.core.action import Action
+from pycvdriver.core.action.base import Action
 
 Item = TypeVar("Item")
 

@@ -3,10 +3,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar
-from pycvdriver.core.keywords import Atoms, numbered
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar
+from pycvdriver.core.input.keywords import Atoms, numbered
+from pycvdriver.core.numerics.cell import Cell
 
 
 @action("PLANE")

@@ -1,10 +1,10 @@
 from typing import ClassVar
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import ComponentColvar
-from pycvdriver.core.keywords import Atoms, flag, keyword, numbered
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import ComponentColvar
+from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
+from pycvdriver.core.numerics.cell import Cell
 
 
 @action("POSITION")

@@ -3,11 +3,11 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.cell import Cell, virial
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Atoms, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.triples import dot, length, ratio
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.input.keywords import Atoms, keyword
+from pycvdriver.core.numerics.cell import Cell, virial
+from pycvdriver.core.numerics.vec3 import dot, length, ratio
 
 
 @action("PROJECTION_ON_AXIS")

@@ -5,13 +5,13 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import dense, flat
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar
-from pycvdriver.core.keywords import Atoms, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.triples import dot, length, ratio
-from pycvdriver.core.value import ANGLE_DOMAIN, Domain
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar
+from pycvdriver.core.data.value import ANGLE_DOMAIN, Domain
+from pycvdriver.core.input.keywords import Atoms, keyword
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import dense, flat
+from pycvdriver.core.numerics.vec3 import dot, length, ratio
 
 # The ring torsions ν1 and ν3 as three bonds each, and what their sum and difference are divided by.
 _RING_BONDS = [1, 2, 2, 3, 3, 4, 3, 4, 4, 0, 0, 1]

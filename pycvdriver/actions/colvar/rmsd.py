@@ -5,12 +5,21 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.alignment import through_root
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Count, flag, keyword, one_of
-from pycvdriver.core.metrics import FITS, PAIRINGS, FitMetric, FitType, Metric, PairMetric, Reference, common_atoms
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Count, flag, keyword, one_of
+from pycvdriver.tools.geometry.alignment import through_root
+from pycvdriver.tools.geometry.metrics import (
+    FITS,
+    PAIRINGS,
+    FitMetric,
+    FitType,
+    Metric,
+    PairMetric,
+    Reference,
+    common_atoms,
+)
 
 _FIT_DOC = "SIMPLE only moves the centre. OPTIMAL also rotates, and OPTIMAL-FAST is the same."
 

@@ -7,19 +7,19 @@ import numpy as np
 from pycvdriver.actions.colvar import ideal_structures
 from pycvdriver.actions.colvar.segments import Segments
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.alignment import through_root
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Positive, flag, keyword, one_of
-from pycvdriver.core.metrics import FITS
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shortcut import named, own_value
-from pycvdriver.core.switch import Rational, Switch
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import named, own_value
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Positive, flag, keyword, one_of
+from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
+from pycvdriver.tools.functions.switching import Rational, Switch
+from pycvdriver.tools.geometry.alignment import through_root
+from pycvdriver.tools.geometry.metrics import FITS
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 _ATOMS_PER_RESIDUE = 5
 # In ångström. DRMSD leaves out the distances of bonds, which never change.

@@ -4,9 +4,9 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.alignment import Alignment, Deviations
-from pycvdriver.core.arithmetic import dense
-from pycvdriver.core.cell import Cell
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.tools.geometry.alignment import Alignment, Deviations
 
 
 class Segments:

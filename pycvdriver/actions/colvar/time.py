@@ -2,9 +2,9 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Differentiable
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.base import Differentiable
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.data.block import Inputs
 
 
 @action("TIME")

@@ -4,12 +4,12 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.arithmetic import flat
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar, each_tuple
-from pycvdriver.core.keywords import Atoms, flag, keyword, numbered
-from pycvdriver.core.registry import action
-from pycvdriver.core.value import ANGLE_DOMAIN
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
+from pycvdriver.core.data.value import ANGLE_DOMAIN
+from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import flat
 
 
 @action("TORSION")

@@ -5,11 +5,11 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.actions.colvar.per_tuple import per_tuple
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import dense, flat, sum_per_frame
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.colvar import TupleColvar, each_tuple
-from pycvdriver.core.keywords import Atoms, numbered
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
+from pycvdriver.core.input.keywords import Atoms, numbered
+from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.per_frame import dense, flat, sum_per_frame
 
 # The torsion kernel takes three bonds.
 _BONDS = [0, 1, 1, 2, 2, 3]

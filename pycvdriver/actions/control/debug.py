@@ -2,12 +2,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Frames, Strides, on_stride
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.mover import RigidMover
-from pycvdriver.core.output import Output
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.mover import RigidMover
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames, Strides, on_stride
+from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.formats.output_file import STANDARD_ERROR
 from pycvdriver.formats.rows import Records
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.keywords import Arguments, PositiveCount, flag, keyword, numbered
-from pycvdriver.core.registry import action
-from pycvdriver.core.value import Condition
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.data.value import Condition
+from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword, numbered
 
 
 @action("UPDATE_IF")

@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import power
-from pycvdriver.core.function import PERIODIC_DOC, Function, Periodicity
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import PERIODIC_DOC, Function, Periodicity
+from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.numerics.per_frame import power
 
 
 @action("COMBINE")

@@ -4,11 +4,11 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.keywords import Count, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Count, flag, keyword
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.text import read_lines
 from pycvdriver.language.expressions import parse_real

@@ -1,12 +1,12 @@
 from typing import ClassVar
 
-from pycvdriver.core.expression import Expression
-from pycvdriver.core.function import PERIODIC_DOC, Periodicity
-from pycvdriver.core.grids import follow_grid
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import PERIODIC_DOC, Periodicity
+from pycvdriver.core.input.keywords import keyword
 from pycvdriver.errors import located
 from pycvdriver.language.expressions import parse_expression
+from pycvdriver.tools.functions.symbolic import Expression
+from pycvdriver.tools.grids.axes import follow_grid
 
 
 @action("CUSTOM", "MATHEVAL")

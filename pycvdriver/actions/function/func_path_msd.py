@@ -4,12 +4,12 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.function import TakesArguments
-from pycvdriver.core.keywords import Positive, keyword
-from pycvdriver.core.paths import LAMBDA_DOC, SmoothPath, milestone_numbers
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import TakesArguments
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Positive, keyword
+from pycvdriver.core.numerics.per_frame import table_of
+from pycvdriver.tools.geometry.paths import LAMBDA_DOC, SmoothPath, milestone_numbers
 
 
 @action("FUNCPATHMSD")

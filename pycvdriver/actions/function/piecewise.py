@@ -4,9 +4,9 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.function import Function
-from pycvdriver.core.keywords import numbered
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import Function
+from pycvdriver.core.input.keywords import numbered
 
 
 @action("PIECEWISE")

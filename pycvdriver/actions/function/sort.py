@@ -4,10 +4,10 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.function import TakesArguments
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import TakesArguments
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.numerics.per_frame import table_of
 
 
 @action("SORT")

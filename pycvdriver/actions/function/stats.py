@@ -5,12 +5,12 @@ import numpy as np
 
 from pycvdriver.actions.function.constant import Constant
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import flat, sum_per_frame, table_of
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.function import TakesArguments
-from pycvdriver.core.keywords import Arguments, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import TakesArguments
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, flag, keyword
+from pycvdriver.core.numerics.per_frame import flat, sum_per_frame, table_of
 
 
 @action("STATS")

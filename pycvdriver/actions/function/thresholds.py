@@ -1,12 +1,12 @@
 from typing import ClassVar
 
-from pycvdriver.core.expression import Expression
-from pycvdriver.core.keywords import Positive, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.switch import TakesSwitch
-from pycvdriver.core.thresholds import Switched
-from pycvdriver.core.window import Window
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import Positive, flag, keyword
 from pycvdriver.errors import located
+from pycvdriver.tools.functions.histogram_bead import Window
+from pycvdriver.tools.functions.switching import TakesSwitch
+from pycvdriver.tools.functions.symbolic import Expression
+from pycvdriver.tools.functions.thresholds import Switched
 
 
 @action("LESS_THAN")

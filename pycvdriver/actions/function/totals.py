@@ -3,15 +3,15 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.function import PERIODIC_DOC, Operands, Periodicity
-from pycvdriver.core.joining import common_domain, gathered
-from pycvdriver.core.keywords import keyword, numbered
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import Powers
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.statistics import CentralMoments, Extreme, Statistic, total
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.function import PERIODIC_DOC, Operands, Periodicity
+from pycvdriver.core.input.keywords import keyword, numbered
+from pycvdriver.tools.functions.concatenate import common_domain, gathered
+from pycvdriver.tools.functions.statistics import CentralMoments, Extreme, Statistic, total
+from pycvdriver.tools.multicolvar.reductions import Powers
 
 _OF_ALL = "The values, whose elements all count."
 

@@ -3,15 +3,15 @@
 import math
 from typing import Annotated, ClassVar
 
-from pycvdriver.core.expression import formula, formulas
-from pycvdriver.core.grids import grid_formula, on_grid, with_slopes
-from pycvdriver.core.keywords import Arguments, keyword, one_of
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named, nicknamed
-from pycvdriver.core.tally import LOGWEIGHTS_DOC, Tally, Totals
-from pycvdriver.core.value import Domain, Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import named, nicknamed
+from pycvdriver.core.data.value import Domain, Value
+from pycvdriver.core.input.keywords import Arguments, keyword, one_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
+from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.grids.axes import grid_formula, on_grid, with_slopes
+from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, Tally, Totals
 
 
 class Normalising(Tally):

@@ -6,12 +6,12 @@ import numpy as np
 
 from pycvdriver.actions.grid.takes_grid import TakesGrid
 from pycvdriver.arrays import Array
-from pycvdriver.core.grids import with_slopes
-from pycvdriver.core.keywords import NumberFormat, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.value_snapshot import ValueSnapshot
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import NumberFormat, flag, keyword
 from pycvdriver.formats.cube import format_cube
 from pycvdriver.formats.grid import derivative_names, format_grid
+from pycvdriver.tools.grids.axes import with_slopes
+from pycvdriver.tools.grids.value_snapshot import ValueSnapshot
 
 _NM_PER_BOHR = 0.052917721
 

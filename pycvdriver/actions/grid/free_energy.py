@@ -6,19 +6,19 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.actions.grid.takes_grid import TakesGrid
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.arithmetic import dense
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.grids import axis_table, grid_formula, with_slopes
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.six_digits import six_digits
-from pycvdriver.core.temperature import TEMP_DOC, thermal_energy
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.temperature import TEMP_DOC, thermal_energy
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.plumed_rounding import six_digits
 from pycvdriver.formats.grid import Axis, grid_points
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
+from pycvdriver.tools.grids.axes import axis_table, grid_formula, with_slopes
 
 
 class _SplineMinimum(Action):

@@ -3,13 +3,13 @@
 from typing import ClassVar
 
 from pycvdriver.actions.grid.average import NORMALISATION_DOC, Normalisation, Normalising
-from pycvdriver.core.density import SmoothsOnGrid, density
-from pycvdriver.core.function import Operands
-from pycvdriver.core.keywords import Arguments, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.smoothing import DISCRETE
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, flag, keyword
+from pycvdriver.tools.grids.kde import SmoothsOnGrid, density
+from pycvdriver.tools.grids.kde_kernels import DISCRETE
 
 
 class _OfSamples(SmoothsOnGrid):

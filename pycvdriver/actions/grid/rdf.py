@@ -4,18 +4,18 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.actions.colvar.box import Volume
-from pycvdriver.core.bonds import read_species
-from pycvdriver.core.contacts import Search, bond_matrices, by_distance
-from pycvdriver.core.density import Smooths, density
-from pycvdriver.core.fixed import fixed
-from pycvdriver.core.grids import grid_formula, new_axis, on_grid
-from pycvdriver.core.keywords import Atoms, Count, Positive, PositiveCount, keyword
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.smoothing import DISCRETE
-from pycvdriver.core.tally import Tally
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.input.keywords import Atoms, Count, Positive, PositiveCount, keyword
 from pycvdriver.errors import located
+from pycvdriver.tools.functions.constant import fixed
+from pycvdriver.tools.grids.axes import grid_formula, new_axis, on_grid
+from pycvdriver.tools.grids.kde import Smooths, density
+from pycvdriver.tools.grids.kde_kernels import DISCRETE
+from pycvdriver.tools.grids.running_sums import Tally
+from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_distance
+from pycvdriver.tools.neighbours.species import read_species
 
 
 @action("RDF")

@@ -1,8 +1,8 @@
 """The base class for actions whose argument is a grid."""
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import Arguments, keyword
-from pycvdriver.core.value import Grid, Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.data.value import Grid, Value
+from pycvdriver.core.input.keywords import Arguments, keyword
 
 
 class TakesGrid(Action):

@@ -5,14 +5,14 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.bonds import Species, contacts, read_species
-from pycvdriver.core.contacts import Search, Weigh, bond_matrices, by_distance, by_switch
-from pycvdriver.core.keywords import Atoms, PositiveCount, flag, keyword, numbered
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.switch import Switch, TakesSwitch
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, numbered
 from pycvdriver.language.items import value_items
+from pycvdriver.tools.functions.switching import Switch, TakesSwitch
+from pycvdriver.tools.neighbours.contact_matrix import Search, Weigh, bond_matrices, by_distance, by_switch
+from pycvdriver.tools.neighbours.species import Species, contacts, read_species
 
 _Groups = Annotated[list[IntArray], lambda text, scope: [scope.atoms.parse(item) for item in value_items(text)]]
 

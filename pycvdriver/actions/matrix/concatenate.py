@@ -5,16 +5,16 @@ import numpy as np
 
 from pycvdriver.actions.matrix.reshaping import only_value, rearranged
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.function import Operands
-from pycvdriver.core.joining import Joined, joined
-from pycvdriver.core.keywords import keyword, numbered
-from pycvdriver.core.memory import require_room
-from pycvdriver.core.parts import part
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.sparse import as_matrix, derive, stored
-from pycvdriver.core.value import Entries, Pattern, Sparse, Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.sparse import as_matrix, derive, stored
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.data.size_limits import require_room
+from pycvdriver.core.data.value import Entries, Pattern, Sparse, Value
+from pycvdriver.core.input.keywords import keyword, numbered
+from pycvdriver.tools.functions.concatenate import Joined, joined
 
 
 @action("CONCATENATE")

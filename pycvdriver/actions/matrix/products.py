@@ -6,20 +6,20 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.actions.matrix.reshaping import Ones
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.arithmetic import dense, indices
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.expression import Compiled, Expression
-from pycvdriver.core.function import Operands
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.parts import part
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.sparse import along, entries_of, stored
-from pycvdriver.core.value import Entries, Pattern, Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.sparse import along, entries_of, stored
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.value import Entries, Pattern, Value
+from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.numerics.per_frame import dense, indices
 from pycvdriver.errors import located
 from pycvdriver.language.expressions import parse_expression
 from pycvdriver.language.terms import Term
+from pycvdriver.tools.functions.symbolic import Compiled, Expression
 
 
 def _transposed(matrices: Array) -> Array:

@@ -4,20 +4,20 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.fixed import Fixed
-from pycvdriver.core.function import Operands
-from pycvdriver.core.joining import common_domain
-from pycvdriver.core.keywords import PositiveCount, keyword, numbered
-from pycvdriver.core.memory import require_room
-from pycvdriver.core.parts import part
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.sparse import as_matrix, derive, on_pattern, stored
-from pycvdriver.core.value import Pattern, Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.sparse import as_matrix, derive, on_pattern, stored
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.size_limits import require_room
+from pycvdriver.core.data.value import Pattern, Value
+from pycvdriver.core.input.keywords import PositiveCount, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_integer
+from pycvdriver.tools.functions.concatenate import common_domain
+from pycvdriver.tools.functions.constant import Fixed
 
 
 @action("ONES")

@@ -3,15 +3,15 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.alignment import Alignment, Deviations, Fit, through_root
-from pycvdriver.core.arithmetic import dense, sum_per_frame
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.cell import transform, virial
-from pycvdriver.core.keywords import flag, keyword, one_of
-from pycvdriver.core.mover import RigidMover, turned_back
-from pycvdriver.core.reference import load_reference, normalised_weights
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.mover import RigidMover, turned_back
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.keywords import flag, keyword, one_of
+from pycvdriver.core.numerics.cell import transform, virial
+from pycvdriver.core.numerics.per_frame import dense, sum_per_frame
 from pycvdriver.errors import located
+from pycvdriver.tools.geometry.alignment import Alignment, Deviations, Fit, through_root
+from pycvdriver.tools.geometry.reference import load_reference, normalised_weights
 
 
 @action("FIT_TO_TEMPLATE")

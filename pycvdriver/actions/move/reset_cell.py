@@ -3,12 +3,12 @@ from typing import Annotated
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.cell import Cell, transform
-from pycvdriver.core.keywords import keyword, one_of
-from pycvdriver.core.mover import RigidMover, turned_back
-from pycvdriver.core.registry import action
-from pycvdriver.core.triples import unit
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.mover import RigidMover, turned_back
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.keywords import keyword, one_of
+from pycvdriver.core.numerics.cell import Cell, transform
+from pycvdriver.core.numerics.vec3 import unit
 from pycvdriver.errors import InputError
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.arithmetic import dense
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.keywords import SomeAtoms, flag, keyword, numbered, one_of
-from pycvdriver.core.mover import ImageMover
-from pycvdriver.core.registry import action
-from pycvdriver.core.structure import Structure
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.mover import ImageMover
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.keywords import SomeAtoms, flag, keyword, numbered, one_of
+from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.topology.structure import Structure
 from pycvdriver.errors import located
 
 

@@ -2,11 +2,11 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.arithmetic import dense
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.keywords import PositiveCount, SomeAtoms, flag, keyword
-from pycvdriver.core.mover import ImageMover
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.mover import ImageMover
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.keywords import PositiveCount, SomeAtoms, flag, keyword
+from pycvdriver.core.numerics.per_frame import dense
 
 
 @action("WRAPAROUND")

@@ -11,21 +11,21 @@ from pycvdriver.actions.colvar.torsion import Torsion
 from pycvdriver.actions.multicolvar.bond_angles import reduce_bond_angles
 from pycvdriver.actions.multicolvar.vector_totals import VECTOR_TOTALS_DOC, VectorTotals
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Differentiable
-from pycvdriver.core.bonds import Species
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.expression import formula
-from pycvdriver.core.keywords import Atoms, SomeAtoms, flag, keyword
-from pycvdriver.core.locations import Locating, locate_at
-from pycvdriver.core.multicolvar import MultiColvar
-from pycvdriver.core.parts import part
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.switch import Switch
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.base import Differentiable
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword
+from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.language.terms import cross, length
+from pycvdriver.tools.functions.switching import Switch
+from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.multicolvar.base import MultiColvar
+from pycvdriver.tools.multicolvar.central_atoms import Locating, locate_at
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.neighbours.species import Species
 
 
 @action("ANGLES")

@@ -3,20 +3,20 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.bonds import Species
-from pycvdriver.core.contacts import Search, bond_matrices, by_switch
-from pycvdriver.core.expression import Expression
-from pycvdriver.core.keywords import Atoms, flag, keyword
-from pycvdriver.core.memory import require_room
-from pycvdriver.core.parts import part
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shortcut import nicknamed
-from pycvdriver.core.sparse import Indices, as_matrix, padded, taken
-from pycvdriver.core.switch import Switch
-from pycvdriver.core.value import Pattern, Sparse
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.sparse import Indices, as_matrix, padded, taken
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.value_names import nicknamed
+from pycvdriver.core.data.size_limits import require_room
+from pycvdriver.core.data.value import Pattern, Sparse
+from pycvdriver.core.input.keywords import Atoms, flag, keyword
 from pycvdriver.language.terms import angle
+from pycvdriver.tools.functions.switching import Switch
+from pycvdriver.tools.functions.symbolic import Expression
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_switch
+from pycvdriver.tools.neighbours.species import Species
 
 _USUAL_ANGLES_PER_BOND = 32
 

@@ -4,14 +4,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.arithmetic import sum_per_frame
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.bonds import Species, contacts, read_species
-from pycvdriver.core.colvar import Colvar
-from pycvdriver.core.keywords import Atoms, SomeAtoms, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.sparse import spread, take
-from pycvdriver.core.switch import Switch
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.sparse import spread, take
+from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword
+from pycvdriver.core.numerics.per_frame import sum_per_frame
+from pycvdriver.tools.functions.switching import Switch
+from pycvdriver.tools.neighbours.species import Species, contacts, read_species
 
 
 class _Side(NamedTuple):

@@ -5,23 +5,23 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.expression import formula
-from pycvdriver.core.fixed import fixed
-from pycvdriver.core.keywords import Positive, keyword, numbered, one_of
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.reference import load_structure
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shell_colvar import OfSpecies
-from pycvdriver.core.shell_sums import shell_sums
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.six_digits import six_digits
-from pycvdriver.core.statistics import LogSumExp
-from pycvdriver.core.switch import Rational
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.input.keywords import Positive, keyword, numbered, one_of
+from pycvdriver.core.numerics.plumed_rounding import six_digits
 from pycvdriver.errors import located
 from pycvdriver.formats.pdb import Model
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, dot, total
+from pycvdriver.tools.functions.constant import fixed
+from pycvdriver.tools.functions.statistics import LogSumExp
+from pycvdriver.tools.functions.switching import Rational
+from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.geometry.reference import load_structure
+from pycvdriver.tools.multicolvar.symmetry_function import OfSpecies
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.neighbours.shell_sums import shell_sums
 
 _STEPS = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=3)))
 _AXES, _EDGES, _CORNERS = (_STEPS[np.abs(_STEPS).sum(axis=1) == moved] for moved in (1, 2, 3))

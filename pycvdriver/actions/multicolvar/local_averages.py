@@ -6,19 +6,19 @@ from pycvdriver.actions.multicolvar.harmonics import harmonic_dot, harmonic_norm
 from pycvdriver.actions.multicolvar.steinhardt import HasHarmonics
 from pycvdriver.actions.multicolvar.vector_totals import VECTOR_TOTALS_DOC
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.expression import formula, formulas
-from pycvdriver.core.joining import gathered
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.reducing import REDUCED_DOC
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.shell_colvar import WeighsShell
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.keywords import keyword
 from pycvdriver.errors import located
 from pycvdriver.language.items import value_items
 from pycvdriver.language.terms import Term, ratio
+from pycvdriver.tools.functions.concatenate import gathered
+from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
+from pycvdriver.tools.multicolvar.symmetry_function import WeighsShell
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 class _Labels(NamedTuple):

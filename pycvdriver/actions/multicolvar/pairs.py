@@ -7,20 +7,20 @@ import numpy as np
 from pycvdriver.actions.colvar.coordination import Coordination
 from pycvdriver.actions.colvar.distance import Distance
 from pycvdriver.arrays import Array
-from pycvdriver.core.cell import Cell
-from pycvdriver.core.expression import formula
-from pycvdriver.core.keywords import Atoms, flag, keyword, numbered
-from pycvdriver.core.multicolvar import MANY_GROUPS, MultiColvar
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import REDUCED_DOC
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shortcut import named, own_value
-from pycvdriver.core.switch import Switch
-from pycvdriver.core.thresholds import switched
-from pycvdriver.core.value import ANGLE_DOMAIN, Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.value_names import named, own_value
+from pycvdriver.core.data.value import ANGLE_DOMAIN, Value
+from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
+from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import angle, call, dot, length
+from pycvdriver.tools.functions.switching import Switch
+from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.thresholds import switched
+from pycvdriver.tools.multicolvar.base import MANY_GROUPS, MultiColvar
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 class _OfPairs(MultiColvar, Distance):

@@ -3,15 +3,15 @@
 import math
 from typing import ClassVar
 
-from pycvdriver.core.expression import formula
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.reducing import REDUCED_DOC
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shell_colvar import WeighsShell
-from pycvdriver.core.shortcut import named
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.input.keywords import keyword
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, dot, ratio, total
+from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
+from pycvdriver.tools.multicolvar.symmetry_function import WeighsShell
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 @action("COORDINATIONNUMBER")

@@ -4,14 +4,14 @@ from typing import ClassVar
 
 from pycvdriver.actions.multicolvar.harmonics import harmonic_norm, harmonic_parts, named_parts
 from pycvdriver.actions.multicolvar.vector_totals import VECTOR_TOTALS_DOC, VectorTotals
-from pycvdriver.core.expression import formula, formulas
-from pycvdriver.core.reducing import REDUCED_DOC
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shell_colvar import WeighsShell
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.data.value import Value
 from pycvdriver.language.terms import ratio
+from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
+from pycvdriver.tools.multicolvar.symmetry_function import WeighsShell
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 class HasHarmonics(WeighsShell, VectorTotals):

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.expression import Build, formula
-from pycvdriver.core.keywords import flag
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.statistics import total
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import flag
+from pycvdriver.tools.functions.statistics import total
+from pycvdriver.tools.functions.symbolic import Build, formula
 
 VECTOR_TOTALS_DOC = {"vmean, vsum": "With those keywords. As in PLUMED, `label.*` leaves them out."}
 

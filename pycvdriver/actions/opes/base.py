@@ -8,12 +8,12 @@ from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.bias import LIVE_REPLICAS, Bias
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.keywords import Count, NumberFormat, PositiveCount, ReplicaFile, flag, keyword
-from pycvdriver.core.own_files import RecordFile, StateFile
-from pycvdriver.core.updating import Updating
+from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.bases.bias import LIVE_REPLICAS, Bias
+from pycvdriver.core.bases.bias_files import RecordFile, StateFile
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Count, NumberFormat, PositiveCount, ReplicaFile, flag, keyword
+from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.errors import InputError, StoppedAtFrame, located
 from pycvdriver.formats.opes_files import Section, read_sections
 from pycvdriver.formats.output_file import Earlier

@@ -8,8 +8,8 @@ import numpy as np
 from pycvdriver.actions.opes.expansions import ExpansionVariables, Label, States
 from pycvdriver.actions.opes.ladders import Ladder, Range, rungs_needed
 from pycvdriver.arrays import Array
-from pycvdriver.core.keywords import Count, flag, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import Count, flag, keyword
 
 
 @action("ECV_LINEAR")

@@ -8,10 +8,10 @@ import numpy as np
 from pycvdriver.actions.opes.expansions import ExpansionVariables, Label, States, check_count
 from pycvdriver.actions.opes.ladders import Ladder, Range, rungs_needed
 from pycvdriver.arrays import Array
-from pycvdriver.core.keywords import Count, Positive, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.temperature import boltzmann
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.temperature import boltzmann
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.keywords import Count, Positive, flag, keyword
 from pycvdriver.errors import InputError
 from pycvdriver.language.expressions import parse_real
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pycvdriver.actions.opes.expansions import ExpansionVariables, States, check_count
 from pycvdriver.arrays import Array
-from pycvdriver.core.keywords import Positive, ReplicaFile, flag, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import Positive, ReplicaFile, flag, keyword
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.opes_files import Section, read_sections
 

@@ -11,9 +11,9 @@ from pycvdriver import kernels
 from pycvdriver.actions.opes.base import Opes, Replayed
 from pycvdriver.actions.opes.expansions import ExpansionVariables, Label, States, check_count
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.keywords import PositiveCount, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.keywords import PositiveCount, keyword
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.opes_files import Section, header, read_sections
 from pycvdriver.kernels.opes_layouts import EXPANDED_TOTALS, Expansion, Totals

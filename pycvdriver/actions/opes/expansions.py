@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.function import TakesArguments
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.temperature import thermal_energy
+from pycvdriver.core.action.temperature import thermal_energy
+from pycvdriver.core.bases.function import TakesArguments
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import keyword
 from pycvdriver.errors import InputError
 
 MOST_STATES = 1_000_000

@@ -9,8 +9,8 @@ import numpy as np
 from pycvdriver.actions.opes.base import Opes
 from pycvdriver.actions.opes.estimates import Learnt
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.header_domains import check_domain
-from pycvdriver.core.output import domain_lines
+from pycvdriver.core.bases.output import domain_lines
+from pycvdriver.core.data.file_domains import check_domain
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.opes_files import Section, header

@@ -8,7 +8,7 @@ import numpy as np
 
 from pycvdriver.actions.opes.expansions import check_count
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
+from pycvdriver.core.action.base import Action
 
 # How closely the search meets a sample size of one half.
 _TOLERANCE = 1e-4

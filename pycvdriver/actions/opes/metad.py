@@ -8,12 +8,12 @@ from pycvdriver.actions.opes.base import Opes, Replayed
 from pycvdriver.actions.opes.estimates import Learnt
 from pycvdriver.actions.opes.kernel_files import KernelFiles
 from pycvdriver.arrays import Array, BoolArray
-from pycvdriver.core.block import Frames, Inputs
-from pycvdriver.core.keywords import Arguments, Count, Positive, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.scope import Scope
-from pycvdriver.core.temperature import TEMP_DOC, thermal_energy
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.temperature import TEMP_DOC, thermal_energy
+from pycvdriver.core.data.block import Frames, Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.keywords import Arguments, Count, Positive, flag, keyword
 from pycvdriver.errors import InputError
 from pycvdriver.formats.opes_files import Section
 from pycvdriver.kernels.opes_layouts import COMPONENTS, Rules, Space

@@ -4,11 +4,11 @@ from typing import Annotated
 import numpy as np
 
 from pycvdriver.arrays import BoolArray
-from pycvdriver.core.block import Frames, Inputs
-from pycvdriver.core.keywords import Arguments, Atoms, Count, keyword, numbered, one_of
-from pycvdriver.core.output import Output
-from pycvdriver.core.registry import action
-from pycvdriver.core.units import parse_unit
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames, Inputs
+from pycvdriver.core.input.keywords import Arguments, Atoms, Count, keyword, numbered, one_of
+from pycvdriver.core.numerics.units import parse_unit
 from pycvdriver.errors import located
 from pycvdriver.formats.frame_writers import gro_frames, gro_labels, xdr_frames, xyz_frames, xyz_labels
 from pycvdriver.formats.rows import Records

@@ -1,11 +1,11 @@
 import numpy as np
 
 from pycvdriver.actions.output.listing import Listing
-from pycvdriver.core.block import Frames
-from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
-from pycvdriver.core.mover import Mover
-from pycvdriver.core.output import Output
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.mover import Mover
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.input.keywords import Arguments, NumberFormat, keyword, numbered
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
 
 

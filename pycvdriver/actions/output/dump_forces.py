@@ -1,12 +1,12 @@
 from collections.abc import Mapping, Sequence
 
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.block import Frames
-from pycvdriver.core.keywords import Arguments, NumberFormat, keyword, numbered
-from pycvdriver.core.output import Output
-from pycvdriver.core.registry import action
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, NumberFormat, keyword, numbered
+from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
 
 

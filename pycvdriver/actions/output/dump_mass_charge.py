@@ -1,9 +1,9 @@
 import numpy as np
 
-from pycvdriver.core.block import Frames
-from pycvdriver.core.keywords import Atoms, flag, keyword
-from pycvdriver.core.output import Output
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.input.keywords import Atoms, flag, keyword
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
 
 

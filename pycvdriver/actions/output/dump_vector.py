@@ -4,12 +4,12 @@ import numpy as np
 
 from pycvdriver.actions.matrix.reshaping import VStack
 from pycvdriver.arrays import Array
-from pycvdriver.core.keywords import Arguments, NumberFormat, flag, keyword, numbered
-from pycvdriver.core.registry import action
-from pycvdriver.core.value import Value
-from pycvdriver.core.value_snapshot import ValueSnapshot
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, NumberFormat, flag, keyword, numbered
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import RowFormat, fields_line
+from pycvdriver.tools.grids.value_snapshot import ValueSnapshot
 
 
 @action("DUMPVECTOR")

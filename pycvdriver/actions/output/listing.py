@@ -8,10 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.block import Frames
-from pycvdriver.core.value import Pattern, Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.value import Pattern, Value
+from pycvdriver.core.numerics.per_frame import table_of
 
 
 class Listing:

@@ -2,12 +2,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pycvdriver.core.arithmetic import table_of
-from pycvdriver.core.block import Frames, Inputs
-from pycvdriver.core.keywords import Arguments, Count, NumberFormat, keyword, numbered
-from pycvdriver.core.output import Output, domain_lines
-from pycvdriver.core.registry import action
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.output import Output, domain_lines
+from pycvdriver.core.data.block import Frames, Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, Count, NumberFormat, keyword, numbered
+from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.formats.output_file import STANDARD_OUTPUT
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
 

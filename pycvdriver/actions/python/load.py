@@ -1,8 +1,8 @@
 import os
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.registry import action, registering_into
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action, registering_into
+from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.errors import located
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Differentiable
-from pycvdriver.core.block import Inputs
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.user_code import blame, user_code
-from pycvdriver.core.value import Domain
+from pycvdriver.core.action.base import Differentiable
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.data.value import Domain
+from pycvdriver.core.input.keywords import keyword
+from pycvdriver.core.input.user_code import blame, user_code
 from pycvdriver.errors import InputError, StoppedAtFrame, did_you_mean, located
 
 _DEFAULT_INIT = "plumedInit"

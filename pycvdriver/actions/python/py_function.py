@@ -6,10 +6,10 @@ import numpy as np
 from plumedCommunications import PythonFunction
 from pycvdriver.actions.python.per_frame import PerFrameAction, Results
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.function import Periodicity
-from pycvdriver.core.keywords import Arguments, keyword, numbered
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import Periodicity
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Arguments, keyword, numbered
 
 
 @action("PYFUNCTION")

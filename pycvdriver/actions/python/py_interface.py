@@ -7,15 +7,15 @@ import numpy as np
 from plumedCommunications import NeighborList, PythonCVInterface
 from pycvdriver.actions.python.per_frame import PerFrameAction, Results
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.block import Forces, Frames, Inputs
-from pycvdriver.core.keywords import Atoms, SomeAtoms, flag, keyword, keywords_of
-from pycvdriver.core.pairs import ChoosesPairs, atoms_in_pairs
-from pycvdriver.core.phased import Phased
-from pycvdriver.core.registry import action
-from pycvdriver.core.updating import all_hold
-from pycvdriver.core.user_code import user_code
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Phased
+from pycvdriver.core.action.update_conditions import all_hold
+from pycvdriver.core.data.block import Forces, Frames, Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword, keywords_of
+from pycvdriver.core.input.user_code import user_code
 from pycvdriver.errors import InputError
+from pycvdriver.tools.neighbours.neighbour_list import ChoosesPairs, atoms_in_pairs
 
 
 class _Request(NamedTuple):

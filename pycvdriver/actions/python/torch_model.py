@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.function import Function
-from pycvdriver.core.keywords import keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.user_code import user_code
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.function import Function
+from pycvdriver.core.input.keywords import keyword
+from pycvdriver.core.input.user_code import user_code
 from pycvdriver.errors import missing_extra
 
 # Always this many rows, so that a frame's bits do not depend on its block.

@@ -4,22 +4,22 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.expression import formula
-from pycvdriver.core.fixed import fixed
-from pycvdriver.core.function import Operands
-from pycvdriver.core.keywords import Arguments, PositiveCount, flag, keyword
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.sparse import spread, stored, take
-from pycvdriver.core.statistics import total
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.sparse import spread, stored, take
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword
 from pycvdriver.kernels.layouts import FAINT, Op
 from pycvdriver.language.terms import call
+from pycvdriver.tools.functions.constant import fixed
+from pycvdriver.tools.functions.statistics import total
+from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 @action("DFSCLUSTERING")

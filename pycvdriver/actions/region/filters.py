@@ -1,17 +1,17 @@
 from typing import ClassVar
 
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.keywords import Arguments, keyword
-from pycvdriver.core.locations import locate_at
-from pycvdriver.core.parts import value_of
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.statistics import Extreme
-from pycvdriver.core.switch import TakesSwitch
-from pycvdriver.core.thresholds import switched
-from pycvdriver.core.value import Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Arguments, keyword
+from pycvdriver.tools.functions.statistics import Extreme
+from pycvdriver.tools.functions.switching import TakesSwitch
+from pycvdriver.tools.functions.thresholds import switched
+from pycvdriver.tools.multicolvar.central_atoms import locate_at
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 class _Filtered(Samples):

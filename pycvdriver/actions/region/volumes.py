@@ -5,25 +5,25 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action import Differentiable
-from pycvdriver.core.arithmetic import dense
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import virial
-from pycvdriver.core.expression import formula
-from pycvdriver.core.keywords import Atoms, Positive, flag, keyword, one_of
-from pycvdriver.core.locations import locate_at
-from pycvdriver.core.parts import part
-from pycvdriver.core.reducing import REDUCED_DOC, Reducing
-from pycvdriver.core.registry import action
-from pycvdriver.core.samples import Samples
-from pycvdriver.core.shortcut import as_result, named
-from pycvdriver.core.statistics import total
-from pycvdriver.core.switch import Switch
-from pycvdriver.core.thresholds import switched
-from pycvdriver.core.value import Value
-from pycvdriver.core.window import Kernel, Window
+from pycvdriver.core.action.base import Differentiable
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.value_names import as_result, named
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import Atoms, Positive, flag, keyword, one_of
+from pycvdriver.core.numerics.cell import virial
+from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.errors import located
 from pycvdriver.language.terms import dot, term
+from pycvdriver.tools.functions.histogram_bead import Kernel, Window
+from pycvdriver.tools.functions.statistics import total
+from pycvdriver.tools.functions.switching import Switch
+from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.thresholds import switched
+from pycvdriver.tools.multicolvar.central_atoms import locate_at
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 class _Offsets(Differentiable):

@@ -2,9 +2,9 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action import Action
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.data.block import Forces, Inputs
 
 
 @action("ENERGY")

@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.header_domains import check_domain, domain_in
-from pycvdriver.core.keywords import PositiveCount, ReplicaFile, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.updating import Updating
-from pycvdriver.core.value import Domain, Value
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.file_domains import check_domain, domain_in
+from pycvdriver.core.data.value import Domain, Value
+from pycvdriver.core.input.keywords import PositiveCount, ReplicaFile, flag, keyword
 from pycvdriver.errors import EndOfRows, InputError, Location, StoppedAtFrame, located
 from pycvdriver.formats.colvar import ColvarReader, Header, Rows
 from pycvdriver.formats.row_queue import RowQueue

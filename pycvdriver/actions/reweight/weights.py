@@ -4,16 +4,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.expression import formula
-from pycvdriver.core.fixed import fixed
-from pycvdriver.core.function import Operands
-from pycvdriver.core.keywords import Arguments, Positive, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.shortcut import named
-from pycvdriver.core.temperature import TEMP_DOC, boltzmann, thermal_energy
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.temperature import TEMP_DOC, boltzmann, thermal_energy
+from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.input.keywords import Arguments, Positive, keyword
 from pycvdriver.errors import InputError
 from pycvdriver.language.terms import Term, total
+from pycvdriver.tools.functions.constant import fixed
+from pycvdriver.tools.functions.symbolic import formula
 
 
 class _LogWeight(Action):

@@ -3,9 +3,9 @@ from collections import Counter
 import numpy as np
 
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import Atoms, flag, keyword
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import Atoms, flag, keyword
 from pycvdriver.errors import located
 
 

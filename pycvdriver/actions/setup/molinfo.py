@@ -3,10 +3,10 @@ from typing import Annotated
 
 import numpy as np
 
-from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import Atoms, PositiveCount, flag, keyword, numbered, one_of
-from pycvdriver.core.registry import action
-from pycvdriver.core.structure import Structure
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, numbered, one_of
+from pycvdriver.core.topology.structure import Structure
 from pycvdriver.errors import located
 from pycvdriver.formats.pdb import Model, read_structure
 

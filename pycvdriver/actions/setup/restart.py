@@ -1,6 +1,6 @@
-from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import flag
-from pycvdriver.core.registry import action
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import flag
 
 
 @action("RESTART")

@@ -1,7 +1,7 @@
-from pycvdriver.core.action import Action
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.units import NAMED_UNITS, Units, parse_unit
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.numerics.units import NAMED_UNITS, Units, parse_unit
 from pycvdriver.errors import located
 
 

@@ -1,11 +1,11 @@
 import math
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.centring import WEIGHTS_DOC, Centring
-from pycvdriver.core.keywords import Positive, SomeAtoms, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.vatom import VirtualAtom
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.vatom import VirtualAtom
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Positive, SomeAtoms, flag, keyword
+from pycvdriver.tools.geometry.centres import WEIGHTS_DOC, Centring
 
 
 @action("CENTER")

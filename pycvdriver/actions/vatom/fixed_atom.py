@@ -1,11 +1,11 @@
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import virial
-from pycvdriver.core.keywords import flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.vatom import VirtualAtom
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.vatom import VirtualAtom
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.numerics.cell import virial
 
 
 @action("FIXEDATOM")

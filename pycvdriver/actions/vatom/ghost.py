@@ -1,12 +1,12 @@
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.block import Forces, Inputs
-from pycvdriver.core.cell import virial
-from pycvdriver.core.keywords import Atoms, flag, keyword
-from pycvdriver.core.registry import action
-from pycvdriver.core.triples import through_unit, unit
-from pycvdriver.core.vatom import VirtualAtom
+from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.vatom import VirtualAtom
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import Atoms, flag, keyword
+from pycvdriver.core.numerics.cell import virial
+from pycvdriver.core.numerics.vec3 import through_unit, unit
 
 
 @action("GHOST")

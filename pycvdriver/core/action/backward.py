@@ -1,0 +1,58 @@
+"""Passing forces back through actions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.data.block import Block, Frames
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.user_code import user_code
+from pycvdriver.errors import InputError, located
+
+
+@contextmanager
+def running(action: Action, frames: Frames) -> Iterator[None]:
+    with located(action.location):
+        if action.is_plugin():
+            with user_code(f"On the frames from step {frames.steps[0]} to {frames.steps[-1]}, {action.name}"):
+                yield
+        else:
+            yield
+
+
+def pull_back_through(action: Action, frames: Frames, forces: list[Array | None]) -> None:
+    if all(force is None for force in forces):
+        return
+    with running(action, frames):
+        result = action.input_forces(action.gather(frames), forces)
+    for arg, force in zip(action.args, result.args or (), strict=False):
+        frames.push(arg, force)
+    if result.atoms is not None:
+        frames.push_atoms(action.requested, result.atoms)
+    if result.virial is not None:
+        frames.push(action.box, result.virial)
+
+
+def leading_to(value: Value, makers: Mapping[Value, Action]) -> list[Action]:
+    """The actions that a value depends on, last first."""
+    needed, found = {value}, []
+    for action in reversed(dict.fromkeys(makers.values())):
+        if not needed.isdisjoint(action.values):
+            for made in needed.intersection(action.values):
+                if not made.differentiable:
+                    raise InputError(f"{made.name or action.label or value.name} has no derivatives.")
+            found.append(action)
+            needed.update(action.dependencies)
+    return found
+
+
+def pulled_alone(value: Value, element: int, path: Sequence[Action], frames: Frames) -> Frames:
+    """These frames with the forces of a unit force on one element, and none from the biases."""
+    apart = Frames(Block(frames.block.steps, frames.block.times, frames.block.values), frames.index)
+    apart.push(value, np.eye(1, value.size, element).reshape(value.shape))
+    for action in path:
+        pull_back_through(action, apart, [apart.force(made) for made in action.values])
+    return apart

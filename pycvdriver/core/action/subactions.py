@@ -1,0 +1,40 @@
+"""An action may be made of parts: actions without a label, each a node of the DAG that runs only if it is read."""
+
+from typing import Any, TypeVar
+
+from pycvdriver.core.action.base import Action, Differentiable
+from pycvdriver.core.data.value import Value
+
+Part = TypeVar("Part", bound=Action)
+
+
+def part(owner: Action, definition: type[Part], *args: Value, **preset: Any) -> Part:
+    """Call it in `setup`. `preset` sets attributes, those of keywords too."""
+    if issubclass(definition, Differentiable) and isinstance(owner, Differentiable):
+        preset.setdefault("numerical_derivatives", owner.numerical_derivatives)
+    made = definition(owner.name, "", [], owner.location, owner.scope, args=list(args), **preset)
+    owner.scope.parts.append(made)
+    return made
+
+
+def value_of(owner: Action, definition: type[Action], *args: Value, **preset: Any) -> Value:
+    return part(owner, definition, *args, **preset).added_values[0]
+
+
+def with_parts(action: Action) -> list[Action]:
+    """The action that was just set up and its parts, each after those that it reads."""
+    scope = action.scope
+    members, scope.parts = [action, *scope.parts], []
+    makers = {value: member for member in members for value in member.values}
+    ordered: dict[Action, None] = {}
+
+    def visit(member: Action) -> None:
+        for value in member.dependencies:
+            if value in makers and makers[value] not in ordered:
+                visit(makers[value])
+        ordered[member] = None
+
+    for member in members:
+        visit(member)
+    scope.makers.update((value, member) for member in ordered for value in member.values)
+    return list(ordered)

@@ -1,0 +1,24 @@
+"""kT, from an action's TEMP or from --kt."""
+
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.numerics.units import Units
+
+# In kJ/mol/K. This is PLUMED's value, which differs from today's in the eighth digit.
+_BOLTZMANN = 0.0083144621
+TEMP_DOC = "The temperature, if not that of --kt."
+
+
+def boltzmann(units: Units) -> float:
+    return 1.0 if units.natural else _BOLTZMANN / units.energy
+
+
+def thermal_energy(action: Action, temperature: float | None) -> float:
+    """In the run's unit of energy. As in PLUMED, TEMP=-1 is the same as no TEMP."""
+    units = action.scope.units
+    if temperature is not None and temperature != -1:
+        if not temperature > 0:
+            raise action.error(f"TEMP must be positive, not {temperature:g}.", "TEMP")
+        return boltzmann(units) * temperature
+    if action.scope.kt is None or not action.scope.kt > 0:
+        raise action.error(f"{action.name} needs a temperature: give TEMP=, or a positive --kt on the command line.")
+    return action.scope.kt / units.energy

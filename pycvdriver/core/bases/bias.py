@@ -1,0 +1,64 @@
+"""Base classes for potentials. A bias is where the backward pass starts."""
+
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.action.value_names import as_result, own_value
+from pycvdriver.core.bases.function import TakesArguments
+from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.input.keywords import PositiveCount, keyword
+from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
+
+LIVE_REPLICAS = "needs several live replicas, and pycvdriver replays one trajectory."
+
+
+class Bias(TakesArguments):
+    """Its first value is the energy `bias`, which the engine pushes with a force of -STRIDE."""
+
+    stride: PositiveCount = keyword("STRIDE", "Apply the force only on these steps, multiplied by STRIDE.", default=1)
+
+
+class SeparableBias(Bias):
+    """A sum of one potential for each argument and element, as a function of its distance from AT."""
+
+    outputs: ClassVar[dict[str, str]] = {
+        "bias": "The energy.",
+        "force2": "The sum of the squared forces on the arguments.",
+    }
+
+    at: list[float] = keyword("AT", "The position for each argument.", per_argument=True)
+
+    def potential(self, i: int, displacement: Array) -> tuple[Array, Array, Array | float]:
+        """Argument i's energy, with its first and second derivatives."""
+        raise NotImplementedError
+
+    def setup(self) -> None:
+        for name in ("bias", "force2"):
+            if any(arg.shape for arg in self.args):
+                as_result(self, own_value(self), name)
+            else:
+                self.add_value(name)
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        bias, force2 = np.zeros((2, len(inputs.steps)))
+        for energy, slope, _ in self._potentials(inputs):
+            bias += sum_per_frame(energy)
+            force2 += sum_per_frame(slope * slope)
+        return bias, force2
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        on_bias, on_force2 = forces
+        on_args = []
+        for _, slope, curvature in self._potentials(inputs):
+            force = np.zeros_like(slope) if on_bias is None else for_each_element(on_bias, slope) * slope
+            on_args.append(
+                force if on_force2 is None else force + for_each_element(on_force2, slope) * 2 * slope * curvature
+            )
+        return Forces(on_args)
+
+    def _potentials(self, inputs: Inputs) -> Iterator[tuple[Array, Array, Array | float]]:
+        for i, (arg, x) in enumerate(zip(self.args, inputs.args, strict=True)):
+            yield self.potential(i, arg.difference(x, self.at[i]))

@@ -1,0 +1,1 @@
+"""Values, and the blocks of frames that hold their numbers."""

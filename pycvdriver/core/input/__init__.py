@@ -1,0 +1,1 @@
+"""Keywords, and what an action can see while it reads them."""

@@ -1,0 +1,130 @@
+"""Reads the words of a statement into the attributes that its keywords declare."""
+
+import itertools
+import re
+import types
+import typing
+from collections.abc import Callable, Container, Iterable
+from typing import Annotated, Any
+
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.keywords import REQUIRED, Keyword, keywords_of
+from pycvdriver.errors import InputError, Location, did_you_mean, located
+from pycvdriver.language.expressions import parse_integer, parse_real
+from pycvdriver.language.items import split_items, value_items, value_text
+from pycvdriver.language.statements import Word
+
+_NUMBERED = re.compile(r"(.*?)([0-9]{1,9})")
+_PLAIN: dict[Any, Callable[[str], Any]] = {float: parse_real, int: parse_integer, str: str}
+
+
+def bind_keywords(
+    target: Any, title: str, words: Iterable[Word], scope: Scope, preset: Container[str] = ()
+) -> dict[str, Location]:
+    """Set the target's attributes, but for the `preset` ones, and return where each keyword that was given stands."""
+    keywords = {name: found for name, found in keywords_of(type(target)).items() if found.attribute not in preset}
+    given: dict[str, dict[int | None, Word]] = {}
+    previous = ""
+    for word in words:
+        try:
+            declared, number = _declaration(word, keywords, title)
+        except InputError as error:
+            if "=" in previous and previous.endswith(",") and "=" not in word.text:
+                error.message = (
+                    f"There is a space after the comma of '{previous[-60:]}'. Remove it, or put the list in braces."
+                )
+            elif word.text.startswith("="):
+                error.message = "There must be no space before or after the =."
+            raise
+        previous = word.text
+        if number in given.setdefault(declared.name, {}):
+            raise InputError(f"{word.text.partition('=')[0]} is given twice.", word.location)
+        given[declared.name][number] = word
+    # Those with one item for each argument wait for ARG.
+    for declared in sorted(keywords.values(), key=lambda declared: declared.per_argument):
+        if declared.name in given:
+            value = _read_keyword(declared, given[declared.name], scope)
+        elif declared.default is REQUIRED:
+            raise InputError(f"{title} needs {declared.name}{'1' * _is_series(declared)}=. {declared.doc}")
+        else:
+            value = [declared.default] * len(target.args) if declared.per_argument else declared.default
+        if declared.per_argument and len(value) != len(target.args):
+            message = f"{declared.name} needs one number for each argument: {len(target.args)}, not {len(value)}."
+            raise InputError(message, given[declared.name][None].location)
+        setattr(target, declared.attribute, value)
+    return {name: next(iter(found.values())).location for name, found in given.items()}
+
+
+def bind_braces(target: Any, title: str, items: Iterable[str], scope: Scope) -> None:
+    """For the keywords within the braces of a value. An error is left for that value's own keyword to place."""
+    assert scope.location is not None
+    try:
+        bind_keywords(target, title, [Word(item, scope.location) for item in items], scope)
+    except InputError as error:
+        raise InputError(error.message) from None
+
+
+def _is_series(declared: Keyword) -> bool:
+    return declared.is_numbered and typing.get_origin(declared.kind) is list
+
+
+def _declaration(word: Word, keywords: dict[str, Keyword], title: str) -> tuple[Keyword, int | None]:
+    written, equals, text = word.text.partition("=")
+    name, number = written.upper(), None
+    where = word.location._replace(width=min(len(written) or 1, word.location.width))
+    if name not in keywords and (match := _NUMBERED.fullmatch(name)) and match[1] in keywords:
+        name, number = match[1], int(match[2])
+        if not keywords[name].is_numbered:
+            raise InputError(f"{title} has no keyword {written}. Did you mean {name}?", where)
+    if name not in keywords:
+        if not written[:1].isalpha() and not written.startswith("_"):
+            raise InputError(f"Did not expect '{word.text}'. A value holds no spaces, unless it is in braces.", where)
+        raise InputError(f"{title} has no keyword {written}.{did_you_mean(written, keywords)}", where)
+    if keywords[name].is_flag and equals:
+        raise InputError(f"{name} is a flag, and takes no value.", word.location)
+    with located(word.location):
+        if not keywords[name].is_flag and not split_items(value_text(text)):
+            raise InputError(f"{written} needs a value, as in {written}=..., with no spaces around the =.")
+    return keywords[name], number
+
+
+def _read_keyword(declared: Keyword, words: dict[int | None, Word], scope: Scope) -> Any:
+    def read(kind: Any, word: Word) -> Any:
+        written, _, text = word.text.partition("=")
+        with located(word.location, f"{written}: "):
+            return _read(kind, value_text(text), scope)
+
+    if declared.is_flag:
+        return True
+    if not declared.is_numbered:
+        return read(declared.kind, words[None])
+    name, origin = declared.name, typing.get_origin(declared.kind)
+    if None in words and (len(words) > 1 or origin is list):
+        problem = "needs a number" if origin is list else "cannot be given both with and without a number"
+        raise InputError(f"{name} {problem}, as in {name}1=.", words[None].location)
+    numbers = sorted(words, key=lambda number: number or 0)
+    if origin is dict:
+        if declared.from_zero and None in words:
+            raise InputError(f"{name} needs a number, as in {name}0=.", words[None].location)
+        if 0 in words and not declared.from_zero:
+            raise InputError(f"The numbers of {name} start at 1.", words[0].location)
+        return {number or 0: read(typing.get_args(declared.kind)[1], words[number]) for number in numbers}
+    for expected, number in enumerate(numbers, min(numbers[0] or 0, 1)):
+        if number not in (None, expected):
+            raise InputError(f"{name}{number} is given, but {name}{expected} is not.", words[number].location)
+    if origin is list:
+        return [read(typing.get_args(declared.kind)[0], words[number]) for number in numbers]
+    return list(itertools.chain.from_iterable(read(declared.kind, words[number]) for number in numbers))
+
+
+def _read(kind: Any, text: str, scope: Scope) -> Any:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Annotated:
+        return arguments[1](text, scope)
+    if origin in (typing.Union, types.UnionType):
+        return _read(arguments[0], text, scope)
+    if origin is list:
+        return [_read(arguments[0], item, scope) for item in value_items(text)]
+    if kind not in _PLAIN and not hasattr(kind, "from_text"):
+        raise InputError(f"Its annotation, {kind}, is not one that can be read.")
+    return _PLAIN[kind](text) if kind in _PLAIN else kind.from_text(text, scope)

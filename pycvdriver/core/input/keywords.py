@@ -1,0 +1,114 @@
+"""Keywords are declared once, as annotated class attributes. The annotation says how to read one.
+
+    cutoff: Positive = keyword("CUTOFF", "Pairs further apart do not count.", default=1.0)
+
+A type is readable if it is `float`, `int` or `str`; a list of such, or an optional one; a class
+with `from_text(text, scope)`; or `Annotated[T, reader]`, where `reader(text, scope)` gives a T.
+"""
+
+import functools
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+from pycvdriver.arrays import IntArray
+from pycvdriver.core.data.size_limits import fitting
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Scope
+from pycvdriver.errors import InputError
+from pycvdriver.formats.rows import check_number_format
+from pycvdriver.language.expressions import parse_integer, parse_real
+
+Reader = Callable[[str, Scope], Any]
+REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Keyword:
+    name: str
+    doc: str
+    default: Any = REQUIRED
+    is_flag: bool = False
+    is_numbered: bool = False
+    per_argument: bool = False
+    from_zero: bool = False
+    # Filled in from the class that holds the declaration.
+    attribute: str = ""
+    kind: Any = None
+
+
+def keyword(name: str, doc: str, default: Any = REQUIRED, per_argument: bool = False) -> Any:
+    """NAME=value. With `per_argument` it is a list as long as ARG, and the default is one item."""
+    return Keyword(name, doc, default, per_argument=per_argument)
+
+
+def flag(name: str, doc: str) -> Any:
+    """NAME alone, which makes the attribute True."""
+    return Keyword(name, doc, False, is_flag=True)
+
+
+def numbered(name: str, doc: str, default: Any = REQUIRED) -> Any:
+    """NAME1=, NAME2= and so on.
+
+    As `list[T]` the numbers run on from 0 or 1. As `dict[int, T]` they are the keys, and a plain
+    NAME= has the key 0. As `Arguments` the lists are joined.
+    """
+    return Keyword(name, doc, default, is_numbered=True)
+
+
+def numbered_from_zero(name: str, doc: str) -> Any:
+    """NAME0=, NAME1= and so on, as a `dict[int, T]` that may have gaps."""
+    return Keyword(name, doc, is_numbered=True, from_zero=True)
+
+
+def _bounded(parse: Callable[[str], float], allows: Callable[[float], bool], requirement: str) -> Reader:
+    def read(text: str, _: Scope) -> float:
+        if not allows(number := parse(text)):
+            raise InputError(f"It must be {requirement}, not {text}.")
+        return number
+
+    return read
+
+
+def one_of(*choices: str) -> Reader:
+    def read(text: str, _: Scope) -> str:
+        for choice in choices:
+            if choice.lower() == text.lower():
+                return choice
+        raise InputError(f"'{text}' is not one of {', '.join(choices)}.")
+
+    return read
+
+
+def _some_atoms(text: str, scope: Scope) -> IntArray:
+    if not len(atoms := scope.atoms.parse(text)):
+        raise InputError("This list holds no atom.")
+    return atoms
+
+
+Atoms = Annotated[IntArray, lambda text, scope: scope.atoms.parse(text)]
+SomeAtoms = Annotated[IntArray, _some_atoms]
+Arguments = Annotated[list[Value], lambda text, scope: list(map(fitting, scope.values.parse(text)))]
+Positive = Annotated[float, _bounded(parse_real, lambda number: number > 0, "positive")]
+Count = Annotated[int, _bounded(parse_integer, lambda number: number >= 0, "zero or more")]
+PositiveCount = Annotated[int, _bounded(parse_integer, lambda number: number > 0, "positive")]
+# A file to read, of which each replica may have its own.
+ReplicaFile = Annotated[str, lambda text, scope: scope.replica.to_read(text)]
+NumberFormat = Annotated[str, lambda text, _: check_number_format(text)]
+
+
+def keywords_of(owner: type) -> dict[str, Keyword]:
+    """A class's keywords, inherited ones first. A subclass withdraws one by assigning a plain value."""
+    return _declared(owner)
+
+
+@functools.cache
+def _declared(owner: type) -> dict[str, Keyword]:
+    hints = typing.get_type_hints(owner, include_extras=True)
+    declared = ((attribute, getattr(owner, attribute, None)) for attribute in hints)
+    return {
+        found.name.upper(): replace(found, name=found.name.upper(), attribute=attribute, kind=hints[attribute])
+        for attribute, found in declared
+        if isinstance(found, Keyword)
+    }

@@ -1,0 +1,1 @@
+"""Arithmetic on blocks of frames, the periodic cell, and units."""

@@ -1,0 +1,1 @@
+"""Atoms, residues and chains, and the selections that name them."""

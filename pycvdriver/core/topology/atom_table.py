@@ -1,0 +1,136 @@
+"""Atoms, real and virtual: their names, masses and charges, and where their positions come from."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.data.atom_requests import AtomRequest, Whereabouts
+from pycvdriver.core.data.value import Positions
+from pycvdriver.errors import InputError, did_you_mean
+from pycvdriver.formats.ndx import read_index
+from pycvdriver.language.atom_lists import parse_atom_list
+
+_LONGEST_LIST = 20_000_000
+
+
+class System(NamedTuple):
+    """The real atoms. Masses (amu) and charges (e) are NaN where they are unknown."""
+
+    masses: Array
+    charges: Array
+    # Where the number of atoms comes from, to finish the sentence "... has 22 atoms".
+    source: str = "the trajectory"
+
+
+class VirtualAtomEntry(NamedTuple):
+    position: Positions
+    mass: float
+    charge: float
+    # Whether `label.x` and the like are values.
+    has_values: bool = True
+
+
+def missing_property(quantity: str, whose: str) -> str:
+    sources = "--top, --pdb or --mc" if quantity == "mass" else "--pdb or --mc (--top gives masses only)"
+    return f"The {quantity} of {whose} is unknown. Give it with {sources}."
+
+
+class AtomTable:
+    """Atoms are numbered from zero here. Virtual atoms follow the real ones."""
+
+    def __init__(self, system: System, warn: Callable[[str], None]) -> None:
+        self.system = system
+        self.real = len(system.masses)
+        self.positions = Positions("positions")
+        self.named: dict[str, IntArray] = {}
+        # The atoms of a multicolvar, by its label, which are made when they are first asked for.
+        self.of_multicolvar: dict[str, Callable[[], IntArray]] = {}
+        self.index_files: dict[str, list[tuple[str, IntArray]]] = {}
+        # Finds the atoms of a name such as @CA-5, once there is a structure.
+        self.select: Callable[[str], IntArray] | None = None
+        self._virtual: list[VirtualAtomEntry] = []
+        self._whereabouts = Whereabouts(self.positions, self.real)
+        self._warn = warn
+
+    def add_virtual(self, entry: VirtualAtomEntry, count: int = 1) -> IntArray:
+        ids = entry.position.hold(self.real + len(self._virtual) + np.arange(count)).ids
+        self._virtual += [entry] * count
+        self._whereabouts.add_virtual(entry.position)
+        return ids
+
+    @property
+    def virtual_labels(self) -> dict[int, str]:
+        return {atom: entry.position.name for atom, entry in enumerate(self._virtual, self.real) if entry.has_values}
+
+    def move(self, source: Positions) -> None:
+        """Later requests find the atoms that `source` holds there."""
+        self._whereabouts.move(source.ids, source)
+
+    def move_all(self, source: Positions) -> Whereabouts:
+        """Later requests find every atom defined so far in `source`. Returns where they were."""
+        before, self._whereabouts = self._whereabouts, Whereabouts(source, self.real, len(self._virtual))
+        return before
+
+    def parse(self, text: str) -> IntArray:
+        return parse_atom_list(text, self._check_number, self._by_name, max(_LONGEST_LIST, 2 * self.real))
+
+    def request(self, ids: IntArray) -> AtomRequest:
+        return self._whereabouts.request(ids)
+
+    def lookup(self, quantity: str, ids: IntArray, required: bool = True) -> Array:
+        """The "mass" in amu or the "charge" in e of each atom."""
+        known = self.system.masses if quantity == "mass" else self.system.charges
+        numbers, real = np.empty(len(ids)), ids < self.real
+        numbers[real] = known[ids[real]]
+        numbers[~real] = [getattr(self._virtual[atom - self.real], quantity) for atom in ids[~real]]
+        if required and np.isnan(numbers).any():
+            atom = ids[np.isnan(numbers)][0]
+            whose = f"atom {atom + 1}" if atom < self.real else self._virtual[atom - self.real].position.name
+            raise InputError(missing_property(quantity, whose))
+        return numbers
+
+    def index_group(self, path: str, name: str | None) -> IntArray:
+        if path not in self.index_files:
+            self.index_files[path] = read_index(path)
+        groups = self.index_files[path]
+        found = [ids for heading, ids in groups if heading == name] if name else [groups[0][1]]
+        if not found:
+            raise InputError(f"{path} has no group {name}.{did_you_mean(name or '', dict(groups))}")
+        if any(not np.array_equal(ids, found[0]) for ids in found):
+            raise InputError(f"{path} has several different groups called {name}.")
+        if len(found[0]):
+            self._check_number(int(found[0].max()) + 1)
+        return found[0]
+
+    def _check_number(self, number: int) -> None:
+        if number == 0:
+            raise InputError("There is no atom 0: atoms are numbered from 1.")
+        if number > self.real + len(self._virtual):
+            raise InputError(f"There is no atom {number}: {self.system.source} has {self.real} atoms.")
+        if number > self.real:
+            label = self._virtual[number - 1 - self.real].position.name
+            self._warn(f"There are {self.real} real atoms, so atom {number} is the virtual atom {label}.")
+
+    def _by_name(self, name: str) -> IntArray:
+        if name in self.named:
+            return self.named[name]
+        if name + "_grp" in self.named:
+            return self.named[name + "_grp"]
+        if make := self.of_multicolvar.get(name) or self.of_multicolvar.get(name.removesuffix("_grp")):
+            return make()
+        if name in ("@mdatoms", "@allatoms"):
+            return np.arange(self.real + (len(self._virtual) if name == "@allatoms" else 0))
+        if name.startswith("@ndx:"):
+            path, _, group = name.removeprefix("@ndx:").strip().replace("\t", " ").partition(" ")
+            return self.index_group(path, group.strip() or None)
+        if name.startswith("@"):
+            if self.select is None:
+                raise InputError(f"The selection {name} needs an earlier MOLINFO STRUCTURE=file.pdb, or --top.")
+            self._check_number(int((ids := self.select(name)).max()) + 1)
+            return ids
+        raise InputError(
+            f"'{name}' is not an atom number, a range such as 1-10, or the label of an earlier group or virtual atom."
+            + did_you_mean(name, self.named)
+        )

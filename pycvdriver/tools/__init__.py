@@ -1,0 +1,1 @@
+"""The science that several actions share."""

@@ -1,0 +1,1 @@
+"""Functions of values: symbolic expressions, switching functions and statistics."""

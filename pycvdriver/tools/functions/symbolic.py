@@ -1,0 +1,82 @@
+"""Formulas that are built from symbolic terms, and so come with exact derivatives."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.subactions import part
+from pycvdriver.core.bases.function import Function
+from pycvdriver.core.data.value import Domain, Value
+from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.kernels.layouts import Op, Program
+from pycvdriver.language.expressions import variable
+from pycvdriver.language.programs import compile_terms
+from pycvdriver.language.terms import Term, call, gradient, term, total
+
+# From one term for each input, to one result or several.
+Build = Callable[..., Term | Sequence[Term]]
+
+
+def _listed(built: Term | Sequence[Term]) -> list[Term]:
+    return [built] if isinstance(built, Term) else list(built)
+
+
+class Compiled:
+    """Arrays have a first axis of inputs or of results, and any shape after it."""
+
+    def __init__(self, build: Build, inputs: int) -> None:
+        self._inputs = inputs
+        self.terms = _listed(build(*map(variable, range(inputs))))
+
+    @cached_property
+    def program(self) -> Program:
+        return compile_terms(self.terms)
+
+    @cached_property
+    def backward_program(self) -> Program:
+        """From the inputs and then the forces on the results, to the forces on the inputs."""
+        forces = map(variable, range(self._inputs, self._inputs + len(self.terms)))
+        # A result that nothing pushes may have an infinite slope.
+        work = total(call(Op.SELECT, f, f * result, 0) for f, result in zip(forces, self.terms, strict=True))
+        return compile_terms(gradient(work, self._inputs))
+
+    def results(self, x: Array) -> Array:
+        return kernels.expression.evaluate(self.program, dense(x).reshape(len(x), -1)).reshape(-1, *x.shape[1:])
+
+    def pull_back(self, x: Array, force: Array) -> Array:
+        inputs = np.concatenate([x.reshape(len(x), -1), force.reshape(len(self.terms), -1)])
+        return kernels.expression.evaluate(self.backward_program, dense(inputs)).reshape(x.shape)
+
+
+class Expression(Function):
+    """A function with one value for each term that `build` makes of its arguments."""
+
+    build: Build
+    domain: Domain | None = None
+
+    def setup(self) -> None:
+        self._compiled = Compiled(self.build, len(self.args))
+        for _ in self._compiled.terms:
+            self.add_value("", self.shape, self.domain)
+
+    def _is_zero_without(self, zeroed: Collection[int]) -> bool:
+        inputs = (term(0) if i in zeroed else variable(i) for i in range(len(self.args)))
+        return all(result.is_constant(0) for result in _listed(self.build(*inputs)))
+
+    def forward(self, x: Array) -> Array:
+        return self._compiled.results(x)
+
+    def backward(self, x: Array, force: Array) -> Array:
+        return self._compiled.pull_back(x, force)
+
+
+def formulas(owner: Action, build: Build, *args: Value, domain: Domain | None = None) -> list[Value]:
+    return part(owner, Expression, *args, build=build, domain=domain).added_values
+
+
+def formula(owner: Action, build: Build, *args: Value, domain: Domain | None = None) -> Value:
+    return formulas(owner, build, *args, domain=domain)[0]

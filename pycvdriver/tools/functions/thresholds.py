@@ -1,0 +1,43 @@
+"""Element-wise smooth tests: below, above or between."""
+
+import numpy as np
+
+from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.subactions import value_of
+from pycvdriver.core.bases.function import Function
+from pycvdriver.core.data.value import Value
+from pycvdriver.core.numerics.vec3 import ratio
+from pycvdriver.tools.functions.switching import Switch
+
+
+class Switched(Function):
+    """s(x), or 1 - s(x) if `rising`. With `squared`, the argument is x²."""
+
+    function: Switch
+    rising = False
+    squared = False
+
+    def setup(self) -> None:
+        if self.only_argument().domain:
+            name = self.args[0].name or self.name
+            raise self.error(f"A switching function cannot take the periodic value {name}. BETWEEN can.", "ARG")
+        self.add_value("", self.shape)
+
+    def _falling(self, x: Array) -> tuple[Array, Array]:
+        if not self.squared:
+            return self.function.of(x)
+        r = np.sqrt(np.maximum(x, 0.0))
+        values, slopes = self.function.of(r)
+        return values, ratio(slopes, 2 * r)
+
+    def forward(self, x: Array) -> Array:
+        values = self._falling(x[0])[0]
+        return 1 - values if self.rising else values
+
+    def backward(self, x: Array, force: Array) -> Array:
+        return (-force if self.rising else force) * self._falling(x)[1]
+
+
+def switched(owner: Action, value: Value, switch: Switch, rising: bool = False, squared: bool = False) -> Value:
+    return value_of(owner, Switched, value, function=switch, rising=rising, squared=squared)

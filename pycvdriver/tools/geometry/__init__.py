@@ -1,0 +1,1 @@
+"""Centres, alignment, and distances from reference structures."""

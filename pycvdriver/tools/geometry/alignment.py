@@ -1,0 +1,87 @@
+"""Lays the frames of a block on reference structures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver import kernels
+from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.core.numerics.cell import transform, virial
+from pycvdriver.core.numerics.per_frame import dense
+
+
+class Fit(NamedTuple):
+    """Centres (frames, 1, 3) and rotations (frames, 3, 3), or the forces on them."""
+
+    centres: Array
+    rotations: Array
+
+    def apply(self, positions: Array) -> Array:
+        """Any atoms, moved as the fitted ones are when they are laid on the centred reference."""
+        return transform(positions - self.centres, self.rotations)
+
+    def pull_back(self, positions: Array, force: Array) -> tuple[Array, "Fit"]:
+        """From a force on the result of `apply`, to the forces on `positions` and on this fit."""
+        on_atoms = transform(force, self.rotations.transpose(0, 2, 1))
+        total = dense(on_atoms.transpose(0, 2, 1)).sum(axis=2)
+        return on_atoms, Fit(-total[:, None], -virial(positions - self.centres, force))
+
+
+class Alignment:
+    """The best superposition on one reference (atoms, 3), with weights that add up to one."""
+
+    def __init__(self, reference: Array, weights: Array, rotates: bool = True) -> None:
+        self.centre: Array = (weights[:, None] * reference).sum(axis=0)
+        self.centred: Array = reference - self.centre
+        self.weights, self.rotates = weights, rotates
+        self._reference = dense(self.centred[None]), dense(weights[None])
+
+    def fit(self, positions: Array) -> Fit:
+        return Fit(*kernels.alignment.superpositions(dense(positions), *self._reference, self.rotates))
+
+    def forces(self, positions: Array, fit: Fit, on_fit: Fit) -> Array:
+        """From forces on the result of `fit`, to those on the fitted atoms."""
+        on_rotations = dense(on_fit.rotations) if self.rotates else np.zeros_like(fit.rotations)
+        return kernels.alignment.superposition_forces(
+            dense(positions), *self._reference, *fit, dense(on_fit.centres), on_rotations
+        )
+
+    def displacements(self, positions: Array) -> Array:
+        """From the reference to the fitted atoms, in the reference's axes."""
+        return self.fit(positions).apply(positions) - self.centred
+
+    def displacement_forces(self, positions: Array, force: Array) -> Array:
+        fit = self.fit(positions)
+        on_atoms, on_fit = fit.pull_back(positions, force)
+        return on_atoms + self.forces(positions, fit, on_fit)
+
+
+class Deviations:
+    """Mean squared deviations from several references of the same atoms, each with its own weights."""
+
+    def __init__(self, alignments: list[Alignment], displace: list[Array]) -> None:
+        self.alignments, self.displace = alignments, displace
+        self.data = (
+            np.array([alignment.centred for alignment in alignments]),
+            np.array([alignment.weights for alignment in alignments]),
+            np.array(displace),
+            alignments[0].rotates,
+        )
+
+    def __len__(self) -> int:
+        return len(self.alignments)
+
+    def squared(self, positions: Array, wanted: BoolArray | None = None) -> Array:
+        """(frames, references); infinite where it is not wanted."""
+        wanted = np.ones((len(positions), len(self)), bool) if wanted is None else wanted
+        return kernels.alignment.squared_deviations(dense(positions), *self.data, wanted)
+
+    def forces(self, positions: Array, force: Array) -> Array:
+        """From a force on the result of `squared`, to those on the atoms."""
+        return kernels.alignment.squared_deviation_forces(dense(positions), *self.data, dense(force))
+
+
+def through_root(force: Array, squares: Array) -> Array:
+    """From a force on the square root of `squares`, to one on them. At zero it has no direction, and is zero."""
+    result: Array = np.divide(force, 2 * np.sqrt(squares), out=np.zeros(squares.shape), where=squares != 0)
+    return result

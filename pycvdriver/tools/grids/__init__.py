@@ -1,0 +1,1 @@
+"""Values on grids, kernel densities and sums of hills."""

@@ -1,0 +1,1 @@
+"""Vectors with one element for each atom or group, and their reductions."""

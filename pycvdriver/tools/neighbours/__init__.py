@@ -1,0 +1,1 @@
+"""Pairs of atoms within a cut-off."""
