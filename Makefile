@@ -32,7 +32,7 @@ bench: $(VENV)/product
 	$(BIN)/python benchmarks/cluster.py $(DATA)
 	for name in pair_kernel startup scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
 
-signatures: TABLE := pycvdriver/kernels/signatures.jsonl
+signatures: TABLE := pycvdriver/kernels/runtime/signatures.jsonl
 signatures: $(VENV)/tools
 	: > $(TABLE)
 	$(BIN)/pytest -n auto --record-signatures --ignore tests/test_warmup.py

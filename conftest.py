@@ -13,7 +13,7 @@ def pytest_addoption(parser):
 def _kernels_are_called_as_listed(request):
     yield
     from helpers import loaded_kernels
-    from pycvdriver.kernels import signatures
+    from pycvdriver.kernels.runtime import signatures
 
     called = {entry for kernel in loaded_kernels(list(sys.modules)) for entry in signatures.entries_of(kernel)}
     unlisted = sorted(called - set(signatures.listed()))

@@ -19,7 +19,7 @@ class Pbc:
         if vectors.shape[-1:] != (3,):
             raise ValueError(f"apply() takes vectors of shape (n, 3), not {vectors.shape}")
         lattice = self._cell.lattices[self._frame : self._frame + 1]
-        vectors[...] = kernels.pbc.minimum_images(lattice, vectors.reshape(1, -1, 3)).reshape(vectors.shape)
+        vectors[...] = kernels.numerics.pbc.minimum_images(lattice, vectors.reshape(1, -1, 3)).reshape(vectors.shape)
         return vectors
 
     def getBox(self) -> NDArray[np.float64]:

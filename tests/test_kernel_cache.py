@@ -10,7 +10,7 @@ import pytest
 
 from helpers import ROOT
 
-JIT = "from pycvdriver.kernels.jit import inline, kernel\n"
+JIT = "from pycvdriver.kernels.runtime.jit import inline, kernel\n"
 
 
 def run_caller():

@@ -87,7 +87,9 @@ def test_a_function_folds_as_it_runs_and_has_the_slope_of_its_values(name):
     count = FUNCTIONS[name][0]
     point = np.array([1.7 if name in ("acosh", "asec", "acsc", "acoth") else 0.6, 0.3, 0.9][:count])
     term = parse_expression(f"{name}({','.join('xyz'[:count])})", {v: variable(i) for i, v in enumerate("xyz")})
-    value, *slopes = kernels.expression.evaluate(compile_terms([term, *gradient(term, count)]), point[:, None].copy())
+    value, *slopes = kernels.numerics.expression.evaluate(
+        compile_terms([term, *gradient(term, count)]), point[:, None].copy()
+    )
 
     def folded(numbers):
         return parse_real(f"{name}({','.join(map(str, numbers))})")
@@ -99,7 +101,7 @@ def test_a_function_folds_as_it_runs_and_has_the_slope_of_its_values(name):
 
 def test_a_branch_not_taken_does_not_spoil_the_derivative():
     term = parse_expression("select(step(x),sqrt(x),3*x)", {"x": variable(0)})
-    assert kernels.expression.evaluate(compile_terms(gradient(term, 1)), np.array([[-1.0, 4.0]])).tolist() == [
+    assert kernels.numerics.expression.evaluate(compile_terms(gradient(term, 1)), np.array([[-1.0, 4.0]])).tolist() == [
         [3, 0.25]
     ]
 
@@ -108,7 +110,7 @@ def test_long_and_deep_expressions():
     x = {"x": variable(0)}
     terms = [parse_expression(text, x) for text in ("+".join(["x*x"] * 3000), "(" * 3000 + "x" + "+1)" * 3000)]
     program = compile_terms([*terms, *gradient(terms[0], 1)])
-    assert kernels.expression.evaluate(program, np.array([[2.0]])).ravel().tolist() == [12000, 3002, 12000]
+    assert kernels.numerics.expression.evaluate(program, np.array([[2.0]])).ravel().tolist() == [12000, 3002, 12000]
 
 
 @pytest.mark.parametrize(

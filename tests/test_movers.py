@@ -75,7 +75,7 @@ def test_a_nan_spoils_only_its_own_entity():
     positions, cell = random_frames(1, 6), Cell(BOXES["triclinic"][None])
     positions[0, 1] = np.nan
     links = np.array([[1, 0], [2, 1], [4, 3], [5, 4]])
-    result = kernels.wrapping.follow_links(cell.lattices, positions, links, np.zeros((1, 0, 3)))
+    result = kernels.geometry.wrapping.follow_links(cell.lattices, positions, links, np.zeros((1, 0, 3)))
     assert np.isnan(result[0, 1:3]).all()
     np.testing.assert_allclose(result[:, 3:], cell.make_whole(positions[:, 3:]), atol=1e-12)
 

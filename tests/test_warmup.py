@@ -7,16 +7,16 @@ import pytest
 
 from helpers import command, invoke, loaded_kernels, write_xyz
 from pycvdriver import kernels
-from pycvdriver.kernels import cache, signatures, warmup
+from pycvdriver.kernels.runtime import cache, signatures, warmup
 
 
 def test_the_table_lists_every_kernel_and_no_other():
-    modules = [module.name for module in pkgutil.iter_modules(kernels.__path__, "pycvdriver.kernels.")]
+    modules = [module.name for module in pkgutil.walk_packages(kernels.__path__, "pycvdriver.kernels.")]
     assert {signatures.parsed(entry)[0] for entry in signatures.listed()} == loaded_kernels(modules)
 
 
 def test_a_job_compiles_nothing_after_warmup(monkeypatch):
-    few = [entry for entry in signatures.listed() if entry[2:].startswith(("scanning.", "printing."))]
+    few = [entry for entry in signatures.listed() if entry[2:].startswith(("io.parse_numbers.", "io.printing."))]
     monkeypatch.setattr(signatures, "listed", lambda: few)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path("cache").resolve()))
     assert f"All {len(few)} kernels" in invoke("warmup --threads 2").stdout

@@ -12,8 +12,8 @@ from pycvdriver.cli.console import reporting
 def warmup(threads: int | None) -> None:
     """Compile every kernel now, for a container or a shared installation."""
     from pycvdriver.engine.pipeline import available_cpus
-    from pycvdriver.kernels.signatures import listed
-    from pycvdriver.kernels.warmup import compile_all, writable_folder
+    from pycvdriver.kernels.runtime.signatures import listed
+    from pycvdriver.kernels.runtime.warmup import compile_all, writable_folder
 
     with reporting():
         entries, folder = listed(), writable_folder()

@@ -93,7 +93,7 @@ class ColvarReader:
             else:
                 raise self.header.lacks(name)
         places = np.empty((len(numbers), 3), np.int64)
-        count, size, lines = kernels.tables.scan_rows(stream.data, self._whole_size(), slots, numbers, places)
+        count, size, lines = kernels.io.tables.scan_rows(stream.data, self._whole_size(), slots, numbers, places)
         if not count:
             return self._read_slowly(slots, numbers[:1])
         rows, text = Rows(numbers[:count], self._lines_read + 1 + places[:count, 0]), stream.data.data

@@ -37,7 +37,7 @@ def gro_labels(residues: Iterable[int], residue_names: Iterable[str], names: Ite
 def _labelled(rows: Records, labels: Records, chosen: IntArray) -> Records:
     bounds, chosen = np.append(0, labels.ends), np.ascontiguousarray(chosen)
     ends = rows.ends + np.cumsum(np.diff(bounds)[chosen])
-    text = kernels.labels.prefixed(np.array(rows.data), rows.ends, np.array(labels.data), bounds, chosen, ends)
+    text = kernels.io.labels.prefixed(np.array(rows.data), rows.ends, np.array(labels.data), bounds, chosen, ends)
     return Records(text.data, ends)
 
 

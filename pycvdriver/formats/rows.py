@@ -91,7 +91,7 @@ class RowFormat:
             return self._render_in_python(table)
         table = np.ascontiguousarray(table, dtype=np.float64)
         text, ends = np.empty(len(table) * self._longest_row, np.uint8), np.empty(len(table), np.int64)
-        if not kernels.printing.print_rows(table, self._layout, text, ends):
+        if not kernels.io.printing.print_rows(table, self._layout, text, ends):
             return self._render_in_python(table)
         return Records(text[: ends[-1] if len(ends) else 0].data, ends)
 

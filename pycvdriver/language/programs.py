@@ -1,4 +1,4 @@
-"""Turns terms into instructions for the interpreter in `kernels.expression`."""
+"""Turns terms into instructions for the interpreter in `kernels.numerics.expression`."""
 
 from collections.abc import Sequence
 

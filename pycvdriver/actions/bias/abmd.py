@@ -47,7 +47,7 @@ class Ratchet(Bias):
             self.add_value(name)
         self._ratchets = [np.array([*own, np.nan]) for own in zip(self.least, self.noise, strict=True)]
         seeds = (int(time.time()) if seed is None else seed for seed in self.seeds)
-        self._generators = [kernels.ratchet.new_generator(seed) for seed in seeds]
+        self._generators = [kernels.metad.abmd.new_generator(seed) for seed in seeds]
 
     def _offsets(self, inputs: Inputs) -> Array:
         triples = zip(self.args, inputs.args, self.targets, strict=True)
@@ -56,7 +56,7 @@ class Ratchet(Bias):
     def advance(self, inputs: Inputs) -> Array:
         """(frames, 2, arguments): ρm, and whether the ratchet pushes."""
         own = zip(self._offsets(inputs), self._ratchets, self._generators, strict=True)
-        return np.array([kernels.ratchet.follow(dense(d * d), *state) for d, *state in own], float).T
+        return np.array([kernels.metad.abmd.follow(dense(d * d), *state) for d, *state in own], float).T
 
     def _terms(self, inputs: Inputs) -> Array:
         """Each argument's energy, with its first and second derivatives."""

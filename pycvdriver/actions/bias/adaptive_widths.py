@@ -46,7 +46,9 @@ class RunningCovariance:
         if len(x):
             self._mean = x[0].copy() if self._mean is None else self._mean
             rows = np.where(wanted, np.cumsum(wanted) - 1, -1)
-            kernels.diffusion.follow(dense(x), self._periods, self._rate, self._mean, self._covariance, rows, results)
+            kernels.metad.diffusion.follow(
+                dense(x), self._periods, self._rate, self._mean, self._covariance, rows, results
+            )
         return results
 
 

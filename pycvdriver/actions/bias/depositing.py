@@ -27,7 +27,7 @@ from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.grid import Axis
 from pycvdriver.formats.hills import hills_header, read_hills, width_places
 from pycvdriver.formats.rows import Records, RowFormat
-from pycvdriver.kernels.hill_layouts import Replayed, Schedule
+from pycvdriver.kernels.grids.layouts import Replayed, Schedule
 from pycvdriver.tools.grids.axes import new_axis, spans_domain
 from pycvdriver.tools.grids.hill_sums import HillSums
 

@@ -22,7 +22,7 @@ class BiasGrid(NamedTuple):
     present: BoolArray
 
     def look_up(self, x: Array, splined: bool) -> tuple[Array, Array, BoolArray]:
-        return kernels.splines.look_up(axis_table(self.axes), self.table, splined, dense(x))
+        return kernels.grids.splines.look_up(axis_table(self.axes), self.table, splined, dense(x))
 
 
 def read_bias_grid(path: str, args: Sequence[Value], column: str, needs_slopes: bool = True) -> BiasGrid:

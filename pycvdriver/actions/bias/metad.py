@@ -19,8 +19,8 @@ from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, Repli
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.output_file import Earlier
-from pycvdriver.kernels import hill_layouts as layout
-from pycvdriver.kernels.hill_layouts import MetadRules, MetadState, Pacing, Tempering
+from pycvdriver.kernels.grids import layouts as layout
+from pycvdriver.kernels.grids.layouts import MetadRules, MetadState, Pacing, Tempering
 from pycvdriver.tools.grids.hill_sums import EVERYWHERE, HillSums, shapes_of
 
 _NEED_KT = ("BIASFACTOR", "RECT", "DAMPFACTOR", "TTBIASFACTOR", "TARGET", "ACCELERATION", "CALC_RCT")
@@ -247,8 +247,8 @@ class Metad(Depositing):
         state = self.sums.reserve(shapes), self._rules, self._state
         if self._must_survey:
             self._must_survey, no_frames = False, frames._replace(steps=frames.steps[:0])
-            kernels.metad.replay(*state, no_frames, shapes, log_weights, found, shown)
-        done = kernels.metad.replay(*state, frames, shapes, log_weights, found, shown)
+            kernels.metad.replay.replay(*state, no_frames, shapes, log_weights, found, shown)
+        done = kernels.metad.replay.replay(*state, frames, shapes, log_weights, found, shown)
         found.gradient[:] *= self._rules.acts
         return self.memorised(frames, factors, found, done, shown=shown)
 

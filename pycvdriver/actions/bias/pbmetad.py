@@ -16,7 +16,7 @@ from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, ReplicaFile, keyword, numbered
 from pycvdriver.errors import located
-from pycvdriver.kernels.hill_layouts import CUTOFF, Profile
+from pycvdriver.kernels.grids.layouts import CUTOFF, Profile
 from pycvdriver.tools.grids.hill_sums import EVERYWHERE, HillSums, shapes_of
 
 # PLUMED does not stretch these hills, though its files say so. This is the bias that a simulation felt.
@@ -116,7 +116,7 @@ class ParallelBiasMetad(Depositing):
         frames, factors, found = self.schedule(inputs, np.cumsum(inputs.updates) + self._has_updated > 1)
         self._has_updated |= bool(inputs.updates.any())
         shapes, rules = shapes_of(factors.reshape(-1, 1, 1)), (self._height, self._kt, self._tempering)
-        done = kernels.pbmetad.replay(self.sums.reserve(shapes), self._family_of, *rules, frames, shapes, found)
+        done = kernels.metad.pbmetad.replay(self.sums.reserve(shapes), self._family_of, *rules, frames, shapes, found)
         return self.memorised(frames, factors, found, done)
 
     def bias_elsewhere(self, x: Array, memory: NDArray[Any]) -> Array:
@@ -124,7 +124,7 @@ class ParallelBiasMetad(Depositing):
             self.sums.values_near(family.start, memory["traces"][:, own.start], memory["x"][:, own], x[:, own])
             for own, family in self.hills
         ]
-        return kernels.pbmetad.soft_minima(np.column_stack(biases), self._kt)
+        return kernels.metad.pbmetad.soft_minima(np.column_stack(biases), self._kt)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [self.bias_of(inputs)]

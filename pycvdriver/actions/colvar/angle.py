@@ -29,7 +29,7 @@ class Angle(TupleColvar):
         self.add_quantity()
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
-        return kernels.geometry.angles(each_tuple(tuples))
+        return kernels.geometry.tuples.angles(each_tuple(tuples))
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
-        return kernels.geometry.angle_forces(each_tuple(tuples), flat(force))
+        return kernels.geometry.tuples.angle_forces(each_tuple(tuples), flat(force))

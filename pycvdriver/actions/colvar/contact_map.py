@@ -75,7 +75,7 @@ class ContactMap(Colvar):
         slopes = np.empty((len(positions) if with_slopes else 0, len(self._table)))
         lattices = (cell.without_boundaries() if self.nopbc else cell).lattices
         for contacts, program in self._programs:
-            kernels.contacts.switch_contacts(lattices, positions, contacts, self._table, program, values, slopes)
+            kernels.pairs.contacts.switch_contacts(lattices, positions, contacts, self._table, program, values, slopes)
         return self._weights * (values - self._references), self._weights * slopes
 
     def forward(self, positions: Array, cell: Cell) -> Array:

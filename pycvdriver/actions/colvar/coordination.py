@@ -35,9 +35,9 @@ class Coordination(TakesSwitch, PairSum):
 
     def sum_over_groups(self, lattices: Array, positions: Array, cutoff2: float, *results: Array) -> None:
         groups = len(self.group_a), self.repeated_ids
-        kernels.coordination.sum_over_groups(lattices, positions, *groups, self._cut_off(cutoff2), *results)
+        kernels.pairs.coordination.sum_over_groups(lattices, positions, *groups, self._cut_off(cutoff2), *results)
 
     def sum_over_pairs(
         self, lattices: Array, positions: Array, pairs: IntArray, cutoff2: float, *results: Array
     ) -> None:
-        kernels.coordination.sum_over_pairs(lattices, positions, pairs, self._cut_off(cutoff2), *results)
+        kernels.pairs.coordination.sum_over_pairs(lattices, positions, pairs, self._cut_off(cutoff2), *results)

@@ -46,9 +46,13 @@ class DebyeHueckelEnergy(PairSum):
 
     def sum_over_groups(self, lattices: Array, positions: Array, cutoff2: float, *results: Array) -> None:
         groups = len(self.group_a), self.repeated_ids
-        kernels.screening.sum_over_groups(lattices, positions, *groups, self._charges, self._kappa, cutoff2, *results)
+        kernels.pairs.screening.sum_over_groups(
+            lattices, positions, *groups, self._charges, self._kappa, cutoff2, *results
+        )
 
     def sum_over_pairs(
         self, lattices: Array, positions: Array, pairs: IntArray, cutoff2: float, *results: Array
     ) -> None:
-        kernels.screening.sum_over_pairs(lattices, positions, pairs, self._charges, self._kappa, cutoff2, *results)
+        kernels.pairs.screening.sum_over_pairs(
+            lattices, positions, pairs, self._charges, self._kappa, cutoff2, *results
+        )

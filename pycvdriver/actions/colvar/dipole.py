@@ -42,7 +42,7 @@ class Dipole(TupleColvar):
             self.add_quantity(component)
 
     def _moments(self, tuples: Array) -> Array:
-        return kernels.moments.first_moments(each_tuple(tuples), self._charges).reshape(len(tuples), -1, 3)
+        return kernels.geometry.moments.first_moments(each_tuple(tuples), self._charges).reshape(len(tuples), -1, 3)
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         moments = self._moments(tuples)

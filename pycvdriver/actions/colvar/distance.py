@@ -46,10 +46,10 @@ class Distance(ComponentColvar):
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         if self.components or self.scaled:
             return self.components_of(tuples[:, :, 1] - tuples[:, :, 0], cell)
-        return kernels.geometry.distances(each_tuple(tuples))
+        return kernels.geometry.tuples.distances(each_tuple(tuples))
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
         if self.components or self.scaled:
             pull = self.vector_forces(force, cell)
             return np.stack([-pull, pull], axis=2)
-        return kernels.geometry.distance_forces(each_tuple(tuples), flat(force))
+        return kernels.geometry.tuples.distance_forces(each_tuple(tuples), flat(force))

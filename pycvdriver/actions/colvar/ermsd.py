@@ -40,7 +40,7 @@ class Ermsd(TupleColvar):
         if len(self.atoms) % 3 or self._bases < 2:
             raise self.error(f"ATOMS needs three atoms for each of two or more bases, not {len(self.atoms)}.", "ATOMS")
         self._pairs = self._chosen_pairs()
-        self._targets = kernels.ermsd.g_vectors(self._in_nm(self._reference()[None]), self._pairs, self.cutoff)
+        self._targets = kernels.geometry.ermsd.g_vectors(self._in_nm(self._reference()[None]), self._pairs, self.cutoff)
         if not np.isfinite(self._targets).all():
             raise self.error(f"In {self.path}, a base's three atoms lie on a line, or two bases coincide.", "ATOMS")
         self.request_tuples({0: self.atoms})
@@ -71,7 +71,9 @@ class Ermsd(TupleColvar):
         return dense(positions * self.scope.units.length)
 
     def _squares(self, positions: Array) -> Array:
-        return kernels.ermsd.squared_distances(positions, self._pairs, self.cutoff, self._targets) / self._bases
+        return (
+            kernels.geometry.ermsd.squared_distances(positions, self._pairs, self.cutoff, self._targets) / self._bases
+        )
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         return np.sqrt(self._squares(self._in_nm(each_tuple(tuples))))
@@ -79,4 +81,6 @@ class Ermsd(TupleColvar):
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
         positions = self._in_nm(each_tuple(tuples))
         on_sum = through_root(force, self._squares(positions)) * (self.scope.units.length / self._bases)
-        return kernels.ermsd.squared_distance_forces(positions, self._pairs, self.cutoff, self._targets, on_sum)
+        return kernels.geometry.ermsd.squared_distance_forces(
+            positions, self._pairs, self.cutoff, self._targets, on_sum
+        )

@@ -93,7 +93,7 @@ class Gyration(Differentiable):
         if self._around_centre and not self.nopbc:
             positions = centre + inputs.cell.minimum_image(inputs.positions - centre)
         norm = np.ones((1, 1, 1)) if self.unnormalised else sum_per_frame(weights)[:, None, None]
-        tensor = kernels.moments.second_moments(positions, centre, weights) / norm
+        tensor = kernels.geometry.moments.second_moments(positions, centre, weights) / norm
         return _Cloud(positions, centre, weights, norm, tensor)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
@@ -108,7 +108,7 @@ class Gyration(Differentiable):
         if not self._around_centre:
             # The offsets from a weighted mean sum to zero, so nothing pushes on the centre.
             return Forces(None, on_offsets, virial(offsets, on_offsets))
-        on_centre = -2 * kernels.moments.first_moments(pull, weights)
+        on_centre = -2 * kernels.geometry.moments.first_moments(pull, weights)
         on_atoms, on_weights = self._centring.forces(inputs, on_centre)
         on_weights += dot(offsets, pull)[..., 0]
         if not self.unnormalised:

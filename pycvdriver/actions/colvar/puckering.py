@@ -69,7 +69,7 @@ class Puckering(TupleColvar):
 
 
 def _polar(x: Array, y: Array) -> tuple[Array, Array]:
-    return kernels.trigonometry.directions(flat(y), flat(x)), np.sqrt(x * x + y * y)
+    return kernels.numerics.trigonometry.directions(flat(y), flat(x)), np.sqrt(x * x + y * y)
 
 
 def _polar_forces(x: Array, y: Array, on_angle: Array, on_radius: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ def _ring_bonds(rings: Array) -> Array:
 
 
 def _pseudorotation(bonds: Array) -> tuple[Array, Array]:
-    first, third = kernels.geometry.torsions(bonds, False).reshape(-1, 2).T
+    first, third = kernels.geometry.tuples.torsions(bonds, False).reshape(-1, 2).T
     return (first + third) / _X_SCALE, (first - third) / _Y_SCALE
 
 
@@ -91,7 +91,7 @@ def _five_ring_forces(rings: Array, force: Array) -> Array:
     on_x, on_y = _polar_forces(*_pseudorotation(bonds), force[0], force[1])
     on_sum, on_difference = (on_x + force[2]) / _X_SCALE, (on_y + force[3]) / _Y_SCALE
     torques = flat(np.column_stack([on_sum + on_difference, on_sum - on_difference]))
-    on_ends = kernels.geometry.torsion_forces(bonds, False, torques).reshape(len(rings), -1, 3)
+    on_ends = kernels.geometry.tuples.torsion_forces(bonds, False, torques).reshape(len(rings), -1, 3)
     forces = np.zeros_like(rings)
     for end, atom in enumerate(_RING_BONDS):
         forces[:, atom] += on_ends[:, end]
@@ -101,7 +101,7 @@ def _five_ring_forces(rings: Array, force: Array) -> Array:
 def _modes(rings: Array) -> Array:
     """(5, frames, 3). The weights of each mode sum to zero, so any origin serves."""
     offsets = rings - rings[:, :1]
-    return np.stack([kernels.moments.first_moments(offsets, dense(mode[None]))[:, 0] for mode in _MODES.T])
+    return np.stack([kernels.geometry.moments.first_moments(offsets, dense(mode[None]))[:, 0] for mode in _MODES.T])
 
 
 def _normal(modes: Array) -> tuple[Array, Array]:

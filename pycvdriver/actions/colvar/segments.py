@@ -28,12 +28,12 @@ class Segments:
         """(frames, segments, structures); infinite for those that are skipped."""
         where = cell.lattices, dense(positions), self._starts, self._cutoff2
         if self._by_distances:
-            return kernels.segments.by_distances(*where, self._targets)
-        return kernels.segments.fitted(*where, *self._fits)
+            return kernels.geometry.secondary_structure.by_distances(*where, self._targets)
+        return kernels.geometry.secondary_structure.fitted(*where, *self._fits)
 
     def forces(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
         """From a force on the result of `squared`, to the forces on the atoms and the virial."""
         where = cell.lattices, dense(positions), self._starts, self._cutoff2
         if self._by_distances:
-            return kernels.segments.by_distances_forces(*where, self._targets, dense(force))
-        return kernels.segments.fitted_forces(*where, *self._fits, dense(force))
+            return kernels.geometry.secondary_structure.by_distances_forces(*where, self._targets, dense(force))
+        return kernels.geometry.secondary_structure.fitted_forces(*where, *self._fits, dense(force))

@@ -60,7 +60,7 @@ class Torsion(TupleColvar):
         raise self.error(f"TORSION needs either ATOMS{number or ''}, or all of {first}, {axis} and {second}.")
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
-        return kernels.geometry.torsions(each_tuple(tuples), self.cosine)
+        return kernels.geometry.tuples.torsions(each_tuple(tuples), self.cosine)
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
-        return kernels.geometry.torsion_forces(each_tuple(tuples), self.cosine, flat(force))
+        return kernels.geometry.tuples.torsion_forces(each_tuple(tuples), self.cosine, flat(force))

@@ -41,15 +41,19 @@ class AlphaBeta(TupleColvar):
         self.add_value()
 
     def _gaps(self, tuples: Array) -> Array:
-        return flat(kernels.geometry.torsions(each_tuple(tuples), False).reshape(len(tuples), -1) - self._references)
+        return flat(
+            kernels.geometry.tuples.torsions(each_tuple(tuples), False).reshape(len(tuples), -1) - self._references
+        )
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
-        cosines = kernels.trigonometry.cosines(self._gaps(tuples)).reshape(len(tuples), -1)
+        cosines = kernels.numerics.trigonometry.cosines(self._gaps(tuples)).reshape(len(tuples), -1)
         return sum_per_frame(self._halves * (1 + cosines))
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
-        sines = kernels.trigonometry.sines(self._gaps(tuples)).reshape(len(tuples), -1)
-        return kernels.geometry.torsion_forces(each_tuple(tuples), False, flat(-force[:, None] * self._halves * sines))
+        sines = kernels.numerics.trigonometry.sines(self._gaps(tuples)).reshape(len(tuples), -1)
+        return kernels.geometry.tuples.torsion_forces(
+            each_tuple(tuples), False, flat(-force[:, None] * self._halves * sines)
+        )
 
 
 @action("DIHCOR")
@@ -71,13 +75,13 @@ class DihedralCorrelation(TupleColvar):
         self.add_value()
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
-        cosines = kernels.trigonometry.cosines(_pair_gaps(_as_bonds(tuples)))
+        cosines = kernels.numerics.trigonometry.cosines(_pair_gaps(_as_bonds(tuples)))
         return sum_per_frame((1 + cosines.reshape(len(tuples), -1)) / 2)
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
         bonds = _as_bonds(tuples)
-        torque = force[:, None] / 2 * kernels.trigonometry.sines(_pair_gaps(bonds)).reshape(len(tuples), -1)
-        on = kernels.geometry.torsion_forces(bonds, False, flat(np.stack([torque, -torque], axis=-1)))
+        torque = force[:, None] / 2 * kernels.numerics.trigonometry.sines(_pair_gaps(bonds)).reshape(len(tuples), -1)
+        on = kernels.geometry.tuples.torsion_forces(bonds, False, flat(np.stack([torque, -torque], axis=-1)))
         return np.stack([on[:, 0], on[:, 1] + on[:, 2], on[:, 3] + on[:, 4], on[:, 5]], axis=1)
 
 
@@ -86,5 +90,5 @@ def _as_bonds(tuples: Array) -> Array:
 
 
 def _pair_gaps(bonds: Array) -> Array:
-    angles = kernels.geometry.torsions(bonds, False)
+    angles = kernels.geometry.tuples.torsions(bonds, False)
     return angles[1::2] - angles[::2]

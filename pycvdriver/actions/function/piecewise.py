@@ -41,7 +41,7 @@ class Piecewise(Function):
 
     def _values_and_slopes(self, x: Array) -> Array:
         results = np.empty((2, x.size))
-        kernels.elementwise.piecewise(x.reshape(-1), self._knots, self._heights, *results)
+        kernels.numerics.elementwise.piecewise(x.reshape(-1), self._knots, self._heights, *results)
         return results.reshape(2, *x.shape)
 
     def forward(self, x: Array) -> Array:

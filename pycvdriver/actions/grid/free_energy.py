@@ -41,7 +41,7 @@ class _SplineMinimum(Action):
         start, found = grid_points(self.axes, np.array([lowest]))[0], [float(table[0, lowest])]
 
         def spline(x: Array) -> tuple[float, Array]:
-            values, gradients, _ = kernels.splines.look_up(layout, table, True, dense(x[None]))
+            values, gradients, _ = kernels.grids.splines.look_up(layout, table, True, dense(x[None]))
             found.append(float(values[0]))
             return values[0], gradients[0]
 

@@ -42,9 +42,9 @@ class _Product(Action):
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         left, right = dense(inputs.args[0]), self._right(inputs)
         if len(self.args) == 3:
-            product = kernels.sparse.multiply(indices(inputs.args[2]), left, *self.left_shape, False, right)
+            product = kernels.numerics.sparse.multiply(indices(inputs.args[2]), left, *self.left_shape, False, right)
         else:
-            product = kernels.sparse.multiply_dense(left, right)
+            product = kernels.numerics.sparse.multiply_dense(left, right)
         return [product.reshape(-1, *self.values[0].shape)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
@@ -53,11 +53,11 @@ class _Product(Action):
         force = dense(forces[0]).reshape(len(left), self.left_shape[0], -1)
         if len(self.args) == 3:
             keys = indices(inputs.args[2])
-            on_left = kernels.sparse.row_products(keys, force, right)
-            on_right = kernels.sparse.multiply(keys, left, *self.left_shape, True, force)
+            on_left = kernels.numerics.sparse.row_products(keys, force, right)
+            on_right = kernels.numerics.sparse.multiply(keys, left, *self.left_shape, True, force)
         else:
-            on_left = kernels.sparse.multiply_dense(force, _transposed(right))
-            on_right = kernels.sparse.multiply_dense(_transposed(left), force)
+            on_left = kernels.numerics.sparse.multiply_dense(force, _transposed(right))
+            on_right = kernels.numerics.sparse.multiply_dense(_transposed(left), force)
         return Forces([on_left, on_right.reshape(inputs.args[1].shape)])
 
 
@@ -109,14 +109,14 @@ class _SomeProducts(Action):
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         left, right, keys = inputs.args
-        return [kernels.sparse.row_products(indices(keys), dense(left), _transposed(right))]
+        return [kernels.numerics.sparse.row_products(indices(keys), dense(left), _transposed(right))]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
         left, right, keys = inputs.args
         pushed = indices(keys), dense(forces[0]), left.shape[1], right.shape[2]
-        on_left = kernels.sparse.multiply(*pushed, False, _transposed(right))
-        return Forces([on_left, _transposed(kernels.sparse.multiply(*pushed, True, dense(left)))])
+        on_left = kernels.numerics.sparse.multiply(*pushed, False, _transposed(right))
+        return Forces([on_left, _transposed(kernels.numerics.sparse.multiply(*pushed, True, dense(left)))])
 
 
 @action("MATRIX_PRODUCT")

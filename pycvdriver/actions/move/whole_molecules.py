@@ -81,11 +81,13 @@ class WholeMolecules(ImageMover):
         known = structure.rows_of(atoms) >= 0
         if not known[0]:
             raise self.error(f"{structure.path} has no atom {atoms[0] + 1}, where an entity starts.", "EMST")
-        links = kernels.wrapping.spanning_tree(dense(structure.positions_of(atoms[known])[None]))
+        links = kernels.geometry.wrapping.spanning_tree(dense(structure.positions_of(atoms[known])[None]))
         return np.concatenate([atoms[known][links], _chain(atoms)[~known[1:]]])
 
     def images(self, inputs: Inputs) -> Array:
-        return kernels.wrapping.follow_links(inputs.cell.lattices, inputs.positions, self._links, self._anchors)
+        return kernels.geometry.wrapping.follow_links(
+            inputs.cell.lattices, inputs.positions, self._links, self._anchors
+        )
 
 
 def _chain(atoms: IntArray) -> IntArray:

@@ -42,4 +42,4 @@ class WrapAround(ImageMover):
 
     def images(self, inputs: Inputs) -> Array:
         atoms, guides = map(dense, np.split(inputs.positions, [self._count], axis=1))
-        return kernels.wrapping.wrap_around(inputs.cell.lattices, atoms, self._groups, guides, self.paired)
+        return kernels.geometry.wrapping.wrap_around(inputs.cell.lattices, atoms, self._groups, guides, self.paired)

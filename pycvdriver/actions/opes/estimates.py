@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.kernels.opes_layouts import TOTALS, Estimate, Mixture, Neighbours, Widths
+from pycvdriver.kernels.opes.layouts import TOTALS, Estimate, Mixture, Neighbours, Widths
 
 
 @dataclass

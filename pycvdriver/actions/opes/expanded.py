@@ -16,7 +16,7 @@ from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.input.keywords import PositiveCount, keyword
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.opes_files import Section, header, read_sections
-from pycvdriver.kernels.opes_layouts import EXPANDED_TOTALS, Expansion, Totals
+from pycvdriver.kernels.opes.layouts import EXPANDED_TOTALS, Expansion, Totals
 
 _PREFIX = "DeltaF_"
 
@@ -104,7 +104,7 @@ class OpesExpanded(Opes[_FreeEnergies]):
             raise InputError("An argument was NaN or infinite on an observed frame.")
         expansion = self._combine(state, [part.states_for(state.observed[:, columns]) for part, columns in self._parts])
         caps = np.array([part.cap for part, _ in self._parts for _ in part.values])
-        state.values = kernels.opes_expanded.first_estimate(expansion, state.observed, caps, self._kt)
+        state.values = kernels.opes.expanded.first_estimate(expansion, state.observed, caps, self._kt)
         # All the observations together count as one frame.
         state.totals["counter"] = 1
 
@@ -133,7 +133,7 @@ class OpesExpanded(Opes[_FreeEnergies]):
         rows = np.empty((logged[rest].sum(), 1 + len(state.values)))
         memory = state.expansion, state.totals, state.values
         results = biases[rest], gradients[rest], work[1:][rest], rows
-        kernels.opes_expanded.replay(*memory, self._kt, self.calc_work, x[rest], learns[rest], logged[rest], *results)
+        kernels.opes.expanded.replay(*memory, self._kt, self.calc_work, x[rest], learns[rest], logged[rest], *results)
         return Replayed(biases, gradients, components, logged, np.vstack([*first_rows, rows]), bool(active[-1]))
 
     def resume_from_log(self, state: _FreeEnergies) -> None:

@@ -14,7 +14,7 @@ from pycvdriver.core.data.file_domains import check_domain
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.opes_files import Section, header
-from pycvdriver.kernels.opes_layouts import Rules
+from pycvdriver.kernels.opes.layouts import Rules
 
 _SUMS = ("zed", "sum_weights", "sum_weights2")
 

@@ -16,7 +16,7 @@ from pycvdriver.core.input.builder import Scope
 from pycvdriver.core.input.keywords import Arguments, Count, Positive, flag, keyword
 from pycvdriver.errors import InputError
 from pycvdriver.formats.opes_files import Section
-from pycvdriver.kernels.opes_layouts import COMPONENTS, Rules, Space
+from pycvdriver.kernels.opes.layouts import COMPONENTS, Rules, Space
 from pycvdriver.language.expressions import parse_real
 from pycvdriver.language.items import value_items
 
@@ -197,7 +197,7 @@ class OpesMetad(Opes[Learnt]):
         biases, gradients, rows = np.empty(len(x)), np.empty_like(x), np.empty((len(x), 2 * len(self.args) + 2))
         before, after = np.empty((2, len(x), len(COMPONENTS)))
         estimate, results = state.reserve(int(deposits.sum())), (biases, gradients, before, after, rows)
-        done = kernels.opes_metad.replay(
+        done = kernels.opes.replay.replay(
             estimate, self._rules, self._space, x, extra_bias, observes, deposits, *results
         )
         error = None
@@ -212,7 +212,7 @@ class OpesMetad(Opes[Learnt]):
             state.estimate.widths.first[:] = rows[0, len(self.args) : 2 * len(self.args)]
         estimate = state.reserve(len(rows))
         without_list = estimate._replace(near=estimate.near._replace(mixture=estimate.mixture))
-        kernels.opes_estimate.rebuild(without_list, self._rules._replace(with_list=False), self._space, rows)
+        kernels.opes.estimate.rebuild(without_list, self._rules._replace(with_list=False), self._space, rows)
 
     def resume_from_state(self, state: Learnt, section: Section) -> None:
         self._files.read_state(state, section)

@@ -54,7 +54,7 @@ class WholenessCheck:
         positions = dense(inputs.positions[sample, rows])
         cell = Cell(inputs.cell.box[sample]) if made_whole else inputs.cell
         seen = cell.make_whole(positions) if made_whole else positions
-        frame, atom = kernels.wholeness.first_cut(cell.lattices, seen, self._short, self._lengths)
+        frame, atom = kernels.geometry.broken_molecules.first_cut(cell.lattices, seen, self._short, self._lengths)
         if frame < 0:
             return
         labels = self._scope.atoms.virtual_labels

@@ -29,12 +29,12 @@ def padded(rows: Sequence[IntArray]) -> IntArray:
 
 def take(table: Array, places: Array | IntArray) -> Array:
     """Each frame's numbers at its `places`, and 0 where a place is negative."""
-    return kernels.sparse.take(dense(table).reshape(len(table), -1), indices(places))
+    return kernels.numerics.sparse.take(dense(table).reshape(len(table), -1), indices(places))
 
 
 def spread(numbers: Array, places: Array | IntArray, width: int) -> Array:
     """The transpose of `take`."""
-    return kernels.sparse.spread(dense(numbers), indices(places), width)
+    return kernels.numerics.sparse.spread(dense(numbers), indices(places), width)
 
 
 class Indices(Action):

@@ -130,7 +130,9 @@ class Frames:
     def positions(self, atoms: AtomRequest) -> Array:
         positions = np.empty((len(self), len(atoms.ids), 3))
         for part, rows in zip(atoms.parts, atoms.rows, strict=True):
-            kernels.vectors.gather(dense(self.block.values[part.source]), self.index, rows, positions, part.places)
+            kernels.numerics.vectors.gather(
+                dense(self.block.values[part.source]), self.index, rows, positions, part.places
+            )
         return positions
 
     def force(self, value: Value) -> Array | None:
@@ -146,7 +148,7 @@ class Frames:
     def push_atoms(self, atoms: AtomRequest, forces: Array) -> None:
         for part, rows in zip(atoms.parts, atoms.rows, strict=True):
             share = forces if len(atoms.parts) == 1 else forces[:, part.places]
-            kernels.vectors.scatter_add(self._force_store(part.source), self.index, rows, dense(share))
+            kernels.numerics.vectors.scatter_add(self._force_store(part.source), self.index, rows, dense(share))
 
     def _force_store(self, value: Value) -> Array:
         if value not in self.block.forces:

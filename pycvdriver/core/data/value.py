@@ -77,7 +77,7 @@ class Value:
     def wrapped(self, numbers: Array) -> Array:
         if self.domain is None:
             return numbers
-        inside = kernels.elementwise.into_domain(flat(numbers), self.domain.low, self.domain.period)
+        inside = kernels.numerics.elementwise.into_domain(flat(numbers), self.domain.low, self.domain.period)
         return inside.reshape(numbers.shape)
 
     def difference(self, numbers: Array, origin: Array | float) -> Array:
@@ -85,7 +85,7 @@ class Value:
         plain = numbers - origin
         if self.domain is None:
             return plain
-        return kernels.elementwise.nearest_differences(flat(plain), self.domain.period).reshape(plain.shape)
+        return kernels.numerics.elementwise.nearest_differences(flat(plain), self.domain.period).reshape(plain.shape)
 
 
 @dataclass(eq=False)

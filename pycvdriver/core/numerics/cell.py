@@ -22,7 +22,7 @@ class Cell:
 
     @cached_property
     def lattices(self) -> Array:
-        return kernels.pbc.lattices_of(self.box)
+        return kernels.numerics.pbc.lattices_of(self.box)
 
     @cached_property
     def periodic(self) -> BoolArray:
@@ -31,7 +31,7 @@ class Cell:
     @cached_property
     def inverse(self) -> Array:
         self.require_box()
-        return kernels.pbc.inverses(self.box)
+        return kernels.numerics.pbc.inverses(self.box)
 
     def require_box(self) -> None:
         if not self.periodic.all():
@@ -57,12 +57,14 @@ class Cell:
         return Cell(np.where(self.periodic[:, None, None], self.box, np.eye(3)))
 
     def minimum_image(self, vectors: Array) -> Array:
-        return kernels.pbc.minimum_images(self.lattices, _rows(vectors)).reshape(vectors.shape)
+        return kernels.numerics.pbc.minimum_images(self.lattices, _rows(vectors)).reshape(vectors.shape)
 
     def make_whole(self, positions: Array) -> Array:
         """Along the last axis of atoms, put each atom at its image nearest to the one before."""
         length = positions.shape[-2]
-        chains = kernels.pbc.whole_chains if length <= _LONGEST_TUPLE else kernels.wrapping.whole_molecules
+        chains = (
+            kernels.numerics.pbc.whole_chains if length <= _LONGEST_TUPLE else kernels.geometry.wrapping.whole_molecules
+        )
         return chains(self.lattices, _rows(positions), length).reshape(positions.shape)
 
     def to_scaled(self, vectors: Array) -> Array:
@@ -80,12 +82,12 @@ class Cell:
 
 def transform(vectors: Array, matrices: Array) -> Array:
     """Each frame's row vectors times its matrix."""
-    return kernels.vectors.transform(_rows(vectors), dense(matrices)).reshape(vectors.shape)
+    return kernels.numerics.vectors.transform(_rows(vectors), dense(matrices)).reshape(vectors.shape)
 
 
 def virial(positions: Array, forces: Array) -> Array:
     """The virial of forces on whole atoms."""
-    return kernels.vectors.virial(_rows(positions), _rows(forces))
+    return kernels.numerics.vectors.virial(_rows(positions), _rows(forces))
 
 
 def _rows(vectors: Array) -> Array:

@@ -36,7 +36,7 @@ def power(numbers: Array, exponent: float) -> Array:
         return np.ones_like(numbers)
     if exponent in (1, 2):
         return numbers if exponent == 1 else numbers * numbers
-    return kernels.elementwise.power(flat(numbers), float(exponent)).reshape(numbers.shape)
+    return kernels.numerics.elementwise.power(flat(numbers), float(exponent)).reshape(numbers.shape)
 
 
 def indices(numbers: Array | IntArray) -> IntArray:

@@ -43,7 +43,7 @@ class LammpsReader(LineReader):
         for row, heading in enumerate(lines.at(frames, _BOX_HEADING).tolist()):
             origins[row], boxes[row] = _cell(lines, heading)
         if self._scaled:
-            positions = origins + kernels.vectors.transform(positions, boxes)
+            positions = origins + kernels.numerics.vectors.transform(positions, boxes)
         return positions / 10, boxes / 10
 
 

@@ -70,7 +70,9 @@ class Lines:
         """`count` adjacent numbers of a fixed width, from column `first` on."""
         flat, numbers = lines.ravel(), np.empty((lines.size, count))
         width = np.broadcast_to(widths, lines.shape).flatten()
-        failed = kernels.scanning.scan_columns(self._text, self._starts[flat], self._ends[flat], first, width, numbers)
+        failed = kernels.io.parse_numbers.scan_columns(
+            self._text, self._starts[flat], self._ends[flat], first, width, numbers
+        )
 
         def fields(row: int, text: str) -> list[str]:
             ends = range(first + width[row], len(text.rstrip()) + 1, width[row])
@@ -80,7 +82,9 @@ class Lines:
 
     def _scan_words(self, lines: IntArray, skip: int, count: int) -> tuple[Array, BoolArray, IntArray]:
         flat, numbers, words = lines.ravel(), np.empty((lines.size, count)), np.empty(lines.size, np.int64)
-        failed = kernels.scanning.scan_words(self._text, self._starts[flat], self._ends[flat], skip, numbers, words)
+        failed = kernels.io.parse_numbers.scan_words(
+            self._text, self._starts[flat], self._ends[flat], skip, numbers, words
+        )
         return numbers, failed, words
 
     def _mend(
@@ -158,7 +162,9 @@ class LineReader(StreamReader):
 
     def _kept(self, ends: IntArray) -> IntArray:
         kept = np.empty(len(ends), np.int64)
-        count = kernels.scanning.lines_that_count(self.stream.data, ends, self.lines_per_frame, self.title_line, kept)
+        count = kernels.io.parse_numbers.lines_that_count(
+            self.stream.data, ends, self.lines_per_frame, self.title_line, kept
+        )
         return kept[:count]
 
     def _unended_line(self, ends: IntArray) -> bool:

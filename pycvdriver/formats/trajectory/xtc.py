@@ -27,13 +27,13 @@ class XtcReader(StreamReader):
 
     def measure(self, header: bytes, bytes_left: int) -> tuple[int, bool]:
         data, offsets = np.frombuffer(bytearray(header), np.uint8), np.zeros(2, np.int64)
-        kernels.xtc.find_frames(data, bytes_left, self.n_atoms, offsets, np.empty(1, np.int64))
+        kernels.io.xtc.find_frames(data, bytes_left, self.n_atoms, offsets, np.empty(1, np.int64))
         return int(offsets[1]), True
 
     def cut(self, most_frames: int) -> Chunk | None:
         data, n_atoms = self.stream.data, self.n_atoms
         offsets, steps = np.empty(most_frames + 1, np.int64), np.empty(most_frames, np.int64)
-        count, damaged = kernels.xtc.find_frames(data, self.stream.size, n_atoms, offsets, steps)
+        count, damaged = kernels.io.xtc.find_frames(data, self.stream.size, n_atoms, offsets, steps)
         if count == 0:
             if damaged:
                 raise BadFrame(f"its header is damaged, or it does not have {n_atoms} atoms")
@@ -42,7 +42,7 @@ class XtcReader(StreamReader):
 
         def decode(frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
             positions, boxes = np.empty((len(frames), len(atoms), 3)), np.empty((len(frames), 3, 3))
-            good = kernels.xtc.decode_frames(
+            good = kernels.io.xtc.decode_frames(
                 data, offsets[frames], n_atoms, np.append(atoms, n_atoms), positions, boxes
             )
             if good < len(frames):

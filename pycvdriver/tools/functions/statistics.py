@@ -103,10 +103,10 @@ class LogSumExp(Statistic):
 
     def measure(self, rows: Array) -> list[Array]:
         limits = rows.max(axis=1)
-        return [np.where(np.isinf(limits), limits, -kernels.paths.smooth_minima(-rows, 1.0)[0])]
+        return [np.where(np.isinf(limits), limits, -kernels.geometry.paths.smooth_minima(-rows, 1.0)[0])]
 
     def slopes(self, rows: Array, index: int) -> Array:
-        return kernels.paths.smooth_minima(-rows, 1.0)[1]
+        return kernels.geometry.paths.smooth_minima(-rows, 1.0)[1]
 
 
 class CentralMoments(Statistic):

@@ -66,7 +66,7 @@ class Switch:
         data = self.customise(plain)
         if self.d_max is None or self.unstretched:
             return data
-        start, end = kernels.switching.switch_values(data, np.array([0.0, cutoff2]))[0].tolist()
+        start, end = kernels.pairs.switching.switch_values(data, np.array([0.0, cutoff2]))[0].tolist()
         if start == end or not math.isfinite(start - end):
             raise InputError(f"The switching function is {start:g} at 0 and {end:g} at D_MAX; it needs NOSTRETCH.")
         return data._replace(stretch=1 / (start - end), shift=-end * (1 / (start - end)))
@@ -78,7 +78,7 @@ class Switch:
 
     def of_squares(self, r2: Array) -> Array:
         """s and (ds/dr) / r, along a new first axis."""
-        return kernels.switching.switch_values(self.data, flat(r2)).reshape(2, *r2.shape)
+        return kernels.pairs.switching.switch_values(self.data, flat(r2)).reshape(2, *r2.shape)
 
     def of(self, x: Array) -> tuple[Array, Array]:
         """s and ds/dx, of numbers that may be negative."""
@@ -86,7 +86,7 @@ class Switch:
         if start:
             data = data._replace(d0=0.0, cutoff2=min((self.reach - start) ** 2, sys.float_info.max))
         r = np.maximum(x - start, 0.0)
-        values, slopes = kernels.switching.switch_values(data, flat(r * r)).reshape(2, *x.shape)
+        values, slopes = kernels.pairs.switching.switch_values(data, flat(r * r)).reshape(2, *x.shape)
         return values, np.where(slopes == 0, 0.0, slopes * r)
 
 

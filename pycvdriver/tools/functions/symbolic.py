@@ -45,11 +45,13 @@ class Compiled:
         return compile_terms(gradient(work, self._inputs))
 
     def results(self, x: Array) -> Array:
-        return kernels.expression.evaluate(self.program, dense(x).reshape(len(x), -1)).reshape(-1, *x.shape[1:])
+        return kernels.numerics.expression.evaluate(self.program, dense(x).reshape(len(x), -1)).reshape(
+            -1, *x.shape[1:]
+        )
 
     def pull_back(self, x: Array, force: Array) -> Array:
         inputs = np.concatenate([x.reshape(len(x), -1), force.reshape(len(self.terms), -1)])
-        return kernels.expression.evaluate(self.backward_program, dense(inputs)).reshape(x.shape)
+        return kernels.numerics.expression.evaluate(self.backward_program, dense(inputs)).reshape(x.shape)
 
 
 class Expression(Function):

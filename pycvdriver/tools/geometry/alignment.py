@@ -37,12 +37,12 @@ class Alignment:
         self._reference = dense(self.centred[None]), dense(weights[None])
 
     def fit(self, positions: Array) -> Fit:
-        return Fit(*kernels.alignment.superpositions(dense(positions), *self._reference, self.rotates))
+        return Fit(*kernels.geometry.alignment.superpositions(dense(positions), *self._reference, self.rotates))
 
     def forces(self, positions: Array, fit: Fit, on_fit: Fit) -> Array:
         """From forces on the result of `fit`, to those on the fitted atoms."""
         on_rotations = dense(on_fit.rotations) if self.rotates else np.zeros_like(fit.rotations)
-        return kernels.alignment.superposition_forces(
+        return kernels.geometry.alignment.superposition_forces(
             dense(positions), *self._reference, *fit, dense(on_fit.centres), on_rotations
         )
 
@@ -74,11 +74,11 @@ class Deviations:
     def squared(self, positions: Array, wanted: BoolArray | None = None) -> Array:
         """(frames, references); infinite where it is not wanted."""
         wanted = np.ones((len(positions), len(self)), bool) if wanted is None else wanted
-        return kernels.alignment.squared_deviations(dense(positions), *self.data, wanted)
+        return kernels.geometry.alignment.squared_deviations(dense(positions), *self.data, wanted)
 
     def forces(self, positions: Array, force: Array) -> Array:
         """From a force on the result of `squared`, to those on the atoms."""
-        return kernels.alignment.squared_deviation_forces(dense(positions), *self.data, dense(force))
+        return kernels.geometry.alignment.squared_deviation_forces(dense(positions), *self.data, dense(force))
 
 
 def through_root(force: Array, squares: Array) -> Array:

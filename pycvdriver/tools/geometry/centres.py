@@ -61,21 +61,21 @@ class Centring:
 
     def centre(self, inputs: Inputs, whole: Array) -> Array:
         weights = self.weights(inputs)
-        mean = kernels.centers.means(whole, weights)
+        mean = kernels.geometry.centres.means(whole, weights)
         if not self._phases:
             return mean
         cell = inputs.cell.or_unit_cube()
-        circular = cell.from_scaled(kernels.centers.circular_means(cell.to_scaled(inputs.positions), weights))
+        circular = cell.from_scaled(kernels.geometry.centres.circular_means(cell.to_scaled(inputs.positions), weights))
         return np.where(inputs.cell.periodic[:, None, None], circular, mean)
 
     def forces(self, inputs: Inputs, on_centre: Array) -> tuple[Array, Array]:
         """Those on the atoms, and on the weights."""
         weights = self.weights(inputs)
-        on_atoms, on_weights = kernels.centers.mean_forces(self.whole(inputs), weights, on_centre)
+        on_atoms, on_weights = kernels.geometry.centres.mean_forces(self.whole(inputs), weights, on_centre)
         if self._phases:
             cell, periodic = inputs.cell.or_unit_cube(), inputs.cell.periodic
             scaled, pull = cell.to_scaled(inputs.positions), cell.force_to_scaled(on_centre)
-            on_scaled, on_phase_weights = kernels.centers.circular_mean_forces(scaled, weights, pull)
+            on_scaled, on_phase_weights = kernels.geometry.centres.circular_mean_forces(scaled, weights, pull)
             on_atoms[periodic] = cell.force_from_scaled(on_scaled)[periodic]
             on_weights[periodic] = on_phase_weights[periodic]
         return on_atoms, on_weights

@@ -162,10 +162,10 @@ class PairMetric(Metric):
         return cell.lattices, dense(inputs.positions), self._pairs, self._targets
 
     def squared(self, inputs: Inputs) -> Array:
-        return kernels.pair_deviations.squared_deviations(*self._arguments(inputs))
+        return kernels.geometry.drmsd.squared_deviations(*self._arguments(inputs))
 
     def pull_back(self, inputs: Inputs, force: Array) -> Forces:
-        return Forces(None, *kernels.pair_deviations.squared_deviation_forces(*self._arguments(inputs), dense(force)))
+        return Forces(None, *kernels.geometry.drmsd.squared_deviation_forces(*self._arguments(inputs), dense(force)))
 
 
 class ValueMetric(VectorMetric):

@@ -35,11 +35,11 @@ class SmoothPath(NamedTuple):
 
     def evaluate(self, distances: Array) -> list[Array]:
         """The mean of each property, and then the distance from the path."""
-        z, weights = kernels.paths.smooth_minima(dense(distances), self.sharpness)
+        z, weights = kernels.geometry.paths.smooth_minima(dense(distances), self.sharpness)
         return [*(sum_per_frame(weights * numbers) for numbers in self.properties), z]
 
     def pull_back(self, distances: Array, forces: Sequence[Array | None]) -> Array:
-        _, weights = kernels.paths.smooth_minima(dense(distances), self.sharpness)
+        _, weights = kernels.geometry.paths.smooth_minima(dense(distances), self.sharpness)
         total = np.zeros_like(weights) if forces[-1] is None else forces[-1][:, None] * weights
         for numbers, force in zip(self.properties, forces[:-1], strict=True):
             if force is not None:

@@ -12,7 +12,7 @@ from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Domain
 from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.formats.grid import Axis, derivative_names, format_grid, grid_size
-from pycvdriver.kernels.hill_layouts import CHUNK, CUTOFF, POINTS, Profile, Shapes, Sums, patch_size
+from pycvdriver.kernels.grids.layouts import CHUNK, CUTOFF, POINTS, Profile, Shapes, Sums, patch_size
 from pycvdriver.tools.grids.axes import axis_table
 
 EVERYWHERE = (-math.inf, math.inf)
@@ -84,7 +84,7 @@ class HillSums:
 
     def add(self, which: int, centres: Array, heights: Array, factors: Array, profile: Profile | None = None) -> None:
         shapes = shapes_of(factors)
-        kernels.hills.add_hills(
+        kernels.grids.hills.add_hills(
             self.reserve(shapes)._replace(profile=profile or self.arrays.profile),
             which,
             dense(centres),
@@ -108,4 +108,4 @@ class HillSums:
 
     def values_near(self, which: int, traces: Array, x: Array, moved: Array) -> Array:
         """The sum at `moved`, as it was when it was looked up at `x`."""
-        return kernels.hills.values_near(self.arrays, which, dense(traces), dense(x), dense(moved - x))
+        return kernels.grids.hills.values_near(self.arrays, which, dense(traces), dense(x), dense(moved - x))

@@ -18,7 +18,7 @@ from pycvdriver.core.input.keywords import Positive, PositiveCount, keyword, one
 from pycvdriver.core.numerics.plumed_rounding import six_digits
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.grid import Axis, grid_size
-from pycvdriver.kernels.hill_layouts import CUTOFF
+from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.grids.axes import new_axis, on_grid, spans_domain
 from pycvdriver.tools.grids.kde_kernels import DISCRETE, GAUSSIAN, GAUSSIAN_BIN, TRIANGULAR_BIN, Smoothing

@@ -11,7 +11,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
-from pycvdriver.kernels.hill_layouts import CUTOFF, PERIOD
+from pycvdriver.kernels.grids.layouts import CUTOFF, PERIOD
 from pycvdriver.language.expressions import parse_real
 from pycvdriver.language.terms import Term, gradient, term
 from pycvdriver.tools.functions.histogram_bead import Window
@@ -71,7 +71,7 @@ class Smoothing:
         heights = self._counted(x, heights)
         tables[(np.isnan(x).any(axis=0) & (heights != 0)).any(axis=1)] = np.nan
         if self._kind == DISCRETE or (self._kind == GAUSSIAN and self._is_diagonal):
-            kernels.densities.add_samples(self._table, self._precisions, self._reach, dense(x), heights, tables)
+            kernels.grids.kde.add_samples(self._table, self._precisions, self._reach, dense(x), heights, tables)
             return
         for table, own, weights in zip(tables, np.moveaxis(x, 1, 0), heights, strict=True):
             own, weights = own[:, weights != 0], weights[weights != 0]

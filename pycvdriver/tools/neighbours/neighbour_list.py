@@ -44,7 +44,9 @@ class ChoosesPairs(Action):
         """The pairs within NL_CUTOFF on one frame. `ids`, unless empty, keeps an atom from pairing with itself."""
         size_a = len(self.group_a)
         if not self.paired:
-            return kernels.neighbours.pairs_within(cell.lattices, positions[None], 0, size_a, ids, self.list_cutoff)
+            return kernels.pairs.neighbours.pairs_within(
+                cell.lattices, positions[None], 0, size_a, ids, self.list_cutoff
+            )
         vectors = cell.minimum_image((positions[size_a:] - positions[:size_a])[None])[0]
         left_out = (vectors * vectors).sum(axis=1) > self.list_cutoff**2
         return np.delete(self.matched_pairs(), left_out | (ids[:size_a] == ids[size_a:] if len(ids) else False), axis=0)

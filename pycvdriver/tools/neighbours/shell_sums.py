@@ -42,12 +42,12 @@ class _ShellSums(Differentiable):
         return cell.lattices, inputs.positions, self.switch.data, self.switch.reach, program, own, other
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return list(np.moveaxis(kernels.shells.shell_sums(*self._operands(inputs, self._compiled.program)), 2, 0))
+        return list(np.moveaxis(kernels.pairs.shells.shell_sums(*self._operands(inputs, self._compiled.program)), 2, 0))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         on_sums = _side_by_side(forces, len(inputs.steps), self.species.shape[0])
         operands = self._operands(inputs, self._compiled.backward_program)
-        on_atoms, virial, *on_data = kernels.shells.shell_forces(*operands, on_sums)
+        on_atoms, virial, *on_data = kernels.pairs.shells.shell_forces(*operands, on_sums)
         on_args = [column for table in on_data for column in np.moveaxis(table, 2, 0)]
         return Forces([f.reshape(x.shape) for f, x in zip(on_args, inputs.args, strict=True)], on_atoms, virial)
 

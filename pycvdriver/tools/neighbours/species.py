@@ -52,19 +52,19 @@ class Species(NamedTuple):
         while True:
             self.require_room(slots)
             keys = np.full((len(positions), slots), -1)
-            needed = kernels.bonds.list_bonds(cell.lattices, positions, len(self.centres), cutoff, keys)
+            needed = kernels.pairs.bonds.list_bonds(cell.lattices, positions, len(self.centres), cutoff, keys)
             if needed <= slots:
                 return indices(keys[:, : max(1, needed)])
             slots = needed
 
     def vectors(self, positions: Array, cell: Cell, keys: Array | IntArray) -> Array:
         """(3, frames, slots)."""
-        return kernels.bonds.bond_vectors(cell.lattices, positions, len(self.centres), indices(keys))
+        return kernels.pairs.bonds.bond_vectors(cell.lattices, positions, len(self.centres), indices(keys))
 
     def forces(self, keys: Array | IntArray, vectors: Array, pulls: Array) -> Forces:
         """From the forces on the vectors."""
         on_atoms, virial = np.zeros((len(keys), len(self.atoms), 3)), np.zeros((len(keys), 3, 3))
-        kernels.bonds.bond_forces(len(self.centres), indices(keys), vectors, dense(pulls), on_atoms, virial)
+        kernels.pairs.bonds.bond_forces(len(self.centres), indices(keys), vectors, dense(pulls), on_atoms, virial)
         return Forces(None, on_atoms, virial)
 
     def shells(self, keys: IntArray) -> Iterator[tuple[IntArray, IntArray]]:

@@ -1,0 +1,12 @@
+"""Hills and samples on grids."""
+
+from typing import TYPE_CHECKING
+
+from pycvdriver.kernels import import_on_use
+
+if TYPE_CHECKING:
+    from pycvdriver.kernels.grids import hills as hills
+    from pycvdriver.kernels.grids import kde as kde
+    from pycvdriver.kernels.grids import splines as splines
+else:
+    __getattr__ = import_on_use(__name__)

@@ -1,0 +1,14 @@
+"""Decoding trajectories, and numbers to and from text."""
+
+from typing import TYPE_CHECKING
+
+from pycvdriver.kernels import import_on_use
+
+if TYPE_CHECKING:
+    from pycvdriver.kernels.io import labels as labels
+    from pycvdriver.kernels.io import parse_numbers as parse_numbers
+    from pycvdriver.kernels.io import printing as printing
+    from pycvdriver.kernels.io import tables as tables
+    from pycvdriver.kernels.io import xtc as xtc
+else:
+    __getattr__ = import_on_use(__name__)

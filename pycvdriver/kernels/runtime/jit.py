@@ -1,0 +1,57 @@
+"""The decorators that compile kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from pycvdriver.kernels.runtime import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A cast that Numba needs, and that the type checker should see as a plain integer. `signed(0)` also
+# keeps Numba from compiling a callee once more for the literal 0.
+signed = cast(Callable[[Any], int], np.int64)
+# Likewise for the literals True and False.
+boolean = cast(Callable[[bool], bool], np.bool_)
+
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Helpers allocate nothing, so they can do without reference counts, which are atomic and slow.
+_HELPER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """A cached function that Python calls. Its arithmetic is strict IEEE."""
+    dispatcher: Any = _compiled(function, fastmath=False, **_COMMON)
+    dispatcher._cache = cache.KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def subroutine(function: Function) -> Function:
+    """A function that only kernels call, and that may allocate arrays."""
+    return _compiled(function, fastmath=False, _nrt=True, no_cpython_wrapper=True, **_COMMON)
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call, and that allocates nothing."""
+    return _compiled(function, fastmath=False, forceinline=False, **_HELPER)
+
+
+def inline(function: Function) -> Function:
+    """A helper that is small enough to be copied into every caller."""
+    return _compiled(function, fastmath=False, forceinline=True, **_HELPER)
+
+
+def fused(function: Function) -> Function:
+    """An inline helper whose multiplications and additions may be fused."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True, **_HELPER)
+
+
+def reordered(function: Function) -> Function:
+    """An inline helper whose sums may be reordered, so that they vectorise. Never sum over frames in one."""
+    return _compiled(function, fastmath={"contract", "reassoc", "nsz"}, forceinline=True, **_HELPER)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**options)(function))
