@@ -13,7 +13,7 @@ from types import ModuleType
 
 from pycvdriver.errors import InputError, PycvdriverError, UserCodeError
 
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE = Path(__file__).parents[2]
 _OURS = (
     f"{_PACKAGE}{os.sep}",
     f"{_PACKAGE.parent / 'plumedCommunications'}{os.sep}",
