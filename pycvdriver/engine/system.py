@@ -8,7 +8,8 @@ import numpy as np
 from pycvdriver.core.topology.atom_table import System
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
-from pycvdriver.formats.masses import each_atom_once, element_masses, read_mass_table, read_pdb_masses
+from pycvdriver.formats.mass_table import each_atom_once, read_mass_table, read_pdb_masses
+from pycvdriver.formats.masses import element_masses
 from pycvdriver.formats.trajectory.base import Reader
 
 _log = logging.getLogger(__name__)

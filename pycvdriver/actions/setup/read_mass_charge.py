@@ -10,7 +10,7 @@ from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import keyword
 from pycvdriver.errors import InputError, located
-from pycvdriver.formats.masses import each_atom_once, read_mass_table, read_pdb_masses
+from pycvdriver.formats.mass_table import each_atom_once, read_mass_table, read_pdb_masses
 
 
 @action("READMASSCHARGE")
