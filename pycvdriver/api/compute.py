@@ -19,6 +19,7 @@ from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.output_file import text_stream
 from pycvdriver.formats.rows import check_number_format
+from pycvdriver.formats.topology import from_mdtraj
 
 if TYPE_CHECKING:
     import distributed
@@ -38,6 +39,7 @@ def compute(
     masses: ArrayLike | None = None,
     charges: ArrayLike | None = None,
     top: Union[Path, "mdtraj.Topology", None] = None,
+    whole: bool = False,
     pdb: Path | None = None,
     mc: Path | None = None,
     natoms: int | None = None,
@@ -111,7 +113,8 @@ def compute(
         masses=None if masses is None else real_array(masses, "masses"),
         charges=None if charges is None else real_array(charges, "charges"),
         top="the topology" if is_mdtraj(top, "Topology") else _path(top),
-        topology=top if is_mdtraj(top, "Topology") else None,
+        topology=from_mdtraj("the topology", top) if is_mdtraj(top, "Topology") else None,
+        whole=whole,
         pdb=_path(pdb),
         mc=_path(mc),
         natoms=natoms,

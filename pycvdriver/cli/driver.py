@@ -21,7 +21,7 @@ UNSUPPORTED_FLAGS = (
     *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
 )
 _WITH_OR_WITHOUT_VALUE: dict[str, Any] = {"is_flag": False, "flag_value": "given"}
-_ABOUT_ATOMS = ("top", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
+_ABOUT_ATOMS = ("top", "whole", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
 _LARGEST_STEP = 2**53
 _FRAME = click.IntRange(0, _LARGEST_STEP)
 
@@ -72,7 +72,8 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
     help="A trajectory, by its extension; - is standard input. Repeat it to join several.",
 )
 @_format_and_refused_options
-@click.option("--top", **A_FILE, help="A topology, for masses and for formats that need one.")
+@click.option("--top", **A_FILE, help="A topology, for masses, charges, names and bonds.")
+@click.option("--whole", is_flag=True, help="Make molecules whole by the bonds of --top, before any action.")
 @click.option("--pdb", **A_FILE, help="A PDB file whose occupancies are masses, and betas charges.")
 @click.option("--mc", **A_FILE, help="A table of masses and charges, as DUMPMASSCHARGE writes it.")
 @click.option("--natoms", type=click.IntRange(0), help="The number of atoms, if the trajectory does not say.")

@@ -16,6 +16,7 @@ from pycvdriver.engine.plan import Plan
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Source
 from pycvdriver.engine.system import describe_system
+from pycvdriver.engine.whole import whole_molecules
 from pycvdriver.formats.topology import load_topology
 from pycvdriver.language.items import choosing_replica
 from pycvdriver.language.statements import parse_statements
@@ -33,7 +34,8 @@ class Job:
             unless_it_is_valid.push(self.scope.open_files)
             # As in a run, absurd numbers become NaN or infinity, which get an error or a warning of ours.
             with np.errstate(all="ignore"):
-                self.actions = build_actions(statements, self.scope)
+                self.actions = whole_molecules(topology, self.scope) if settings.whole else []
+                self.actions += build_actions(statements, self.scope)
             for output in (action for action in self.actions if isinstance(action, Output)):
                 output.path = settings.replica.own(output.path)
             wanted = settings.values, settings.gradients

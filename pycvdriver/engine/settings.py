@@ -25,6 +25,7 @@ class Settings:
     plumed: str = "plumed.dat"
     trajectories: tuple[TrajectoryFile, ...] = ()
     top: str | None = None
+    whole: bool = False
     pdb: str | None = None
     mc: str | None = None
     natoms: int | None = None

@@ -10,6 +10,7 @@ from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.mass_table import each_atom_once, read_mass_table, read_pdb_masses
 from pycvdriver.formats.masses import element_masses
+from pycvdriver.formats.topology.through_mdtraj import to_mdtraj
 from pycvdriver.formats.trajectory.base import Reader
 
 _log = logging.getLogger(__name__)
@@ -24,7 +25,8 @@ def describe_system(settings: Settings, reader: Reader | None, topology: Any) ->
     unknown = 1.0 if reader is None and settings.parse_only else np.nan
     masses = charges = np.broadcast_to(unknown, count)
     if topology is not None:
-        masses = element_masses(topology)
+        masses = element_masses(to_mdtraj(topology)) if topology.masses is None else topology.masses
+        charges = charges if topology.charges is None else topology.charges
     if settings.pdb or settings.mc:
         masses, charges = masses.copy(), charges.copy()
     for path, read in ((settings.pdb, read_pdb_masses), (settings.mc, read_mass_table)):

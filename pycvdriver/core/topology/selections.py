@@ -11,6 +11,7 @@ from pycvdriver.core.topology import residues
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.errors import InputError, did_you_mean, missing_extra
 from pycvdriver.formats.topology import load_topology
+from pycvdriver.formats.topology.through_mdtraj import to_mdtraj
 from pycvdriver.language.items import value_text
 
 Warn = Callable[[str], None]
@@ -100,7 +101,7 @@ def _by_expression(structure: Structure, language: str, expression: str) -> list
 
 def _with_mdtraj(structure: Structure, expression: str) -> tuple[int, IntArray]:
     if structure.topology is None:
-        structure.topology = load_topology(structure.path)
+        structure.topology = to_mdtraj(load_topology(structure.path))
     return structure.topology.n_atoms, structure.topology.select(expression)
 
 

@@ -18,7 +18,6 @@ from pycvdriver.language.atom_lists import parse_atom_list
 # A residue number, and its chain; None stands for any chain.
 Residue = tuple[int, str | None]
 _LONGEST_RANGE = 10**7
-_NUMBERED_FORMATS = (".gro", ".psf", ".pdb", ".pdb.gz", ".cif", ".pdbx")
 
 
 @dataclass(eq=False)
@@ -60,15 +59,10 @@ class Structure:
                 model = read_structure(path)
                 if len(model.records) == len(ids):
                     model.atoms = ids
-                    return replace(cls.from_pdb(model), topology=topology)
-        owners = [atom.residue for atom in topology.atoms]
-        numbers = np.array([residue.resSeq for residue in owners], np.int64)
-        if not path.lower().endswith(_NUMBERED_FORMATS) and all(r.resSeq == r.index for r in topology.residues):
-            # Where a format has no residue numbers, mdtraj counts from 0, and AMBER from 1.
-            numbers += 1
-        names, kinds = [atom.name for atom in topology.atoms], [residue.name for residue in owners]
-        chains = [(residue.chain.chain_id or "").strip() for residue in owners]
-        return cls(path, ids, names, kinds, kinds, numbers, chains, lambda: load_positions(path), topology=topology)
+                    return replace(cls.from_pdb(model), topology=topology.mdtraj_topology)
+        columns = topology.names, topology.residue_names, topology.residue_names, topology.residue_numbers
+        chains = topology.chains or [""] * len(ids)
+        return cls(path, ids, *columns, chains, lambda: load_positions(path), topology=topology.mdtraj_topology)
 
     def rows_of(self, ids: IntArray) -> IntArray:
         """-1 for an atom that the file lacks."""

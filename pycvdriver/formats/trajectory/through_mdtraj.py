@@ -14,6 +14,7 @@ from mdtraj.formats.registry import FormatRegistry
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import TrajectoryError, missing_extra
 from pycvdriver.formats.stream import STANDARD_INPUT
+from pycvdriver.formats.topology.through_mdtraj import to_mdtraj
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader, Span, as_typed, naming_frame
 from pycvdriver.formats.trajectory.boxes import box_from_cell
 from pycvdriver.formats.trajectory.hoomd import hoomd_boxes
@@ -43,7 +44,7 @@ class MdtrajReader(Reader):
         elif kind == "mol2" and Path(path).read_bytes().count(b"@<TRIPOS>MOLECULE") > 1:
             raise TrajectoryError(f"{path} holds several molecules, and mdtraj would read only one of them.")
         else:
-            options = {"top": hints.topology} if kind in _NEED_TOPOLOGY else {}
+            options = {"top": to_mdtraj(hints.topology)} if kind in _NEED_TOPOLOGY else {}
             whole = FormatRegistry.loaders[f".{kind}"](path, **options)
             self._take((whole.xyz, whole.unitcell_lengths, whole.unitcell_angles))
             if kind in ("gsd", "hoomdxml"):

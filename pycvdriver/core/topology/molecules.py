@@ -1,0 +1,46 @@
+"""Which atoms make a molecule, and the order in which to walk along its bonds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pycvdriver.arrays import IntArray
+
+
+class SpanningTrees(NamedTuple):
+    """Some molecules. The links and closures are pairs of rows of `atoms`."""
+
+    atoms: IntArray
+    # (atom, parent), each parent before its children. A molecule's first atom has no parent.
+    links: IntArray
+    # The bonds that close rings.
+    closures: IntArray
+
+
+def molecule_labels(count: int, bonds: IntArray) -> IntArray:
+    """For each atom, a number that it shares with all that bonds join it to."""
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(bonds), bool), bonds.T.astype(np.int32)), (count, count))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.int64)
+
+
+def spanning_trees(count: int, bonds: IntArray, wanted: IntArray) -> SpanningTrees:
+    """Of the molecules that hold any of the wanted atoms."""
+    from scipy.sparse import coo_array, csgraph
+
+    labels = molecule_labels(count, bonds)
+    kept = np.isin(labels, labels[wanted])
+    atoms = np.flatnonzero(kept)
+    bonds = np.searchsorted(atoms, bonds[kept[bonds[:, 0]]])
+    if not len(bonds):
+        return SpanningTrees(atoms, bonds, bonds)
+    # One search covers all molecules if their first atoms are chained. Depth first, it stays close in memory.
+    roots = np.sort(np.unique(labels[atoms], return_index=True)[1])
+    edges = np.concatenate([bonds, np.column_stack([roots[:-1], roots[1:]])])
+    edges = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
+    graph = coo_array((np.ones(len(edges)), edges.T), (len(atoms), len(atoms))).tocsr()
+    order, parents = csgraph.depth_first_order(graph, 0)
+    children = order[~np.isin(order, roots)]
+    closing = (parents[bonds[:, 0]] != bonds[:, 1]) & (parents[bonds[:, 1]] != bonds[:, 0])
+    return SpanningTrees(atoms, np.column_stack([children, parents[children]]).astype(np.int64), bonds[closing])

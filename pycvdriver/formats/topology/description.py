@@ -1,0 +1,65 @@
+"""What a topology states about the atoms. What must be inferred from their names is in `core.topology`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pycvdriver.arrays import Array, IntArray
+
+
+@dataclass(eq=False)
+class Topology:
+    """Each list and array has a row for each atom, in the trajectory's order. What the file lacks is None or empty."""
+
+    path: str
+    names: list[str]
+    residue_names: list[str]
+    residue_numbers: IntArray
+    insertion_codes: list[str] = field(default_factory=list)
+    chains: list[str] = field(default_factory=list)
+    segments: list[str] = field(default_factory=list)
+    # The atoms that follow a TER record, or whatever else ends a chain.
+    chain_starts: list[int] = field(default_factory=list)
+    # The letters that tell an atom's alternative locations apart.
+    alternative_locations: list[str] = field(default_factory=list)
+    # Symbols, empty for an atom that has none.
+    elements: list[str] = field(default_factory=list)
+    # mdtraj fills in elements from the names, and does not say where it has done so.
+    elements_may_be_guesses: bool = False
+    # In amu and e. NaN for an atom that has none.
+    masses: Array | None = None
+    charges: Array | None = None
+    # (bonds, 2). A force field's topology lists them all; a PDB file leaves out those of standard residues.
+    bonds: IntArray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    lists_all_bonds: bool = False
+    # α, β and γ in degrees. NaN for an angle that the file of an oblique cell leaves open.
+    cell_angles: tuple[float, float, float] | None = None
+    # (atoms, 3) in nm. They are read only if an action needs them.
+    read_positions: Callable[[], Array] | None = None
+    # The library's own object, if the topology came as one.
+    mdtraj_topology: Any = None
+    mdanalysis_atoms: Any = None
+
+    @property
+    def n_atoms(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def residue_starts(self) -> IntArray:
+        """The first atom of each residue, and then the number of atoms."""
+        starts = np.ones(self.n_atoms + 1, bool)
+        starts[1:-1] = np.diff(self.residue_numbers) != 0
+        for column in filter(None, (self.residue_names, self.insertion_codes, self.chains, self.segments)):
+            labels = np.array(column, object)
+            starts[1:-1] |= labels[1:] != labels[:-1]
+        starts[self.chain_starts] = True
+        return np.flatnonzero(starts)
+
+    @cached_property
+    def residue_indices(self) -> IntArray:
+        """Each atom's residue, counted from zero."""
+        sizes = np.diff(self.residue_starts)
+        return np.repeat(np.arange(len(sizes)), sizes)
