@@ -137,3 +137,14 @@ def test_a_bad_colvar_file(text, message):
     Path("COLVAR").write_text(text)
     with pytest.raises(InputError, match=message):
         read_colvar("COLVAR")
+
+
+def test_a_value_labelled_time_does_not_replace_the_time(caplog):
+    positions = np.array([[[0, 0, 0], [5.0, 0, 0]]] * 2)
+    assert list(compute("time: TIME", positions, timestep=2)) == ["time"]
+    assert "WARNING" not in caplog.text
+    computed = compute("time: DISTANCE ATOMS=1,2\nPRINT ARG=time FILE=out", positions, timestep=2, gradients=True)
+    for result in (computed, read_colvar("out")):
+        np.testing.assert_equal(dict(result), {"time": [0, 2], "time_": [5, 5]})
+    assert list(computed.gradients) == ["time_"]
+    assert 'result["time_"]' in caplog.text

@@ -107,3 +107,22 @@ def test_plot_formats(kind, start):
     write_colvar("COLVAR", {"a$^$": [1, np.nan, 3], "flat": [2, 2, 2], "none": [np.inf] * 3})
     assert invoke(f"plot COLVAR -o out.{kind}").exit_code == 0
     assert Path(f"out.{kind}").read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("size", [1.7e308, 1e200, 1e17, 5e-324])
+@pytest.mark.parametrize("kind", ["series", "curve", "map"])
+def test_plot_takes_any_finite_number(size, kind):
+    pytest.importorskip("matplotlib")
+    axes = {"series": "", "curve": "x", "map": "xy"}[kind]
+    sets = "".join(f"#! SET min_{a} 0\n#! SET max_{a} 1\n#! SET nbins_{a} 2\n#! SET periodic_{a} false\n" for a in axes)
+    places = {"series": [-size, 0, 0, size], "curve": [0, 1], "map": ["0 0", "1 0", "0 1", "1 1"]}[kind]
+    rows = "".join(f"{place} {size * (-1) ** i} {size}\n" for i, place in enumerate(places))
+    Path("in").write_text(f"#! FIELDS {' '.join(axes) or 'time'} free error\n{sets}{rows}")
+    assert invoke("plot in -o out.svg").exit_code == 0
+    assert ("free / 1e" in Path("out.svg").read_text()) == (size != 1e17)
+
+
+@pytest.mark.parametrize(("flags", "warns"), [("", True), ("--bias m.rbias", False)])
+def test_fes_names_a_bias_that_it_was_not_told_to_undo(flags, warns):
+    write_colvar("COLVAR", {"x": np.arange(20.0), "m.rbias": np.zeros(20)})
+    assert ("has m.rbias, but no --bias" in invoke(f"fes COLVAR --cv x --kt 1 {flags}").stderr) == warns

@@ -1,5 +1,6 @@
 """Values over time, whether computed or read from a file."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -11,10 +12,12 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.file_domains import domain_in
 from pycvdriver.core.data.value import Value
 from pycvdriver.errors import did_you_mean, missing_extra
-from pycvdriver.formats.colvar import read_columns
+from pycvdriver.formats.colvar import VALUE_LABELLED_TIME, ColvarReader, read_columns
 
 if TYPE_CHECKING:
     import pandas
+
+_log = logging.getLogger(__name__)
 
 
 class ByName(dict[str, Array]):
@@ -75,12 +78,33 @@ class Result(Mapping[str, Array]):
         return pandas.DataFrame(columns)
 
 
+def result_of(
+    times: Array, arrays: dict[Value, Array], on_atoms: dict[Value, Array], on_box: dict[Value, Array], atoms: IntArray
+) -> Result:
+    names = {value: value.name for value in arrays}
+    for value, array in arrays.items():
+        if value.name == "time" and not np.array_equal(array, times):
+            names[value] = VALUE_LABELLED_TIME
+            while any(other.name == names[value] for other in arrays):
+                names[value] += "_"
+            _log.warning('result["time"] is the time, so the value labelled time is result["%s"].', names[value])
+    return Result(
+        {"time": times} | {names[value]: array for value, array in arrays.items()},
+        {names[value]: value.domain.ends for value in arrays if value.domain},
+        {names[value]: array for value, array in on_atoms.items()},
+        {names[value]: array for value, array in on_box.items()},
+        atoms,
+    )
+
+
 def read_colvar(path: str | os.PathLike[str]) -> Result:
     """The columns of a COLVAR file.
 
     Headers may repeat, as a restart leaves them. If they change, a column is NaN in the rows that
-    lack it. A last row that was only half written is dropped, with a warning in the log.
+    lack it. A row that a crash left half written is dropped, with a warning in the log.
     """
-    columns, constants = read_columns(os.fspath(path))
+    columns, constants = read_columns(ColvarReader(os.fspath(path)))
     domains = {name: domain_in(constants, name) for name in columns if f"min_{name}" in constants}
+    if VALUE_LABELLED_TIME in columns and "time" in domains:
+        domains[VALUE_LABELLED_TIME] = domains.pop("time")
     return Result(columns, {name: domain.ends for name, domain in domains.items() if domain})

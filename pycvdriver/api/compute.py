@@ -8,7 +8,7 @@ from typing import IO, TYPE_CHECKING, Any, Union
 
 from numpy.typing import ArrayLike
 
-from pycvdriver.api.colvar import Result
+from pycvdriver.api.colvar import Result, result_of
 from pycvdriver.api.in_memory import is_mdtraj, real_array, trajectories_and_box
 from pycvdriver.cluster import run_on_cluster
 from pycvdriver.core.input.frame_range import FrameRange
@@ -146,13 +146,7 @@ def compute(
     if driver.job.collector is None:
         return Result({})
     times, arrays, on_atoms, on_box, atoms = driver.job.collector.collected()
-    return Result(
-        {"time": times} | {value.name: array for value, array in arrays.items()},
-        {value.name: value.domain.ends for value in arrays if value.domain},
-        {value.name: array for value, array in on_atoms.items()},
-        {value.name: array for value, array in on_box.items()},
-        atoms,
-    )
+    return result_of(times, arrays, on_atoms, on_box, atoms)
 
 
 def _input(plumed: Path, replica: Replica) -> dict[str, Any]:

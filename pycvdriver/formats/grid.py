@@ -12,10 +12,11 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.errors import InputError, Location, did_you_mean, located
-from pycvdriver.formats.colvar import Constants, read_columns
+from pycvdriver.formats.colvar import ColvarReader, Constants, read_columns
 from pycvdriver.formats.rows import RowFormat, fields_line
 
 MOST_GRID_POINTS = 100_000_000
+_ROWS_AT_A_TIME = 2**16
 
 
 class Axis(NamedTuple):
@@ -77,16 +78,24 @@ def format_grid(
         f"#! SET periodic_{axis.name} {'true' if axis.periodic else 'false'}\n"
         for axis in axes
     )
-    header += remarks
-    flat = np.arange(grid_size(axes)) if indices is None else indices
-    table = np.column_stack([grid_points(axes, flat), *columns.values()])
-    rows = RowFormat(f" {number_format}" * table.shape[1] + "\n").render(table)
-    if len(axes) == 1 or (dumpgrid and len(axes) > 2):
-        return header.encode() + rows.data
-    # For gnuplot, a blank line goes before each point that is first along the last axis but one.
-    along = flat // math.prod(axis.points for axis in axes[:-2]) % axes[-2].points
-    breaks = np.append(0, rows.ends)[:-1][(along == 0) & (flat > 0)]
-    return header.encode() + np.insert(np.frombuffer(rows.data, np.uint8), breaks, ord("\n")).tobytes()
+    parts, count = [(header + remarks).encode()], grid_size(axes) if indices is None else len(indices)
+    row_format = RowFormat(f" {number_format}" * (len(axes) + len(columns)) + "\n")
+    for start in range(0, count, _ROWS_AT_A_TIME):
+        some = slice(start, min(start + _ROWS_AT_A_TIME, count))
+        flat = np.arange(some.start, some.stop) if indices is None else indices[some]
+        rows = row_format.render(np.column_stack([grid_points(axes, flat), *(c[some] for c in columns.values())]))
+        text = np.frombuffer(rows.data, np.uint8)
+        if len(axes) == 2 or (len(axes) > 2 and not dumpgrid):
+            # For gnuplot, a blank line goes before each point that is first along the last axis but one.
+            along = flat // math.prod(axis.points for axis in axes[:-2]) % axes[-2].points
+            text = np.insert(text, np.append(0, rows.ends)[:-1][(along == 0) & (flat > 0)], ord("\n"))
+        parts.append(text.tobytes())
+    return b"".join(parts)
+
+
+def bytes_to_format(axes: Sequence[Axis], columns: int, number_format: str) -> int:
+    """The memory that `format_grid` takes: the text in parts, and then joined."""
+    return 2 * grid_size(axes) * (len(axes) + columns) * (1 + len(number_format % -1.2345678901234567))
 
 
 class GridFile(NamedTuple):
@@ -113,7 +122,7 @@ class GridFile(NamedTuple):
 
 def read_grid(path: str, parse_real: Callable[[str], float]) -> GridFile:
     """`parse_real` reads an end such as "-pi". Of several grids in one file, the last counts."""
-    return grid_from(path, *read_columns(path), parse_real)
+    return grid_from(path, *read_columns(ColvarReader(path, needs_every_row=True)), parse_real)
 
 
 def grid_from(

@@ -9,6 +9,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.colvar import ColvarReader, Header
 from pycvdriver.formats.rows import fields_line
+from pycvdriver.formats.table_kinds import TableKind, kind_of, wrong_kind
 
 _KERNELS = {"stretched-gaussian": True, "gaussian": False, "truncated-gaussian": False}
 
@@ -61,6 +62,8 @@ def _choice(header: Header, name: str, choices: dict[str, bool], default: str) -
 def read_hills(reader: ColvarReader, names: Sequence[str]) -> Iterator[Hills]:
     while reader.has_rows():
         header, d = reader.header, len(names)
+        if kind_of(header) is not TableKind.HILLS:
+            raise wrong_kind(header, TableKind.HILLS)
         if sorted(found := variables_in(header)) != sorted(names):
             raise InputError(f"These hills are of {', '.join(found[:20])}, not {', '.join(names)}.", header.location)
         multivariate = _choice(header, "multivariate", {"true": True, "false": False}, "false")

@@ -68,16 +68,20 @@ def _finite(text: str, location: Location) -> float:
 
 
 def read_sections(path: str, may_be_cut: bool = False) -> Iterator[Section]:
-    """Those with rows. If the file `may_be_cut`, a last row that a killed job left unfinished is dropped."""
+    """Those with rows. Unless the file `may_be_cut`, the last section must have lost no row in a crash."""
     section = None
     with closing(ColvarReader(path)) as reader:
-        while reader.has_rows() and (row := reader.read_line(may_be_cut)):
+        while reader.has_rows():
+            if not (row := reader.read_line()):
+                continue
             if section is None or section.header is not reader.header:
                 yield from filter(None, [section])
                 section = Section(reader.header)
             section.rows.append(row)
     if section is None:
         raise InputError(f"{path} has no rows.")
+    if not may_be_cut and reader.latest_loss and reader.latest_loss[0] is section.header:
+        raise InputError("This table is cut short, and all its rows are needed.", reader.latest_loss[1])
     yield section
 
 

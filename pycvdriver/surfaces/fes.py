@@ -1,7 +1,9 @@
 """A reweighted free-energy surface from a COLVAR, with errors from blocks of consecutive rows."""
 
+import itertools
 import logging
 import math
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -12,11 +14,12 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.data.file_domains import check_domain, domain_in
-from pycvdriver.core.data.size_limits import require_room
+from pycvdriver.core.data.size_limits import require_memory
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.columns import ColumnReader
-from pycvdriver.formats.grid import Axis, format_grid, grid_size
+from pycvdriver.formats.grid import Axis, bytes_to_format, format_grid, grid_size
 from pycvdriver.formats.output_file import whole_file
+from pycvdriver.formats.table_kinds import expect_samples
 from pycvdriver.surfaces.extent import Extent, Span
 from pycvdriver.tools.grids.kde_kernels import DISCRETE, GAUSSIAN, Smoothing
 
@@ -24,8 +27,10 @@ _log = logging.getLogger(__name__)
 _ROWS_AT_A_TIME = 2**17
 _BINS_BY_DIMENSION = {1: 100, 2: 50}
 _FEWEST_BINS = 20
+_WORKING_GRIDS = 8
 # Five widths, beyond which a Gaussian holds a millionth of its weight.
 _CUTOFF = 12.5
+_BIAS_FIELD = re.compile(r"(.*[._])?r?bias(-[0-9]+)?")
 
 
 class _Samples:
@@ -35,11 +40,15 @@ class _Samples:
         self._spool, self.count, d = spool, 0, len(variables)
         self.lowest, self.highest = np.full(d + 1, np.inf), np.full(d + 1, -np.inf)
         with closing(ColumnReader(path)) as reader:
+            expect_samples(reader.header)
+            # Those of the file, whether or not they are used.
+            self.bias_fields: dict[str, None] = {}
             self.names, biases = ([reader.field(name) for name in names] for names in (variables, biases))
             if len({*self.names, *biases}) < d + len(biases):
                 raise InputError("--cv and --bias name a column twice.")
             self.domains = [domain_in(reader.header.constants, name) for name in self.names]
             for numbers, lines in reader.chunks([*self.names, *biases]):
+                self.bias_fields |= dict.fromkeys(filter(_BIAS_FIELD.fullmatch, reader.header.fields))
                 for name, domain in zip(self.names, self.domains, strict=True):
                     check_domain(reader.header, name, domain)
                 numbers, lines, skip = numbers[skip:], lines[skip:], max(skip - len(lines), 0)
@@ -98,6 +107,11 @@ class Fes:
                 raise InputError(
                     f"{self.colvar} has {samples.count} rows to use, which is too few for {self.blocks} blocks."
                 )
+            if not self.bias and (unused := [field for field in samples.bias_fields if field not in samples.names]):
+                _log.warning(
+                    "%s has %s, but no --bias was given. Without it, the surface is that of the biased run.",
+                    *(self.colvar, ", ".join(unused[:5])),
+                )
             axes = self.extent.axes(samples.spans())
             histograms, weights, squares = self._accumulate(samples, axes)
         if not histograms.any():
@@ -116,19 +130,21 @@ class Fes:
 
     def _accumulate(self, samples: _Samples, axes: list[Axis]) -> tuple[Array, Array, float]:
         """Each block's histogram and weight, and the sum of the squared weights."""
-        shape, metric = (
-            (self.blocks, 1 + len(axes), grid_size(axes)),
-            np.diag(np.array(self.sigma or [np.inf] * len(axes)) ** -2.0),
-        )
-        require_room(math.prod(shape) // 4, f"{self.blocks} grids of {shape[2]:,} points", "Use fewer bins or blocks.")
+        points, metric = grid_size(axes), np.diag(np.array(self.sigma or [np.inf] * len(axes)) ** -2.0)
+        size = 8 * points * (self.blocks + len(axes) + _WORKING_GRIDS) + bytes_to_format(axes, 2, self.fmt)
+        require_memory(size, f"{self.blocks} grids of {points:,} points", "Use fewer bins or blocks.")
         smoothing = Smoothing(axes, GAUSSIAN if self.sigma else DISCRETE, None, metric, _CUTOFF, bool(self.sigma))
-        tables, totals, squares = np.zeros(shape), np.zeros(self.blocks), 0.0
-        for block, rows in samples.blocks(self.blocks):
-            weights = np.exp((rows[:, -1] - samples.highest[-1]) / self.kt)
-            smoothing.add(tables[block : block + 1], rows.T[:-1, None], weights[None])
-            totals[block] += weights.sum()
-            squares += weights @ weights
-        return tables[:, 0], totals, squares
+        histograms, totals, squares = np.zeros((self.blocks, points)), np.zeros(self.blocks), 0.0
+        with_slopes = np.zeros((1, 1 + len(axes), points))
+        for block, parts in itertools.groupby(samples.blocks(self.blocks), key=lambda part: part[0]):
+            with_slopes[:] = 0
+            for _, rows in parts:
+                weights = np.exp((rows[:, -1] - samples.highest[-1]) / self.kt)
+                smoothing.add(with_slopes, rows.T[:-1, None], weights[None])
+                totals[block] += weights.sum()
+                squares += weights @ weights
+            histograms[block] = with_slopes[0, 0]
+        return histograms, totals, squares
 
     def _surface(self, axes: list[Axis], histograms: Array, weights: Array) -> dict[str, Array]:
         """The probability is a ratio of two sums over blocks, and its variance follows by the delta method."""
@@ -140,6 +156,7 @@ class Fes:
             lengths[[0, -1]] = 1.0 if axis.periodic or self.sigma else 0.5
             volumes = np.outer(lengths, volumes).ravel()
         with np.errstate(divide="ignore", invalid="ignore"):
-            scatter = ((histograms / total - shares[:, None]) ** 2).sum(axis=0) * self.blocks / (self.blocks - 1)
+            squares = sum((histogram / total - share) ** 2 for histogram, share in zip(histograms, shares, strict=True))
+            scatter = squares * self.blocks / (self.blocks - 1)
             energy = -self.kt * np.log(total / volumes)
         return {"free": energy - energy.min(), "error": np.where(total > 0, self.kt * np.sqrt(scatter), np.inf)}

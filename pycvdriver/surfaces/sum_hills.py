@@ -10,12 +10,14 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.data.file_domains import check_domain, domain_in
+from pycvdriver.core.data.size_limits import require_memory
 from pycvdriver.core.data.value import Domain
 from pycvdriver.errors import InputError, Location, did_you_mean, located
 from pycvdriver.formats.colvar import ColvarReader
-from pycvdriver.formats.grid import Axis, derivative_names, format_grid
+from pycvdriver.formats.grid import Axis, bytes_to_format, derivative_names, format_grid, grid_size
 from pycvdriver.formats.hills import Hills, read_hills, variables_in
 from pycvdriver.formats.output_file import whole_file
+from pycvdriver.formats.table_kinds import expect_samples
 from pycvdriver.language.expressions import parse_real
 from pycvdriver.surfaces.extent import Extent, Span
 from pycvdriver.tools.grids.hill_sums import EVERYWHERE, STRETCHED, UNSTRETCHED, HillSums, shapes_of
@@ -31,7 +33,12 @@ class _Deposits:
         self.names, self._widths = list(names), widths
         self.chunks: list[Hills] = []
         for path in paths:
-            with closing(ColvarReader(path)) as reader:
+            with closing(ColvarReader(path, may_be_empty=True)) as reader:
+                if not reader.has_rows():
+                    _log.info("%s has no rows.", reader.name)
+                    continue
+                if widths:
+                    expect_samples(reader.header, hills_will_do=True)
                 self.names = self.names or variables_in(reader.header)
                 self.chunks += self._points(reader) if widths else read_hills(reader, self.names)
         self.chunks = [hills for hills in self.chunks if len(hills.heights)]
@@ -123,6 +130,10 @@ class SumHills:
         leading = hills or points
         assert leading is not None
         axes = self.extent.axes(leading.spans())
+        written = [axis for axis in axes if axis.name in kept] or axes
+        # The sums, and two working copies of them.
+        size = 3 * 8 * (1 + len(axes)) * grid_size(axes) + bytes_to_format(written, 1 + len(written), self.fmt)
+        require_memory(size, f"A grid of {grid_size(axes):,} points", "Use fewer bins.")
         if hills:
             path = self.outfile or ("negativebias" if self.negbias else "fes") + ("_" if self.stride else ".dat")
             self._write_all(hills, axes, path, lambda table: self._free_energy(axes, kept, table))

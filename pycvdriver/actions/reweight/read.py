@@ -15,6 +15,7 @@ from pycvdriver.core.input.keywords import PositiveCount, ReplicaFile, flag, key
 from pycvdriver.errors import EndOfRows, InputError, Location, StoppedAtFrame, located
 from pycvdriver.formats.colvar import ColvarReader, Header, Rows
 from pycvdriver.formats.row_queue import RowQueue
+from pycvdriver.formats.table_kinds import TableKind, kind_of
 
 _PACING = {"EVERY": "every", "STRIDE": "stride", "UPDATE_FROM": "update_from", "UPDATE_UNTIL": "update_until"}
 _MOST_ROWS_HELD = 100_000
@@ -25,8 +26,8 @@ class Read(Updating):
     """Takes values from a COLVAR file, one row for each frame.
 
     With `--noatoms`, the run ends with the file. Beside a trajectory, a file that ends first is an error.
-    The header gives the periodic domains, and a restart may repeat it or change its columns. A last row
-    that is cut short is reported and dropped. The first READ of a file sets its pace for the later ones.
+    The header gives the periodic domains, and a restart may repeat it or change its columns. A row
+    that a crash cut short is reported and dropped. The first READ of a file sets its pace for the later ones.
 
     ```plumed
     phi: READ FILE=earlier.colvar VALUES=phi IGNORE_TIME IGNORE_FORCES
@@ -78,7 +79,10 @@ class Read(Updating):
         return first
 
     def _open(self) -> None:
-        self._reader = self.scope.open_files.enter_context(closing(ColvarReader(self.path)))
+        reader = ColvarReader(self.path, needs_every_row=self.scope.atoms.real > 0)
+        self._reader = self.scope.open_files.enter_context(closing(reader))
+        if (kind := kind_of(reader.header)) in (TableKind.KERNELS, TableKind.STATE):
+            self.scope.warn(f"{self.path} is {kind.value}, not a COLVAR file. Each of its rows is taken as a frame.")
         self.scope.files_read.append(self.path)
         self.ordered = self.reads_rows = True
         self.header, self.table = self._reader.header, Value("")

@@ -2,6 +2,8 @@
 
 import functools
 import os
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,18 +14,53 @@ from pycvdriver.errors import InputError
 _COPIES = 16
 LONG_VECTOR_CURE = "Use fewer atoms, or only LESS_THAN with a D_MAX, or a CONTACT_MATRIX."
 _ASSUMED_BYTES = 16 * 2**30
-_JOB_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Where each version of Linux's control groups keeps a group's limit.
+_CGROUP_FILES = {"": ("/sys/fs/cgroup", "memory.max"), "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes")}
 
 
 @functools.cache
 def memory_bytes() -> int:
-    limits = []
+    """The least of the machine's memory, and the limits of a container, a batch job or `ulimit`."""
+    limits = [*_cgroup_limits(_text_of("/proc/self/cgroup")), *_process_limits()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _JOB_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text(encoding="ascii")))
     return min(limits, default=_ASSUMED_BYTES)
+
+
+def _text_of(path: str | Path) -> str:
+    try:
+        return Path(path).read_text(encoding="ascii", errors="replace")
+    except OSError:
+        return ""
+
+
+def _cgroup_limits(membership: str) -> Iterator[int]:
+    """A batch system limits the job's own group, or one above it. A container sees its own as the root."""
+    groups = {name: line.split(":")[-1] for line in membership.splitlines() for name in line.split(":")[1].split(",")}
+    for controller, (root, name) in _CGROUP_FILES.items():
+        group = Path(groups.get(controller, "/").lstrip("/"))
+        for folder in (group, *group.parents):
+            if (text := _text_of(root / folder / name).strip()).isdecimal():
+                yield int(text)
+
+
+def _process_limits() -> Iterator[int]:
+    """What `ulimit -v` and `ulimit -d` leave, beside the libraries that are already mapped."""
+    with suppress(ImportError):
+        import resource
+
+        status = _text_of("/proc/self/status")
+        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                kilobytes = re.search(rf"{used}:\s*([0-9]+)", status)
+                yield max(limit - 1024 * int(kilobytes[1] if kilobytes else 0), 0)
+
+
+def require_memory(size: int, what: str, cure: str) -> None:
+    """For a job's whole need, in bytes. Half the memory is kept for all else."""
+    if size > memory_bytes() / 2:
+        room = f"there is room for {memory_bytes() / 2e9:,.1f} GB"
+        raise InputError(f"{what} would take {size / 1e9:,.1f} GB of memory, and {room}. {cure}")
 
 
 def has_room(numbers: int) -> bool:
