@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from plumedCommunications._space import NeighborList, Pbc
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.cell import Cell
 
 Array = NDArray[np.float64]
@@ -16,8 +16,9 @@ Array = NDArray[np.float64]
 class _Action:
     """The action sets the private attributes before each call."""
 
-    def __init__(self, label: str, scope: Scope) -> None:
-        self._label, self._scope = label, scope
+    def __init__(self, label: str, builder: Builder) -> None:
+        self._label, self._restart = label, builder.restart
+        self._options, self._units, self._atoms = builder.options, builder.units, builder.atoms
         self._step, self._time = 0, 0.0
 
     @property
@@ -35,11 +36,11 @@ class _Action:
 
     def getTimeStep(self) -> float:
         """The time of one step."""
-        return self._scope.step_length("getTimeStep")
+        return self._options.step_length(self._units, "getTimeStep")
 
     def isRestart(self) -> bool:
         """Whether the run is a restart."""
-        return self._scope.restart
+        return self._restart
 
     def isExchangeStep(self) -> bool:
         """Always False: there are no replicas to exchange with."""
@@ -57,8 +58,8 @@ class _Action:
 class PythonCVInterface(_Action):
     """What the functions of PYCVINTERFACE are given. Arrays are copies, in the input's units."""
 
-    def __init__(self, label: str, scope: Scope) -> None:
-        super().__init__(label, scope)
+    def __init__(self, label: str, builder: Builder) -> None:
+        super().__init__(label, builder)
         self.data: dict[Any, Any] = {}
         """Yours to use; it lasts for the whole run."""
         self._ids = np.empty(0, np.int64)
@@ -100,26 +101,26 @@ class PythonCVInterface(_Action):
 
     def mass(self, i: int) -> float:
         """The mass of the i-th atom."""
-        return float(self._scope.atoms.lookup("mass", self._ids[[i]])[0]) / self._scope.units.mass
+        return float(self._atoms.lookup("mass", self._ids[[i]])[0]) / self._units.mass
 
     def masses(self) -> Array:
         """(nat,)."""
-        return self._scope.atoms.lookup("mass", self._ids) / self._scope.units.mass
+        return self._atoms.lookup("mass", self._ids) / self._units.mass
 
     def charge(self, i: int) -> float:
         """The charge of the i-th atom."""
-        return float(self._scope.atoms.lookup("charge", self._ids[[i]])[0]) / self._scope.units.charge
+        return float(self._atoms.lookup("charge", self._ids[[i]])[0]) / self._units.charge
 
     def charges(self) -> Array:
         """(nat,)."""
-        return self._scope.atoms.lookup("charge", self._ids) / self._scope.units.charge
+        return self._atoms.lookup("charge", self._ids) / self._units.charge
 
 
 class PythonFunction(_Action):
     """What the functions of PYFUNCTION are given."""
 
-    def __init__(self, label: str, scope: Scope, args: Sequence[Value]) -> None:
-        super().__init__(label, scope)
+    def __init__(self, label: str, builder: Builder, args: Sequence[Value]) -> None:
+        super().__init__(label, builder)
         self.data: dict[Any, Any] = {}
         """Yours to use; it lasts for the whole run. PLUMED's PythonFunction does not have it."""
         self._args = args

@@ -1,8 +1,11 @@
+import contextlib
 import importlib
 import io
 import itertools
+import shutil
 import subprocess
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -62,6 +65,13 @@ def run(text, *trajectories, **settings):
     printed = io.BytesIO()
     driver(text, *trajectories, standard_output=printed, **settings).run()
     return printed.getvalue().decode()
+
+
+def files_after(work):
+    """The files that `work` leaves in a copy of this folder, with what it returns under the name None."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(shutil.copytree(".", folder, dirs_exist_ok=True)):
+        returned = work()
+        return {None: returned} | {path.name: path.read_bytes() for path in Path().iterdir() if path.is_file()}
 
 
 def table(text):

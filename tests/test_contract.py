@@ -1,16 +1,17 @@
 """What every action owes: an example that runs, and derivatives that match finite differences."""
 
-import inspect
 import re
 import shutil
 
 import numpy as np
 import pytest
 
+from docstring_examples import EXAMPLES, examples, with_every_value_printed
 from helpers import (
     BOXES,
     ROOT,
     driver,
+    files_after,
     random_frames,
     read_forces,
     run,
@@ -20,9 +21,10 @@ from helpers import (
     write_xyz,
 )
 from pycvdriver.actions import action_names, find_action
+from pycvdriver.core.action.accumulator import Accumulating
+from pycvdriver.core.action.node import dependencies
 from pycvdriver.core.data.value import Box, Condition, Positions
 from pycvdriver.tools.functions.switching import SWITCHES
-from pycvdriver.tools.grids.running_sums import Tally
 
 ATOMS, STEP = 60, 1e-5
 SWITCH_EXAMPLES = [
@@ -56,10 +58,6 @@ BEYOND_THE_EXAMPLES = [
     "c: COORDINATION GROUPA=1-9 GROUPB=5-12 R_0=0.4 NOPBC\n"
     "p: COORDINATION GROUPA=1-9 GROUPB=11-19 R_0=0.4 PAIR NLIST NL_CUTOFF=0.8 NL_STRIDE=2",
 ]
-
-
-def examples(name):
-    return re.findall(r"```plumed\n(.*?)```", inspect.cleandoc(find_action(name).__doc__), re.DOTALL)
 
 
 @pytest.fixture
@@ -98,7 +96,7 @@ def check_derivatives(text, box, mc):
     without, checked = forces(""), 0
     made, over_frames = [], set()
     for action in driver(text, mc=mc).actions:
-        if isinstance(action, Tally) or not over_frames.isdisjoint(action.dependencies):
+        if isinstance(action, Accumulating) or not over_frames.isdisjoint(dependencies(action)):
             over_frames.update(action.values)
         else:
             made += action.values
@@ -129,8 +127,17 @@ def test_the_example_runs_and_uses_the_action(name, mc):
         assert find_action(name) in {type(action) for action in checked.actions}
 
 
+@pytest.mark.parametrize("text", EXAMPLES)
+def test_the_examples_give_the_same_bytes_for_every_block_length(text, mc):
+    write_xyz(random_frames(5, ATOMS))
+    text = with_every_value_printed(text, mc=mc)
+    whole = files_after(lambda: run(text, mc=mc, block_frames=5, threads=1))
+    for length, threads in ((1, 1), (2, 2)):
+        assert files_after(lambda: run(text, mc=mc, block_frames=length, threads=threads)) == whole  # noqa: B023
+
+
 @pytest.mark.parametrize("box", ["orthorhombic", "triclinic"])
-@pytest.mark.parametrize("text", dict.fromkeys(text for name in action_names() for text in examples(name)))
+@pytest.mark.parametrize("text", EXAMPLES)
 def test_derivatives_of_the_examples(text, box, mc):
     assert check_derivatives(text, BOXES[box], mc)
 

@@ -26,11 +26,11 @@ def write_structure(*residues, serials=None):
 
 
 def selected(name, preamble=MOLINFO, **settings):
-    return (driver(f"{preamble}g: GROUP ATOMS={name}", **settings).scope.atoms.named["g"] + 1).tolist()
+    return (driver(f"{preamble}g: GROUP ATOMS={name}", **settings).builder.atoms.named["g"] + 1).tolist()
 
 
 def backbones(*ranges, preamble=MOLINFO):
-    return [(atoms + 1).tolist() for atoms in driver(preamble).scope.molinfo.backbone(ranges)]
+    return [(atoms + 1).tolist() for atoms in driver(preamble).builder.molinfo.backbone(ranges)]
 
 
 @pytest.fixture(autouse=True)
@@ -75,7 +75,7 @@ def test_molinfo_needs_a_structure_and_protects_it():
         driver("MOLINFO")
     with pytest.raises(InputError, match=r"^plumed.dat:1: Cannot read gone.pdb"):
         driver("MOLINFO STRUCTURE=gone.pdb")
-    assert "s.pdb" in driver(MOLINFO).scope.files_read
+    assert "s.pdb" in driver(MOLINFO).builder.files_read
 
 
 @pytest.mark.parametrize("language", ["mdt", "mda"])
@@ -102,7 +102,7 @@ def test_a_missing_extra_is_named(monkeypatch):
 def test_the_topology_stands_in_for_molinfo(top):
     mdtraj.load("s.pdb").save("s.gro")
     assert selected("@phi-2", preamble="", top=top) == [6, 8, 10, 13]
-    structure = driver("UNITS LENGTH=A\nMOLINFO WHOLE", top=top).scope.molinfo
+    structure = driver("UNITS LENGTH=A\nMOLINFO WHOLE", top=top).builder.molinfo
     assert structure.whole
     np.testing.assert_allclose(structure.positions_of(np.array([2])), [[4.428, 0.409, 0.550]], atol=0.006)
 

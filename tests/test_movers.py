@@ -117,14 +117,14 @@ def test_a_mover_of_all_atoms_decodes_only_those_that_are_read():
     write_xyz(random_frames())
     text = "c: CENTER ATOMS=25-27\nunread: CENTER ATOMS=28-30\nFIT_TO_TEMPLATE REFERENCE=template.pdb TYPE=OPTIMAL\n"
     text += "RESET_CELL\nd: DISTANCE ATOMS=c,20\ne: DISTANCE ATOMS=21,22\nRESTRAINT ARG=e AT=0\nPRINT ARG=d"
-    assert driver(text).scope.atoms.positions.ids.tolist() == [*TEMPLATE_ATOMS, 19, 24, 25, 26]
+    assert driver(text).builder.atoms.positions.ids.tolist() == [*TEMPLATE_ATOMS, 19, 24, 25, 26]
 
 
 def test_a_mover_that_nobody_reads_does_not_run():
     write_xyz([[[0, 0, 0], [3, 4, 0], [0, 0, 0], [0, 0, 0]]], BOXES["open"])
     text = "WHOLEMOLECULES ENTITY0=3,4\nd: DISTANCE ATOMS=1,2\nRESET_CELL\nf: CUSTOM ARG=d FUNC=2*x PERIODIC=NO"
     assert values(text, "f") == [[10]]
-    assert driver(f"{text}\nPRINT ARG=f").scope.atoms.positions.ids.tolist() == [0, 1]
+    assert driver(f"{text}\nPRINT ARG=f").builder.atoms.positions.ids.tolist() == [0, 1]
 
 
 def test_the_coordinates_of_a_virtual_atom_move_with_it():

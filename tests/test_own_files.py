@@ -7,6 +7,7 @@ import pytest
 
 from helpers import random_frames, run, values, write_xyz
 from pycvdriver.core.action.registry import PLUGINS
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.bases.bias_files import RecordFile, StateFile
 from pycvdriver.core.input.keywords import Count, keyword
@@ -19,7 +20,7 @@ class Counter(Updating):
     every: Count = keyword("EVERY", "The stride of the state.", default=0)
     earlier: str = keyword("EARLIER", "What becomes of the earlier state.", default="NUMBERED")
     path: str = keyword("FILE", "The state.", default="state")
-    ordered, stride = True, 1
+    schedule, stride = Schedule.IN_ORDER, 1
 
     def setup(self):
         self.count = 0

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from pycvdriver import compute
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
+from pycvdriver.core.input.options import RunOptions
 from pycvdriver.core.numerics.units import Units
 from pycvdriver.core.topology.atom_table import System
 from pycvdriver.errors import InputError
@@ -23,10 +24,10 @@ def written(*lines):
     return "a.pdb"
 
 
-def scope_of(atoms, **units):
-    scope = Scope(System(np.ones(atoms), np.ones(atoms)))
-    scope.units = Units(**units)
-    return scope
+def builder_of(atoms, **units):
+    builder = Builder(System(np.ones(atoms), np.ones(atoms)), RunOptions())
+    builder.units = Units(**units)
+    return builder
 
 
 def test_every_column():
@@ -96,14 +97,14 @@ def test_a_file_without_atoms():
 
 @pytest.mark.parametrize(("units", "x"), [({}, 0.1), ({"length": 0.1}, 1), ({"length": 5, "natural": True}, 1)])
 def test_a_reference_is_in_the_units_of_the_input(units, x):
-    scope = scope_of(1, **units)
-    assert load_reference(written(atom()), scope)[0].positions[0, 0] == pytest.approx(x)
-    assert scope.files_read == ["a.pdb"]
+    builder = builder_of(1, **units)
+    assert load_reference(written(atom()), builder)[0].positions[0, 0] == pytest.approx(x)
+    assert builder.files_read == ["a.pdb"]
 
 
 def test_a_reference_with_an_atom_that_the_trajectory_lacks():
     with pytest.raises(InputError, match=r"^a.pdb:3: There is no atom 9: the trajectory has 8 atoms"):
-        load_reference(written(atom(1), "END", atom(9)), scope_of(8))
+        load_reference(written(atom(1), "END", atom(9)), builder_of(8))
 
 
 def test_one_column_of_zeros_weighs_equally_and_two_are_an_error():

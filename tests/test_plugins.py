@@ -2,16 +2,30 @@ import importlib
 import shutil
 import sys
 import textwrap
+import types
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from helpers import BOXES, ROOT, command, nearest_images, random_frames, save_torch_model, values, write_xyz
+import pycvdriver.plugin
+from helpers import (
+    BOXES,
+    ROOT,
+    command,
+    driver,
+    invoke,
+    nearest_images,
+    random_frames,
+    save_torch_model,
+    values,
+    write_xyz,
+)
 from pycvdriver import InputError, UserCodeError, compute
 from pycvdriver.core.action import autodiff, registry
-from pycvdriver.plugin import Function, action, check_derivatives
+from pycvdriver.core.bases import colvar as built_in
+from pycvdriver.plugin import Colvar, Function, action, check_derivatives
 
 X = random_frames(6, 4)
 AZIMUTH = ROOT / "examples/plugin/azimuth.py"
@@ -135,8 +149,7 @@ def test_a_wrong_result_is_refused_at_the_line(body, message):
         ("def setup(self): self.missing", 2, "self.missing"),
         ("def broken(:", 1, "SyntaxError"),
         ("width = keyword('WIDTH', 'A width.')", 1, "needs an annotation"),
-        ("stride: int = keyword('STRIDE', 'A stride.')", 1, "in use by the base class"),
-        ("name: str = keyword('NAME', 'A name.')", 1, "in use by the base class"),
+        ("error: float = keyword('ERROR', 'An error.')", 1, "in use by the base class"),
     ],
 )
 def test_an_exception_shows_the_users_traceback_alone(body, line, shown):
@@ -146,6 +159,84 @@ def test_an_exception_shows_the_users_traceback_alone(body, line, shown):
     assert message.startswith(f"<input>:{line}: ")
     assert shown in message
     assert all("mine.py" in row for row in message.splitlines() if row.startswith("  File"))
+
+
+KINDS = {
+    "Colvar": (
+        "ATOMS=1,2",
+        "atoms: Atoms = keyword('ATOMS', '')",
+        "def setup(self): self.request_atoms(self.atoms); self.add_value()",
+        "def forward(self, x, cell): return x[:, 1, 0] * self.width",
+    ),
+    "Function": ("ARG=p.x", "def forward(self, x): return x[0] * self.width"),
+    "MultiColvar": ("ATOMS1=2", "size = 1", "def quantity(self, x, xp): return x[0, 0] * self.width"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("member", ["def {}(self): raise ValueError", "{0}: float = keyword('MY_{0}', '', default=7)"])
+def test_a_plugin_may_use_any_name_that_is_not_public(kind, member):
+    words, *body = KINDS[kind]
+    text = f"LOAD FILE=mine.py\np: POSITION ATOM=2\nm: MINE {words} WIDTH=2"
+
+    def written(*members):
+        lines = "\n    ".join(["width: float = keyword('WIDTH', '')", *members, *body])
+        Path("mine.py").write_text(
+            f"from pycvdriver.plugin import *\n@action('MINE')\nclass Mine({kind}):\n    {lines}"
+        )
+
+    write_xyz(X)
+    written()
+    ours = next(made for made in driver(text).actions if made.label == "m")
+    names = {name for name in dir(ours) if name.isidentifier() and not name.startswith("__")} | {"compute", "gather"}
+    written(*map(member.format, sorted(names - {*dir(getattr(pycvdriver.plugin, kind)), "atoms", "size"})))
+    result = compute(text, X, "m", gradients=True)
+    np.testing.assert_allclose(result["m"].ravel(), 2 * X[:, 1, 0])
+    np.testing.assert_allclose(result.gradients["m"][..., -1, 0], 2)
+
+
+def test_a_plugins_keyword_wins_over_an_inherited_one():
+    text = plugin(
+        "n: int = keyword('NOPBC', '')\ndef forward(self, x, cell): return self.n * cell.make_whole(x)[:, 1, 0]"
+    )
+    assert compute(text + " NOPBC=10", [[[0, 0, 0], [1.8, 0, 0]]], box=[2, 2, 2])["m"] == pytest.approx(-2)
+
+
+@pytest.mark.parametrize("base", [Colvar, built_in.Colvar])
+@pytest.mark.parametrize("module", ["mine", "pycvdriver.actions.colvar.mine"])
+def test_nopbc_works_wherever_the_class_is(base, module, monkeypatch):
+    class Gap(base):
+        __module__ = module
+
+        def setup(self):
+            self.request_atoms(np.arange(2))
+            self.add_value()
+
+        def forward(self, positions, cell):
+            return np.abs(cell.minimum_image(positions[:, 1] - positions[:, 0])[:, 0])
+
+    monkeypatch.setattr(registry, "BUILT_IN", registry.PLUGINS)
+    (action if base is Colvar else registry.action)("GAP")(Gap)
+    result = compute("far: GAP NOPBC\nnear: GAP", [[[0, 0, 0], [1.8, 0, 0]]], box=[2, 2, 2])
+    assert [*result["far"], *result["near"]] == pytest.approx([1.8, 0.2])
+
+
+def test_an_exception_in_a_function_that_runs_at_the_end():
+    Path("mine.py").write_text(HEAD.split("@")[0] + "@action('MINE')\nclass Mine(Function):\n def forward(s, x): 1 / 0")
+    text = "LOAD FILE=mine.py\np: POSITION ATOMS=1,2\na: AVERAGE ARG=p.x\nm: MINE ARG=a\nDUMPVECTOR ARG=m FILE=out"
+    with pytest.raises(UserCodeError, match=r"<input>:4: .*MINE raised ZeroDivisionError") as caught:
+        compute(text, X, ())
+    assert all("mine.py" in row for row in str(caught.value).splitlines() if row.startswith("  File"))
+
+
+def test_a_new_folder_of_actions_has_its_own_section(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pycvdriver.actions.crystals", types.ModuleType("crystals", "Crystal order."))
+    members = {"__module__": "pycvdriver.actions.crystals.mine", "__doc__": "Mine."}
+    monkeypatch.setitem(registry.BUILT_IN, "MINE", type("Mine", (built_in.Colvar,), members))
+    monkeypatch.setitem(registry.PLUGINS, "MINE", registry.BUILT_IN["MINE"])
+    page = invoke("manual").stdout
+    assert "## Crystal order\n\n- MINE: Mine." in page
+    assert "## Plugins" not in page
 
 
 def test_a_plugin_gets_the_keyword_errors_of_any_action():

@@ -14,6 +14,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.cluster.pickling import pickled, unpickled
 from pycvdriver.cluster.returning import Packed, Returning
+from pycvdriver.core.bases.plugin import PluginAction
 from pycvdriver.core.data.block import Block
 from pycvdriver.engine.decoding import Stretch
 from pycvdriver.engine.job import Job
@@ -48,27 +49,28 @@ class Outcome(NamedTuple):
 class Assignment:
     def __init__(self, job: Job) -> None:
         plan = job.plan
-        self._work = StatelessWork(job.source.decoding, plan, job.scope, keeps_values=True)
-        self.returning = Returning(plan, job.scope)
+        self._work = StatelessWork(job.source.decoding, plan, job.builder.frame_values, keeps_values=True)
+        self.returning = Returning(plan, job.builder.frame_values)
+        self._log = job.builder.log
         self._hints = job.source.hints._replace(topology=None)
         self._pacing = plan.bytes_per_frame, plan.size
         self._block_frames = 1 if plan.frame_by_frame else job.settings.block_frames
 
     def pickled(self, job: Job) -> bytes:
         stage = self._work.stage
-        going = {*(task.action for task in (*stage.forward, *stage.backward)), *stage.outputs}
+        going = {*(node.action for node in (*stage.forward, *stage.backward)), *stage.outputs}
         # The parts of one statement read each other's settings, so they travel together.
         statements = {action.location for action in going}
         staying = [
             *(action for action in job.actions if action.location not in statements),
-            job.scope.open_files,
-            job.scope.modules,
-            job.scope.plugins,
+            job.builder,
         ]
         try:
             return pickled(self, staying)
         except Exception as error:  # An object's own `__reduce__` may raise anything.
-            names = ", ".join(sorted({action.name for action in going if action.is_plugin()})) or "The input"
+            names = (
+                ", ".join(sorted({action.name for action in going if isinstance(action, PluginAction)})) or "The input"
+            )
             raise ClusterError(
                 f"{names} cannot be sent to the workers: {error}. Make that object inside the function that "
                 "uses it, or set `ordered = True` on the class, which keeps it on the client."
@@ -77,7 +79,7 @@ class Assignment:
     @staticmethod
     def from_pickled(data: bytes) -> "Assignment":
         assignment: Assignment = unpickled(data)
-        assignment._work.scope.held_warnings = []
+        assignment._log.held = []
         return assignment
 
     def run(self, task: Range, worker: str, threads: int) -> Outcome:
@@ -90,12 +92,12 @@ class Assignment:
                 blocks.append(self.returning.pack(half))
         except PycvdriverError as error:
             fault = error
-        warnings = list(self._work.scope.held_warnings or ())
+        warnings = list(self._log.held or ())
         return Outcome(blocks, fault, warnings, samples, time.perf_counter() - start)
 
     def _samples(self, block: Block) -> Iterator[tuple[str, Array]]:
-        for action, strides in self._work.stage.forward:
-            if action.is_plugin() and action.values and (frames := block.on(strides)):
+        for node in self._work.stage.forward:
+            if isinstance(action := node.action, PluginAction) and action.values and (frames := block.on(node.strides)):
                 numbers = [frames.get(value)[0].ravel() for value in action.values]
                 yield f"{action.name} at {action.location}", np.concatenate(numbers)
 

@@ -25,7 +25,7 @@ def unpickled(data: bytes) -> Any:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """The scope leads to every action, and some hold open files or gigabytes of hills."""
+    """Some actions hold open files or gigabytes of hills."""
 
     def __init__(self, stream: io.BytesIO, staying: list[Any]) -> None:
         super().__init__(stream)

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action.node import dependencies
 from pycvdriver.core.data.block import Block
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import FrameValues
 from pycvdriver.engine.not_finite import NotFinite
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.engine.plan import Plan
@@ -41,21 +42,21 @@ class Packed(NamedTuple):
 
 
 class Returning:
-    def __init__(self, plan: Plan, scope: Scope) -> None:
-        late = [*(task.action for task in plan.ordered.forward), *plan.ordered.outputs, *plan.snapshots]
-        made = [scope.atoms.positions, scope.box, scope.energy]
-        made += (value for task in plan.stateless.forward for value in task.action.values)
+    def __init__(self, plan: Plan, supplied: FrameValues) -> None:
+        late = [*(node.action for node in plan.ordered.forward), *plan.ordered.outputs, *plan.snapshots]
+        made: list[Value] = [supplied.positions, supplied.box, supplied.energy]
+        made += (value for node in plan.stateless.forward for value in node.action.values)
         self._outputs = plan.stateless.outputs
         self._forces = list(dict.fromkeys(value for output in plan.ordered.outputs for value in output.forces_read))
         self._values = made
         # Of each `Positions`, the rows that travel.
         self._rows: dict[Value, IntArray] = {}
         if not (plan.ordered.backward or any(action.reads_upstream for action in late)):
-            read = {value for action in late for value in (*action.dependencies, action.box)}
+            read = {value for action in late for value in dependencies(action)}
             self._values = [value for value in made if value in read]
             for requested in (action.requested for action in late):
-                for part, rows in zip(requested.parts, requested.rows, strict=True):
-                    self._rows[part.source] = np.union1d(self._rows.get(part.source, rows), rows)
+                for source, rows in zip(requested.sources, requested.rows, strict=True):
+                    self._rows[source.positions] = np.union1d(self._rows.get(source.positions, rows), rows)
         numbers = sum(value.size for value in (*self._values, *self._forces))
         written = sum(output.bytes_per_frame for output in self._outputs)
         # On the client, where the rows that did not travel take room again.

@@ -74,15 +74,15 @@ class Spreading:
                 for message, location in outcome.warnings:
                     if location not in self._warned_at:
                         self._warned_at.add(location)
-                        self._job.scope.warn(message, location)
+                        self._job.builder.warn(message, location)
                 while outcome.blocks:
                     yield self._assignment.returning.unpack(outcome.blocks.pop(0))
                 if outcome.error:
                     raise outcome.error
 
     def _say_what_stays(self) -> None:
-        staying = (task.action for task in self._job.plan.ordered.forward if task.action.ordered)
-        if names := ", ".join(dict.fromkeys(action.name for action in staying)):
+        staying = (node.action for node in self._job.plan.ordered.forward if node.action.schedule.is_ordered)
+        if names := ", ".join(dict.fromkeys(action.name for action in staying if action.name)):
             _log.info("%s must see the frames in order, on the client; so must all that depends on it.", names)
 
     def _outcomes(self) -> Generator[Outcome, None, None]:

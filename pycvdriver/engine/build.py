@@ -3,14 +3,14 @@
 import itertools
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 from pycvdriver.actions import find_action
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.action.subactions import with_parts
 from pycvdriver.core.action.update_conditions import Updating
-from pycvdriver.core.input.builder import Scope
-from pycvdriver.core.input.user_code import user_code
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.stream import STANDARD_INPUT
 from pycvdriver.formats.text import read_text
@@ -26,26 +26,25 @@ def read_statements(path: str) -> list[Statement]:
     return parse_statements(read_text(path), "<stdin>" if path == STANDARD_INPUT else path)
 
 
-def build_actions(statements: list[Statement], scope: Scope) -> list[Action]:
+def build_actions(statements: list[Statement], builder: Builder) -> list[Action]:
     actions: list[Action] = []
     labels: dict[str, Location] = {}
     first_ordinary: Action | None = None
-    for number, statement in enumerate(_with_includes(statements, scope, (), itertools.count(1))):
-        scope.location = statement.name.location
-        with located(scope.location), _naming_look_alikes(statement):
-            definition = find_action(statement.name.text, scope.plugins)
+    for number, statement in enumerate(_with_includes(statements, builder, (), itertools.count(1))):
+        builder.log.location = statement.name.location
+        with located(builder.log.location), _naming_look_alikes(statement):
+            definition = find_action(statement.name.text, builder.plugins)
             name = statement.name.text.upper()
-            if definition.is_setup and first_ordinary:
+            if definition.placement in (Placement.SETUP, Placement.LAST_SETUP) and first_ordinary:
                 raise InputError(f"{name} must come before {first_ordinary.name} ({first_ordinary.location}).")
             label, words = _take_label(statement, labels)
-            with user_code(name) if definition.is_plugin() else nullcontext():
-                action = definition(name, label or f"@{number}", words, scope.location, scope)
-        if not first_ordinary and (action.ends_setup or not (action.is_setup or action.any_order)):
+            action = definition(name, label or f"@{number}", words, builder.log.location, builder)
+        if not first_ordinary and action.placement in (Placement.ORDINARY, Placement.LAST_SETUP):
             first_ordinary = action
-        scope.labelled[action.label] = action
+        builder.labelled[action.label] = action
         actions += with_parts(action)
         if isinstance(action, Updating):
-            scope.makers[action.memory] = action
+            builder.makers[action.memory] = action
             actions += action.files
     return actions
 
@@ -60,11 +59,11 @@ def _naming_look_alikes(statement: Statement) -> Iterator[None]:
 
 
 def _with_includes(
-    statements: list[Statement], scope: Scope, open_files: tuple[str, ...], counter: Iterator[int]
+    statements: list[Statement], builder: Builder, open_files: tuple[str, ...], counter: Iterator[int]
 ) -> Iterator[Statement]:
     for statement in statements:
         yield statement
-        path, scope.include = scope.include, None
+        path, builder.include = builder.include, None
         if path is None:
             continue
         with located(statement.name.location):
@@ -75,8 +74,8 @@ def _with_includes(
             if next(counter) > _MOST_INCLUDES:
                 raise InputError(f"The input includes more than {_MOST_INCLUDES:,} files.")
             included = read_statements(path)
-        scope.files_read.append(path)
-        yield from _with_includes(included, scope, (*open_files, os.path.realpath(path)), counter)
+        builder.files_read.append(path)
+        yield from _with_includes(included, builder, (*open_files, os.path.realpath(path)), counter)
 
 
 def _take_label(statement: Statement, labels: dict[str, Location]) -> tuple[str | None, list[Word]]:

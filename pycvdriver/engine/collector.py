@@ -1,16 +1,20 @@
 """The output that keeps values, and their gradients, for a Python caller."""
 
 import io
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.backward import leading_to, pulled_alone
-from pycvdriver.core.bases.output import Output
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.node import downstream
+from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.data.block import Frames
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.per_frame import dense, table_of
 from pycvdriver.errors import Location, located
 from pycvdriver.formats.rows import Records
@@ -24,22 +28,43 @@ class Collected(NamedTuple):
     atoms: IntArray
 
 
+class _AtEnd(Snapshot):
+    """Keeps the values that follow from a whole series, as they are when the run ends."""
+
+    def __init__(self, builder: Builder, args: list[Value]) -> None:
+        super().__init__("values", "values", [], Location("values", 0), builder)
+        self.args, self.path, self.stream = args, "", io.BytesIO()
+        self.arrays: dict[Value, Array] = {}
+
+    @property
+    def writes_at_end(self) -> bool:
+        return bool(self.args)
+
+    def contents(self, frame: Frames) -> None:
+        self.arrays = {value: frame.get(value)[0].copy() for value in self.args}
+
+
 class Collector(Output):
     """Its records are rows of raw doubles, and its file is memory."""
 
     conditional = False
 
-    def __init__(self, values: str, gradients: str, scope: Scope) -> None:
-        super().__init__("values", "values", [], Location("values", 0), scope)
+    def __init__(self, values: str, gradients: str, actions: Sequence[Action], builder: Builder) -> None:
+        super().__init__("values", "values", [], Location("values", 0), builder)
         self.path, self.stream = "", io.BytesIO()
         with located(self.location):
-            self._values = list(dict.fromkeys(scope.values.parse(values)))
+            self._values = list(dict.fromkeys(builder.values.parse(values)))
         with located(Location("gradients", 0)):
-            self._differentiated = list(dict.fromkeys(scope.values.parse(gradients)))
-            self._paths = {value: leading_to(value, scope.makers) for value in self._differentiated}
-        self.args = self._values = list(dict.fromkeys([*self._values, *self._differentiated]))
+            self._differentiated = list(dict.fromkeys(builder.values.parse(gradients)))
+            self._paths = {value: leading_to(value, builder.makers) for value in self._differentiated}
+        collected = [v for a in actions if isinstance(a, Accumulating) for v in a.values if v.is_variable]
+        of_the_run = {*collected, *(value for action in downstream(actions, collected) for value in action.values)}
+        of_the_run |= {value for value in self._values if value.is_variable}
+        self.at_end = _AtEnd(builder, [value for value in self._values if value in of_the_run])
+        by_frame = (value for value in self._values if value not in of_the_run)
+        self.args = self._values = list(dict.fromkeys([*by_frame, *self._differentiated]))
         self.reads_upstream = bool(self._differentiated)
-        self._positions, self._box = scope.atoms.positions, scope.box
+        self._positions, self._box = builder.atoms.positions, builder.box
 
     @property
     def _widths(self) -> list[int]:
@@ -70,4 +95,5 @@ class Collector(Output):
         for value, part in zip(self._differentiated, parts[len(self._values) :], strict=True):
             rows = part.reshape(frames, *value.shape, len(atoms) + 3, 3)
             result.gradients[value], result.box_gradients[value] = rows[..., :-3, :].copy(), rows[..., -3:, :].copy()
+        result.values.update(self.at_end.arrays)
         return result

@@ -1,7 +1,9 @@
 """From a reader's chunks to blocks: which frames count, and their steps, times and units."""
 
+import math
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.block import Block, Strides, on_stride
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import FrameValues
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
@@ -76,36 +78,44 @@ class Decoding:
         return Piece(stretch, places, self.steps(stretch.frames_before + places) if stored is None else stored[places])
 
     def decode(
-        self, piece: Piece, chunk: Chunk, strides: Strides, scope: Scope
+        self, piece: Piece, chunk: Chunk, strides: Strides, supplied: FrameValues
     ) -> tuple[Block, TrajectoryError | None]:
         """The frames that some stride selects; if one is bad, those before it and the error."""
         frames, fault = np.flatnonzero(on_stride(piece.steps, strides)), None
-        atoms, stretch = scope.atoms.positions, piece.stretch
+        atoms, stretch = supplied.positions, piece.stretch
         positions, boxes, times = np.empty((0, *atoms.shape)), np.empty((0, 3, 3)), np.empty(0)
         while len(frames):
             try:
                 positions, boxes, times = (
                     *self._in_nm(stretch.file, chunk, piece.places[frames], atoms.ids),
-                    self._times(chunk, piece.places[frames], piece.steps[frames], scope),
+                    self._times(chunk, piece.places[frames], piece.steps[frames], supplied),
                 )
                 break
             except BadFrame as bad:
                 frames, fault = frames[piece.places[frames] < bad.index], bad.error(stretch.name, stretch.first_frame)
-        scale = (self.settings.length_units or 1.0) / scope.units.length
+        scale = (self.settings.length_units or 1.0) / supplied.units.length
         if scale != 1:
             positions, boxes = positions * scale, boxes * scale
         energies = np.zeros(len(frames)) if stretch.energies is None else stretch.energies[piece.places[frames]]
         if self.energy_is_in_kj_per_mol:
-            energies /= scope.units.energy
-        return Block(piece.steps[frames], times, {atoms: positions, scope.box: boxes, scope.energy: energies}), fault
+            energies /= supplied.units.energy
+        return Block(
+            piece.steps[frames], times, {atoms: positions, supplied.box: boxes, supplied.energy: energies}
+        ), fault
 
-    def _times(self, chunk: Chunk, places: IntArray, steps: IntArray, scope: Scope) -> Array:
+    def last_time(self, piece: Piece, chunk: Chunk, supplied: FrameValues) -> float:
+        """That of the piece's last frame, which no stride need select. NaN if it has none."""
+        with suppress(BadFrame):
+            return float(self._times(chunk, piece.places[-1:], piece.steps[-1:], supplied).sum())
+        return math.nan
+
+    def _times(self, chunk: Chunk, places: IntArray, steps: IntArray, supplied: FrameValues) -> Array:
         if not (self.settings.trajectory_time and chunk.times):
-            return self.timestep * (1 / scope.units.time) * steps.astype(np.float64)
+            return self.timestep * (1 / supplied.units.time) * steps.astype(np.float64)
         times = chunk.times(places)
         if not np.isfinite(times).all():
             raise BadFrame("it has no valid time", places[np.isfinite(times).argmin()])
-        return times / scope.units.time
+        return times / supplied.units.time
 
     def _in_nm(self, file: TrajectoryFile, chunk: Chunk, places: IntArray, atoms: IntArray) -> tuple[Array, Array]:
         positions, boxes = chunk.decode(places, atoms)

@@ -10,19 +10,19 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output
-from pycvdriver.core.data.block import Frames, on_stride
+from pycvdriver.core.data.block import on_stride
 from pycvdriver.engine.decoding import Piece
 from pycvdriver.engine.interrupts import uninterrupted
 from pycvdriver.engine.job import Job
-from pycvdriver.engine.passes import Rendered, run_stage
+from pycvdriver.engine.passes import Rendered, render, render_snapshots, run_stage
 from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.engine.writers import Writers
-from pycvdriver.errors import ClusterError, EndOfRows, Location, OutputError, PycvdriverError, TrajectoryError, located
+from pycvdriver.errors import ClusterError, EndOfRows, Location, OutputError, PycvdriverError, TrajectoryError
 from pycvdriver.formats.trajectory.base import Chunk
-from pycvdriver.tools.grids.value_snapshot import ValueSnapshot
 
 _log = logging.getLogger(__name__)
 
@@ -50,13 +50,15 @@ class Driver:
     def __init__(self, settings: Settings, standard_output: IO[bytes]) -> None:
         self._settings, self._start = settings, time.perf_counter()
         self.job = Job(settings)
-        self.actions, self.scope, self._plan = self.job.actions, self.job.scope, self.job.plan
+        self.actions, self.builder, self._plan = self.job.actions, self.job.builder, self.job.plan
         with ExitStack() as unless_it_will_run:
             unless_it_will_run.callback(self.job.close)
-            self._writers = Writers(self.job.outputs, self.scope, standard_output)
+            self._writers = Writers(self.job.outputs, self.builder, standard_output)
             if not settings.parse_only:
                 unless_it_will_run.pop_all()
         self._last_written = ""
+        # The step and the time of the latest frame.
+        self._latest: tuple[int, float] | None = None
         self._warned_at: set[Location] = set()
 
     def run(self, progress: Progress | None = None, from_workers: Generator[HalfDone, None, None] | None = None) -> int:
@@ -67,7 +69,7 @@ class Driver:
         threads, length = (1, 1) if plan.frame_by_frame else (threads, self._settings.block_frames)
         pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
         done, described = 0, self._settings.noatoms
-        work = StatelessWork(self.job.source.decoding, plan, self.scope, plan.has_ordered_work)
+        work = StatelessWork(self.job.source.decoding, plan, self.builder.frame_values, plan.has_ordered_work)
         blocks = from_workers or map_in_order(lambda read: work.begin(*read), self._pieces(pace), threads)
         with self._writing(), closing(blocks):
             for half in blocks:
@@ -89,20 +91,21 @@ class Driver:
         if not self._settings.noatoms:
             return self.job.source.pieces(pace.length)
         active = frozenset(action.stride for action in self.actions if action.stride)
-        return self.job.source.pieces_without_atoms(active, pace.length, any(a.reads_rows for a in self.actions))
+        reads_rows = any(action.schedule is Schedule.ALWAYS for action in self.actions)
+        return self.job.source.pieces_without_atoms(active, pace.length, reads_rows)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         """The files that wait for the end of the run also get the good frames before a bad one."""
         try:
-            with closing(self._writers), self.scope.open_files:
+            with closing(self._writers), self.builder.open_files:
                 try:
                     yield
                 except TrajectoryError:
                     if self._writers.opened:
-                        self._take_snapshots(None)
+                        self._write_at_end()
                     raise
-                self._take_snapshots(None)
+                self._write_at_end()
         except KeyboardInterrupt as interrupt:
             interrupt.add_note(self._how_far())
             raise
@@ -115,7 +118,7 @@ class Driver:
     def _how_far(self) -> str:
         if not self._last_written:
             return "No frame was written."
-        waiting = [snapshot.path for snapshot in self._plan.snapshots if not snapshot.stride]
+        waiting = [output.path for output in self._plan.on_demand.outputs if output.path]
         missing = f" What waits for the end of the run may be missing: {', '.join(waiting)}." if waiting else ""
         return f"The output is complete up to {self._last_written}.{missing}"
 
@@ -131,6 +134,10 @@ class Driver:
         """Write all that comes before a fault. If an output ends the run, returns how many of the frames count."""
         piece, block = half.piece, half.block
         length, error, stopper = self._run_ordered(half)
+        if error or stopper or half.fault:
+            self._latest = (int(block.steps[length - 1]), float(block.times[length - 1])) if length else self._latest
+        elif len(piece.steps):
+            self._latest = int(piece.steps[-1]), half.last_time
         if not len(block.steps) and not half.fault:
             self._writers.open()
         if stopper:
@@ -151,19 +158,19 @@ class Driver:
         end = min(_first_stop(early)[0] + 1, block.end)
         pauses = np.flatnonzero(on_stride(block.steps[:end], self._plan.pauses))
         for start, stop in itertools.pairwise(sorted({0, *pauses.tolist(), *(pauses + 1).tolist(), end})):
-            part = block.part(start, stop)
+            part = block.between(start, stop)
             rendered = {output: records.counted_from(start) for output, records in early.items()}
             rendered |= run_stage(self._plan.ordered, part)
             last, stopper = _first_stop(rendered)
             length = min(last + 1, part.end)
             if length:
                 rendered = {output: records.before(length) for output, records in rendered.items()}
+                if length == len(part.steps):
+                    rendered |= render_snapshots(self._plan.snapshots, part, self.builder.makers)
                 self._warn_of_not_finite(rendered, half.piece, start)
                 with uninterrupted():
                     self._writers.write(rendered)
                     self._last_written = self._name_of(half.piece, start + length - 1)
-            if length == len(part.steps) and self._plan.snapshots:
-                self._take_snapshots(Frames(part, np.array([length - 1])))
             if last < part.end:
                 return _Reached(start + length, None, stopper)
             if part.error:
@@ -178,22 +185,19 @@ class Driver:
     def _warn_once(self, message: str, location: Location) -> None:
         if location not in self._warned_at:
             self._warned_at.add(location)
-            self.scope.warn(message, location)
+            self.builder.warn(message, location)
 
-    def _take_snapshots(self, frame: Frames | None) -> None:
-        """Those that are due on this frame or, with None, at the end of the run."""
-        for snapshot in self._plan.snapshots:
-            if frame is None:
-                due = not snapshot.stride
-            else:
-                due = bool(snapshot.stride and frame.steps[0] % snapshot.stride == 0 and snapshot.frames_written(frame))
-            if due:
-                with located(snapshot.location), np.errstate(all="ignore"):
-                    contents = snapshot.contents(frame)
-                if isinstance(snapshot, ValueSnapshot) and snapshot.not_finite:
-                    value, number = snapshot.not_finite
-                    when = " when the run ends" if frame is None else f", first on {self._last_written}"
-                    self._warn_once(f"{snapshot.name} writes {number} for {value.name}{when}.", snapshot.location)
-                if contents is not None:
-                    with uninterrupted():
-                        self._writers.write_whole(snapshot, contents)
+    def _write_at_end(self) -> None:
+        on_demand = self._plan.on_demand
+        if not on_demand.outputs or self._latest is None:
+            return
+        frame = on_demand.run(*self._latest)
+        for accumulating in on_demand.accumulators:
+            if not frame.get(accumulating.count)[0]:
+                accumulating.warn(f"{accumulating.name} counted no frame. Step 0 never counts; check its STRIDE.")
+        for output in on_demand.outputs:
+            rendered = render(output, frame, self.builder.makers, at_end=True)
+            for _, location, what in rendered.not_finite:
+                self._warn_once(f"{what} when the run ends.", location)
+            with uninterrupted():
+                self._writers.write({output: rendered})

@@ -6,14 +6,14 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import finite_differences
+from pycvdriver.core.action.node import Node
 from pycvdriver.core.bases.bias import Bias
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Block, Frames
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.per_frame import table_of
-from pycvdriver.engine.passes import bias_weight, run_forward
-from pycvdriver.engine.plan import Task
+from pycvdriver.engine.passes import bias_weight
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import Location
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
@@ -24,24 +24,25 @@ class _ForceFile(Output):
 
     conditional = False
 
-    def __init__(self, flag: str, path: str, settings: Settings, scope: Scope) -> None:
-        super().__init__(flag, flag, [], Location(flag, 0), scope)
+    def __init__(self, flag: str, path: str, settings: Settings, builder: Builder) -> None:
+        super().__init__(flag, flag, [], Location(flag, 0), builder)
         self.path, self.restart, self._settings = path, "NO", settings
-        self._positions, self._atoms = scope.atoms.positions, scope.atoms.real
+        self._positions, self._atoms = builder.atoms.positions, builder.atoms.real
+        self._box = builder.box
 
     @property
     def forces_read(self) -> Sequence[Value]:
-        return self._positions, self.box
+        return self._positions, self._box
 
     @property
     def numbers_per_frame(self) -> int:
         return 3 * (3 * self._atoms + 9)
 
     def _forces(self, frames: Frames) -> tuple[Array, Array]:
-        return self._for_all_atoms(frames.force_or_zero(self._positions), frames.force_or_zero(self.box))
+        return self._for_all_atoms(frames.force_or_zero(self._positions), frames.force_or_zero(self._box))
 
     def _for_all_atoms(self, forces: Array, virial: Array) -> tuple[Array, Array]:
-        units, everywhere = self.scope.units, np.zeros((len(forces), self._atoms, 3))
+        units, everywhere = self.units, np.zeros((len(forces), self._atoms, 3))
         everywhere[:, self._positions.ids] += forces * (
             units.energy * (self._settings.length_units or 1.0) / units.length
         )
@@ -59,15 +60,15 @@ class AtomForces(_ForceFile):
 
 
 class CheckedForces(_ForceFile):
-    # The forward tasks that lead to a bias; the driver sets them once there is a plan.
-    tasks: Sequence[Task] = ()
+    # The forward nodes that lead to a bias; the job sets them once there is a plan.
+    nodes: Sequence[Node] = ()
     reads_upstream = True
 
     def header(self) -> str:
         return fields_line(["parameter", "analytical", "numerical"])
 
     def render(self, frames: Frames) -> Records:
-        positions, cell = frames.get(self._positions), frames.cell(self.box)
+        positions, cell = frames.get(self._positions), frames.cell(self._box)
         before = self._bias(frames, positions, cell.box)
         on_atoms = finite_differences.slopes(lambda moved: before - self._bias(frames, moved, cell.box), positions)
         virial = finite_differences.box_slopes(
@@ -81,18 +82,18 @@ class CheckedForces(_ForceFile):
     def _bias(self, frames: Frames, positions: Array, box: Array) -> Array:
         """The total bias at other positions, with the memory of ordered actions as it was."""
         kept = {value: frames.get(value) for value in frames.block.values}
-        block = Block(frames.steps, frames.times, {**kept, self._positions: positions, self.box: box})
-        run_forward(self.tasks, block, advance=False)
+        block = Block(frames.steps, frames.times, {**kept, self._positions: positions, self._box: box})
         total = np.zeros(len(frames))
-        for action, strides in self.tasks:
-            if isinstance(action, Bias) and (active := block.on(strides)):
+        for node in self.nodes:
+            node.compute(block)
+            if isinstance(action := node.action, Bias) and (active := block.on(node.strides)):
                 total[active.index] += bias_weight(action, active) * active.get(action.values[0])
         return total
 
 
-def force_files(settings: Settings, scope: Scope) -> list[Output]:
+def force_files(settings: Settings, builder: Builder) -> list[Output]:
     wanted = (
         (AtomForces, "--dump-forces", settings.dump_forces),
         (CheckedForces, "--debug-forces", settings.debug_forces),
     )
-    return [kind(flag, path + settings.replica.suffix, settings, scope) for kind, flag, path in wanted if path]
+    return [kind(flag, path + settings.replica.suffix, settings, builder) for kind, flag, path in wanted if path]

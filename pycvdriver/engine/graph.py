@@ -6,6 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.node import dependencies
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.value import Positions, Value
 from pycvdriver.engine.job import Job
@@ -19,43 +20,45 @@ class Role(Enum):
     IDLE = "idle"
 
 
-class Node(NamedTuple):
+class Vertex(NamedTuple):
     lines: tuple[str, ...]
     role: Role = Role.STATELESS
     is_file: bool = False
 
 
 class Graph(NamedTuple):
-    nodes: dict[str, Node]
+    nodes: dict[str, Vertex]
     # From one node to another: the names on the arrow.
     edges: dict[tuple[str, str], list[str]]
 
 
 def graph_of(job: Job) -> Graph:
     """The parts of an action are drawn as the action."""
-    scope, plan = job.scope, job.plan
-    statements = [action for action in scope.labelled.values() if action.label]
+    builder, plan = job.builder, job.plan
+    statements = [action for action in builder.labelled.values() if action.label]
     members = dict(_members(job.actions, statements))
     names = {action: f"n{number}" for number, statement in enumerate(statements, 1) for action in members[statement]}
     edges: dict[tuple[str, str], list[str]] = {}
     for action in job.actions:
-        for value in action.dependencies:
-            source = names[scope.makers[value]] if value in scope.makers else "trajectory"
+        for value in dependencies(action):
+            source = names[builder.makers[value]] if value in builder.makers else "trajectory"
             if source != names[action]:
                 on_arrow = edges.setdefault((source, names[action]), [])
                 on_arrow += (name for name in _arrow_name(value) if name not in on_arrow)
 
-    ordered = {task.action for task in plan.ordered.forward}
-    running = {*ordered, *(task.action for task in plan.stateless.forward)}
+    ordered = {node.action for node in plan.ordered.forward}
+    at_end = (*plan.on_demand.outputs, *(node.action for node in plan.on_demand.nodes))
+    ordered.update(at_end)
+    running = {*ordered, *(node.action for node in plan.stateless.forward)}
     connected = {name for edge in edges for name in edge}
-    nodes = {"trajectory": Node(("trajectory",), is_file=True)} if "trajectory" in connected else {}
+    nodes = {"trajectory": Vertex(("trajectory",), is_file=True)} if "trajectory" in connected else {}
     for statement in statements:
         own = members[statement]
         if names[statement] in connected or any(member.values for member in own):
             role = Role.IDLE if running.isdisjoint(own) else Role.STATELESS if ordered.isdisjoint(own) else Role.ORDERED
             title = statement.name if statement.label.startswith("@") else f"{statement.label}: {statement.name}"
             files = (member.path for member in own if isinstance(member, Output))
-            nodes[names[statement]] = Node((title, *files), role, isinstance(statement, Output))
+            nodes[names[statement]] = Vertex((title, *files), role, isinstance(statement, Output))
     return Graph(nodes, edges)
 
 

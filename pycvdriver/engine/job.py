@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
+from pycvdriver.core.input.options import RunOptions
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.collector import Collector
@@ -30,21 +32,24 @@ class Job:
         self.source = Source(settings, topology)
         with ExitStack() as unless_it_is_valid, choosing_replica(settings.replica.number or 0):
             unless_it_is_valid.callback(self.source.close)
-            self.scope = self._new_scope(topology)
-            unless_it_is_valid.push(self.scope.open_files)
+            self.builder = self._new_builder(topology)
+            unless_it_is_valid.push(self.builder.open_files)
             # As in a run, absurd numbers become NaN or infinity, which get an error or a warning of ours.
             with np.errstate(all="ignore"):
-                self.actions = whole_molecules(topology, self.scope) if settings.whole else []
-                self.actions += build_actions(statements, self.scope)
+                self.actions = whole_molecules(topology, self.builder) if settings.whole else []
+                self.actions += build_actions(statements, self.builder)
             for output in (action for action in self.actions if isinstance(action, Output)):
                 output.path = settings.replica.own(output.path)
             wanted = settings.values, settings.gradients
-            self.collector = Collector(*wanted, self.scope) if any(wanted) else None
-            forces = force_files(settings, self.scope)
-            self.plan = Plan([*self.actions, *forces, *filter(None, [self.collector])], self.scope)
+            self.collector = Collector(*wanted, self.actions, self.builder) if any(wanted) else None
+            forces = force_files(settings, self.builder)
+            planned = [*self.actions, *forces, *([self.collector, self.collector.at_end] if self.collector else [])]
+            self.plan = Plan(planned, self.builder)
+            for action in planned:
+                del action.builder
             for output in forces:
                 if isinstance(output, CheckedForces):
-                    output.tasks = (self.plan.stateless.backward + self.plan.ordered.backward)[::-1]
+                    output.nodes = (self.plan.stateless.backward + self.plan.ordered.backward)[::-1]
             # As in PLUMED, the command line's files open first, so an action that takes the same name keeps it.
             self.outputs = sorted(self.plan.outputs, key=lambda output: output not in forces)
             self._warn_of_missing_energy()
@@ -52,43 +57,45 @@ class Job:
             unless_it_is_valid.pop_all()
 
     def close(self) -> None:
-        with self.scope.open_files:
+        with self.builder.open_files:
             self.source.close()
 
-    def _new_scope(self, topology: Any) -> Scope:
+    def _new_builder(self, topology: Any) -> Builder:
         settings, source = self.settings, self.source
         system = describe_system(settings, source.first_reader, topology)
-        scope = Scope(system, settings.restart, source.step_divisor, settings.kt)
-        scope.timestep, scope.frames, scope.replica = source.timestep, settings.frames, settings.replica
-        scope.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
-        scope.files_read += (file.path for file in settings.trajectories)
+        options = RunOptions(source.timestep, source.step_divisor, settings.kt, settings.frames, settings.replica)
+        builder = Builder(system, options, settings.restart)
+        builder.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
+        builder.files_read += (file.path for file in settings.trajectories)
         if source.energies:
-            scope.files_read.append(source.energies.path)
-            scope.energy.loses_forces = "--energy holds no forces, so those on the atoms cannot be computed."
+            builder.files_read.append(source.energies.path)
+            builder.energy.loses_forces = "--energy holds no forces, so those on the atoms cannot be computed."
         if settings.top:
-            scope.top = Structure.from_topology(settings.top, topology)
-            scope.use_structure(scope.top)
-        return scope
+            builder.top = Structure.from_topology(settings.top, topology)
+            builder.use_structure(builder.top)
+        return builder
 
     def _warn_of_missing_energy(self) -> None:
         if self.source.energies:
             return
-        affected = self.plan.outputs_reading(self.scope.energy)
+        affected = self.plan.outputs_reading(self.builder.energy)
         if affected:
             names = ", ".join(dict.fromkeys(output.path or "the returned values" for output in affected))
-            first = next(action for action in self.actions if self.scope.energy in action.args)
+            first = next(action for action in self.actions if self.builder.energy in action.args)
             message = f"A trajectory holds no energy, so {first.name} is 0. This affects {names}."
-            self.scope.warn(f"{message} Supply it with --energy FILE[:COLUMN].", first.location)
+            self.builder.warn(f"{message} Supply it with --energy FILE[:COLUMN].", first.location)
 
     def _warn_of_skipped_frames(self) -> None:
-        running = (task.action for task in self.plan.ordered.forward if self.settings.frames.skips)
-        for name, location in dict.fromkeys((a.name, a.location) for a in running if a.ordered and a.needs_every_frame):
+        running = (node.action for node in self.plan.ordered.forward if self.settings.frames.skips)
+        for name, location in dict.fromkeys(
+            (a.name, a.location) for a in running if a.schedule is Schedule.EVERY_FRAME
+        ):
             message = "depends on earlier frames, and sees only those that --start and --stride choose."
-            self.scope.warn(f"{name} {message}", location)
+            self.builder.warn(f"{name} {message}", location)
 
     def describe(self, box: Array) -> str:
-        atoms, reader = self.scope.atoms, self.source.first_reader
-        lengths = " x ".join(f"{length:.4g}" for length in np.sqrt((box * box).sum(axis=1)) * self.scope.units.length)
+        atoms, reader = self.builder.atoms, self.source.first_reader
+        lengths = " x ".join(f"{length:.4g}" for length in np.sqrt((box * box).sum(axis=1)) * self.builder.units.length)
         kind = "a triclinic" if np.abs(box - np.diag(np.diag(box))).max() > 1e-14 else "an orthorhombic"
         cell = f"{kind} box of {lengths} nm" if box.any(axis=1).all() else "no box"
         text = f"{atoms.real} atoms, of which {len(atoms.positions.ids)} are used, and {cell}."

@@ -1,12 +1,13 @@
 """The manual, as Markdown, from the actions' docstrings and keyword declarations."""
 
 import inspect
+import sys
 import textwrap
 from collections.abc import Iterable
 from typing import Any
 
 from pycvdriver.actions import action_names, find_action
-from pycvdriver.core.action.registry import Registry, registering_into
+from pycvdriver.core.action.registry import BUILT_IN, Registry, registering_into
 from pycvdriver.core.input.keywords import REQUIRED, Keyword, keywords_of
 from pycvdriver.core.input.user_code import UserModules
 from pycvdriver.formats.output_file import STANDARD_ERROR, STANDARD_OUTPUT
@@ -14,23 +15,8 @@ from pycvdriver.tools.functions.switching import SWITCHES, Switch
 
 SWITCH_TOPIC = "SWITCH"
 _WIDTH = 100
-_KINDS = {
-    "setup": "Setup and groups",
-    "vatom": "Virtual atoms",
-    "move": "Moving atoms",
-    "colvar": "Collective variables",
-    "multicolvar": "Multicolvars and order parameters",
-    "region": "Regions and clusters",
-    "function": "Functions",
-    "matrix": "Vectors and matrices",
-    "bias": "Biases",
-    "opes": "OPES biases and their expansions",
-    "reweight": "Reading and reweighting",
-    "grid": "Averages, histograms and free energies",
-    "output": "Output",
-    "control": "Control",
-    "python": "Python",
-}
+# The folders of actions that come first in the index. Each folder's docstring is its title.
+_FIRST_FOLDERS = ("setup", "vatom", "move", "colvar", "multicolvar", "region", "function", "matrix", "bias", "opes")
 
 
 def load_plugins(paths: Iterable[str]) -> Registry:
@@ -50,11 +36,13 @@ def index_page(linked: bool, loaded: Registry | None = None) -> str:
     def entry(name: str, summary: str) -> str:
         return _item(f"[{name}]({name}.md)" if linked else name, summary)
 
-    sections: dict[str, list[str]] = {title: [] for title in _KINDS.values()}
+    folders: dict[str, list[str]] = {f"pycvdriver.actions.{folder}": [] for folder in _FIRST_FOLDERS}
     for name in action_names(loaded):
         definition = find_action(name, loaded)
-        kind = "" if definition.is_plugin() else definition.__module__.split(".")[-2]
-        sections.setdefault(_KINDS.get(kind, "Plugins"), []).append(entry(name, _doc(definition).partition("\n\n")[0]))
+        folder = definition.__module__.rpartition(".")[0] if definition is BUILT_IN.get(name) else ""
+        folders.setdefault(folder, []).append(entry(name, _doc(definition).partition("\n\n")[0]))
+    plugins = folders.pop("", [])
+    sections = {_title(folder): entries for folder, entries in folders.items()} | {"Plugins": plugins}
     sections["Shared by several actions"] = [entry(SWITCH_TOPIC, "The switching functions.")]
     return "# Actions\n" + "".join(_section(title, entries) for title, entries in sections.items())
 
@@ -66,7 +54,9 @@ def topic_page(name: str, loaded: Registry | None = None) -> str:
     definition = find_action(name, loaded)
     keywords = keywords_of(definition).values()
     # An action's own keywords matter more than those it inherits.
-    own = sorted(keywords, key=lambda k: (k.default is not REQUIRED, k.attribute not in vars(definition)))
+    own = sorted(
+        keywords, key=lambda k: (k.default is not REQUIRED, bool(k.group) or k.attribute not in vars(definition))
+    )
     values = (
         _item(
             ", ".join(f"`.{part}`" if part != "..." else part for part in names.split(", ")) if names else "The label",
@@ -86,6 +76,10 @@ def _switch_page() -> str:
         own = [_keyword(k) for k in keywords_of(definition).values() if k != common.get(k.name)]
         page += f"\n## {names}\n\n`{_doc(definition)}`\n" + "".join(["\n"] * bool(own) + own)
     return page
+
+
+def _title(folder: str) -> str:
+    return (sys.modules[folder].__doc__ or folder.rpartition(".")[2].capitalize()).partition("\n")[0].rstrip(".")
 
 
 def _doc(definition: type) -> str:

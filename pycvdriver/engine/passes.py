@@ -1,18 +1,21 @@
 """The forward pass, the backward pass and the rendering of outputs, on one block."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action.backward import pull_back_through, running
-from pycvdriver.core.action.schedule import Phased
+from pycvdriver.core.action.backward import pull_back_through
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.node import Node
+from pycvdriver.core.action.phases import RunsInPhases
 from pycvdriver.core.bases.bias import Bias
-from pycvdriver.core.bases.output import Output
+from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.data.block import Block, Frames
+from pycvdriver.core.data.value import Value
 from pycvdriver.engine.not_finite import NotFinite, find_not_finite
-from pycvdriver.engine.plan import Stage, Task
+from pycvdriver.engine.plan import Stage
 from pycvdriver.errors import PycvdriverError, located
 from pycvdriver.formats.rows import Records
 
@@ -41,31 +44,33 @@ class Rendered(NamedTuple):
 def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
     with np.errstate(all="ignore"):
         _run_phase(stage.forward, block, before=True)
-        run_forward(stage.forward, block)
+        for node in stage.forward:
+            node.advance(block)
+            node.compute(block)
         _run_phase(stage.forward, block, before=False)
         _run_backward(stage.backward, block)
-        rendered = {}
-        for output in stage.outputs:
-            if frames := output.frames_written(block.on(frozenset([output.stride]))):
-                with located(output.location):
-                    records = output.render(frames)
-                rendered[output] = Rendered(frames.index, records, (*find_not_finite(output, frames, records),))
-        return rendered
+    due = ((output, output.frames_written(block.on(frozenset([output.stride])))) for output in stage.outputs)
+    return {output: render(output, frames, stage.makers) for output, frames in due if frames}
 
 
-def run_forward(tasks: Iterable[Task], block: Block, advance: bool = True) -> None:
-    for action, strides in tasks:
-        if action.ordered and advance and (frames := block.on(strides)):
-            with located(action.location):
-                action.remember(frames)
-        if action.values and (frames := block.on(strides)):
-            with running(action, frames):
-                action.compute(frames)
+def render_snapshots(
+    snapshots: Iterable[Snapshot], block: Block, makers: Mapping[Value, Action]
+) -> dict[Output, Rendered]:
+    """Those that are due. The ordered stage takes each such frame as a block of its own."""
+    due = ((snapshot, snapshot.frames_written(block.on(frozenset([snapshot.stride])))) for snapshot in snapshots)
+    return {snapshot: render(snapshot, frame, makers) for snapshot, frame in due if frame}
 
 
-def _run_phase(tasks: Iterable[Task], block: Block, before: bool) -> None:
-    for action, strides in tasks:
-        if isinstance(action, Phased) and action.in_phases and (frame := block.on(strides)):
+def render(output: Output, frames: Frames, makers: Mapping[Value, Action], at_end: bool = False) -> Rendered:
+    with located(output.location), np.errstate(all="ignore"):
+        records = output.render(frames)
+        not_finite = tuple(find_not_finite(output, frames, makers, at_end))
+    return Rendered(frames.index[: len(records.ends)], records, not_finite)
+
+
+def _run_phase(nodes: Iterable[Node], block: Block, before: bool) -> None:
+    for node in nodes:
+        if isinstance(action := node.action, RunsInPhases) and action.in_phases and (frame := block.on(node.strides)):
             try:
                 with located(action.location):
                     (action.before_frame if before else action.after_frame)(frame)
@@ -78,9 +83,9 @@ def bias_weight(bias: Bias, frames: Frames) -> Array:
     return np.where(frames.steps % bias.stride == 0, float(bias.stride), 0.0)
 
 
-def _run_backward(tasks: Iterable[Task], block: Block) -> None:
-    for action, strides in tasks:
-        frames = block.on(strides)
+def _run_backward(nodes: Iterable[Node], block: Block) -> None:
+    for node in nodes:
+        action, frames = node.action, block.on(node.strides)
         if not frames:
             continue
         forces = [frames.force(value) for value in action.values]

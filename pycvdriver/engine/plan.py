@@ -2,66 +2,71 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import IntArray
+from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.schedule import Phased
-from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.action.node import Node, dependencies, downstream
+from pycvdriver.core.action.phases import RunsInPhases
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.bias import Bias
 from pycvdriver.core.bases.output import Output, Snapshot
-from pycvdriver.core.data.block import Strides, on_stride
+from pycvdriver.core.data.block import EVERY_STEP, Strides, on_stride
+from pycvdriver.core.data.length import number_or_zero
 from pycvdriver.core.data.size_limits import fitting
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
+from pycvdriver.engine.on_demand import OnDemand
 from pycvdriver.errors import located
-
-
-class Task(NamedTuple):
-    action: Action
-    strides: Strides
 
 
 class Stage(NamedTuple):
     """What is done to a block in one go. `backward` is in reverse order."""
 
-    forward: list[Task]
-    backward: list[Task]
+    forward: list[Node]
+    backward: list[Node]
     outputs: list[Output]
+    # For tracing a NaN to its source.
+    makers: Mapping[Value, Action]
 
 
 class Plan:
-    """Outputs pull on the DAG. Making a plan also tells `scope.atoms.positions` which atoms to hold."""
+    """Outputs pull on the DAG. Making a plan also tells the trajectory's `Positions` which atoms to hold."""
 
-    def __init__(self, actions: Sequence[Action], scope: Scope) -> None:
-        self._actions, self._makers = actions, scope.makers
+    def __init__(self, actions: Sequence[Action], builder: Builder) -> None:
+        self._actions, self._makers, positions = list(actions), builder.makers, builder.atoms.positions
         self.outputs = [action for action in actions if isinstance(action, Output)]
-        self.snapshots = [output for output in self.outputs if isinstance(output, Snapshot)]
+        self.snapshots = [output for output in self.outputs if isinstance(output, Snapshot) and output.stride]
         self._settle()
-        self._active = self._upstream({action: {action.stride} for action in actions if action.stride})
-        scope.activity = {action: self._active.get(action, frozenset()) for action in actions}
-        self._refuse_lost_forces(scope)
+        self.on_demand = OnDemand(actions, builder)
+        self._actions.append(self.on_demand.last_frame)
+        self._active = self._upstream({action: {action.stride} for action in self._actions if action.stride})
+        activity = {action: self._active.get(action, frozenset()) for action in actions}
+        for output in self.outputs:
+            output.learn_activity(activity)
+        self._refuse_lost_forces(positions)
         backward = self._plan_backward()
         forward = self._plan_forward(backward)
-        self.strides = _simplest(stride for task in forward for stride in task.strides)
+        self.strides = _simplest(stride for node in forward for stride in node.strides)
         self.stateless, self.ordered = self._split(forward, backward)
         self.pauses = self._pauses()
-        self.has_ordered_work = any(self.ordered) or bool(self.snapshots)
+        self.has_ordered_work = any(self.ordered[:3]) or bool(self.snapshots)
 
-        positions = scope.atoms.positions
-        wanted = np.zeros(scope.atoms.real, bool)
-        for part in (part for task in forward for part in task.action.requested.parts if part.source is positions):
-            wanted[part.ids] = True
+        wanted = np.zeros(builder.atoms.real, bool)
+        for source in (source for node in forward for source in node.action.requested.sources):
+            if source.positions is positions:
+                wanted[source.ids] = True
         positions.hold(np.flatnonzero(wanted))
         # Only then does each see what the other did on the same frame, and none run on after the end.
-        sharing = sum(task.action.shares_state for task in forward)
+        sharing = sum(node.action.schedule is Schedule.SHARING_STATE for node in forward)
         self.frame_by_frame = sharing > 1 or (sharing == 1 and any(output.ends_run for output in self.outputs))
-        for action, _ in forward:
-            if isinstance(action, Phased):
-                action.in_phases = sharing > 1
+        for node in forward:
+            if isinstance(node.action, RunsInPhases):
+                node.action.in_phases = sharing > 1
         self.size = len(forward) + len(backward)
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
 
@@ -72,7 +77,7 @@ class Plan:
         makers_read = set()
         for action in reversed(self._actions):
             if (
-                action.shares_state
+                action.schedule is Schedule.SHARING_STATE
                 or (isinstance(action, Output) and action.is_written)
                 or (isinstance(action, Bias) and with_forces)
                 or action in makers_read
@@ -81,102 +86,104 @@ class Plan:
                     action.settle(read)
                     for arg in action.args:
                         fitting(arg)
-                for value in action.dependencies:
+                for value in dependencies(action):
                     read.setdefault(value, [])
                     makers_read.add(self._makers.get(value))
-                for part in action.requested.parts:
-                    read[part.source].append(part.ids)
+                for source in action.requested.sources:
+                    read[source.positions].append(source.ids)
 
-    def _upstream(self, seeds: dict[Action, set[int]]) -> dict[Action, Strides]:
-        """Hand each action's strides on to all that it depends on."""
+    def _upstream(self, seeds: Mapping[Action, Iterable[int]]) -> dict[Action, Strides]:
+        """Hand each action's strides on to all that it depends on. The result runs from last to first."""
         pending: dict[Action, set[int]] = defaultdict(set, {action: set(strides) for action, strides in seeds.items()})
         found = {}
         for action in reversed(self._actions):
             if pending[action]:
                 found[action] = _simplest(pending[action])
-                for value in action.dependencies:
+                for value in dependencies(action):
                     if value in self._makers:
                         pending[self._makers[value]] |= found[action]
         return found
 
     def outputs_reading(self, value: Value) -> list[Output]:
         """Those that depend on it, however indirectly."""
-        reached = self._downstream([value])
+        reached = downstream(self._actions, [value])
         return [output for output in self.outputs if output in reached and output.is_written]
 
-    def _downstream(self, values: Iterable[Value]) -> dict[Action, Value]:
-        """Each action that depends on some of the values, and one that it does."""
-        origins, found = {value: value for value in values}, {}
-        for action in self._actions:
-            if origin := next((origins[value] for value in action.dependencies if value in origins), None):
-                found[action] = origin
-                origins.update(dict.fromkeys(action.values, origin))
-                if isinstance(action, Updating):
-                    origins[action.memory] = origin
-        return found
-
-    def _refuse_lost_forces(self, scope: Scope) -> None:
-        if any(scope.atoms.positions in output.forces_read for output in self.outputs if output.stride):
-            for action, origin in self._downstream(value for value in self._makers if value.loses_forces).items():
+    def _refuse_lost_forces(self, positions: Value) -> None:
+        if any(positions in output.forces_read for output in self.outputs if output.stride):
+            losing = (value for value in self._makers if value.loses_forces)
+            for action, origin in downstream(self._actions, losing).items():
                 if isinstance(action, Bias):
                     raise action.error(f"This bias depends on {origin.name}. {origin.loses_forces}", "ARG")
 
-    def _plan_backward(self) -> list[Task]:
+    def _plan_backward(self) -> list[Node]:
         """Forces go from the biases only as far as something reads them, and only on its frames."""
         readers = [output for output in self.outputs if output.stride and output.forces_read]
-        leads_to_reader: set[Value] = {value for output in readers for value in output.forces_read}
-        useful = set()
-        for action in self._actions:
-            if not leads_to_reader.isdisjoint(action.dependencies):
-                useful.add(action)
-                leads_to_reader.update(action.values)
+        useful = downstream(self._actions, (value for output in readers for value in output.forces_read))
         biases = [action for action in useful if isinstance(action, Bias)]
         pushed = self._upstream({bias: {math.lcm(bias.stride, reader.stride) for reader in readers} for bias in biases})
-        return [Task(action, strides) for action, strides in pushed.items() if action in useful]
+        return [Node(action, strides) for action, strides in pushed.items() if action in useful]
 
-    def _plan_forward(self, backward: list[Task]) -> list[Task]:
-        seeds = {task.action: set(task.strides) for task in backward}
-        seeds.update({output: {output.stride} for output in self.outputs if output.stride})
-        needed = self._upstream(seeds | {snapshot: {1} for snapshot in self.snapshots})
+    def _plan_forward(self, backward: list[Node]) -> list[Node]:
+        seeds: dict[Action, Iterable[int]] = {node.action: node.strides for node in backward}
+        seeds |= {action: {action.stride} for action in (*self.outputs, self.on_demand.last_frame) if action.stride}
+        needed = self._upstream(seeds | dict.fromkeys(self.on_demand.outputs, EVERY_STEP))
         # Memory must also see the frames on which only an unread bias would have run it.
         for action, strides in self._active.items():
-            if (action.ordered and action in needed) or action.shares_state or action.reads_rows:
-                seeds[action] = set(strides)
-        return [Task(action, strides) for action, strides in reversed(self._upstream(seeds).items())]
+            if (action.schedule.is_ordered and action in needed) or action.schedule.runs_unread:
+                seeds[action] = strides
+        nodes = {action: Node(action, strides) for action, strides in reversed(self._upstream(seeds).items())}
+        for action, node in nodes.items():
+            if isinstance(action, Accumulating):
+                readers = (
+                    other for other in nodes.values() if not {*action.values}.isdisjoint(dependencies(other.action))
+                )
+                node.read_on = _simplest(stride for reader in readers for stride in reader.strides)
+        return list(nodes.values())
 
-    def _split(self, forward: list[Task], backward: list[Task]) -> tuple[Stage, Stage]:
+    def _split(self, forward: list[Node], backward: list[Node]) -> tuple[Stage, Stage]:
         late: set[Action] = set()
-        for action, _ in forward:
-            if action.ordered or any(self._makers.get(value) in late for value in action.dependencies):
-                late.add(action)
-        backward_is_late = any(task.action in late for task in backward)
+        for node in forward:
+            follows_late = any(self._makers.get(value) in late for value in dependencies(node.action))
+            if node.action.schedule.is_ordered or node.is_variable or follows_late:
+                late.add(node.action)
+        backward_is_late = any(node.action in late for node in backward)
         late.update(output for output in self.outputs if backward_is_late and output.forces_read)
         by_frame = [output for output in self.outputs if output.stride and not isinstance(output, Snapshot)]
         stateless, ordered = (
             Stage(
-                [task for task in forward if (task.action in late) == is_late],
+                [node for node in forward if (node.action in late) == is_late],
                 backward if backward_is_late == is_late else [],
                 [output for output in by_frame if (output in late) == is_late],
+                self._makers,
             )
             for is_late in (False, True)
         )
         return stateless, ordered
 
     def _pauses(self) -> Strides:
-        """The steps past which no memory may run until the engine has had a look."""
+        """The steps whose frames the ordered stage takes alone, with every memory at exactly that frame."""
         strides = [snapshot.stride for snapshot in self.snapshots]
-        if 0 in strides:
+        strides += [stride for node in self.ordered.forward if node.is_variable for stride in node.read_on]
+        if self.on_demand.outputs:
             strides += [output.stride for output in self.ordered.outputs if output.ends_run]
-        return _simplest(filter(None, strides))
+        return _simplest(strides)
 
-    def _bytes_per_frame(self, forward: list[Task], with_forces: bool, coordinates: int) -> int:
-        # The ordered stage takes the frame of a pause on its own.
-        alone = {task for task in self.ordered.forward if on_stride(np.array([*task.strides]), self.pauses).all()}
-        forward = [task for task in forward if task not in alone]
-        kept = coordinates + 32 + sum(value.size for task in forward for value in task.action.values)
-        passing = max((3 * len(a.requested.ids) + sum(arg.size for arg in a.args) for a, _ in forward), default=0)
+    def _bytes_per_frame(self, forward: list[Node], with_forces: bool, coordinates: int) -> int:
+        def size(values: Iterable[Value]) -> int:
+            return sum(number_or_zero(value.size) for value in values)
+
+        def is_alone(strides: Strides) -> bool:
+            return bool(on_stride(np.array([*strides]), self.pauses).all())
+
+        ordered = set(self.ordered.forward)
+        kept = size(
+            v for node in forward if not (node in ordered and is_alone(node.read_on)) for v in node.action.values
+        )
+        in_blocks = (node.action for node in forward if not (node in ordered and is_alone(node.strides)))
+        passing = max((3 * len(action.requested.ids) + size(action.args) for action in in_blocks), default=0)
         written = sum(output.bytes_per_frame for output in self.outputs if output.stride)
-        return 8 * (kept + 2 * passing) * (2 if with_forces else 1) + written
+        return 8 * (coordinates + 32 + kept + 2 * passing) * (2 if with_forces else 1) + written
 
 
 def _simplest(strides: Iterable[int]) -> Strides:

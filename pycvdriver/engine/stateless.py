@@ -1,12 +1,13 @@
 """The part of a run that needs no earlier frame, and so may be done on any thread or machine."""
 
+import math
 import time
 from typing import NamedTuple
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Block
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import FrameValues
 from pycvdriver.engine.decoding import Decoding, Piece
 from pycvdriver.engine.passes import Rendered, run_stage
 from pycvdriver.engine.plan import Plan
@@ -23,20 +24,23 @@ class HalfDone(NamedTuple):
     fault: TrajectoryError | None
     # For the log: one box, or none if the block has no frame.
     first_box: Array
+    # That of the last frame of the piece, if an output waits for the end of the run.
+    last_time: float
     seconds: float
 
 
 class StatelessWork:
-    def __init__(self, decoding: Decoding, plan: Plan, scope: Scope, keeps_values: bool) -> None:
-        self.decoding, self.scope, self.stage, self._strides = decoding, scope, plan.stateless, plan.strides
-        self._keeps_values = keeps_values
+    def __init__(self, decoding: Decoding, plan: Plan, supplied: FrameValues, keeps_values: bool) -> None:
+        self.decoding, self._supplied, self.stage, self._strides = decoding, supplied, plan.stateless, plan.strides
+        self._keeps_values, self._needs_last_time = keeps_values, bool(plan.on_demand.outputs)
 
     def begin(self, piece: Piece, chunk: Chunk) -> HalfDone:
         start = time.perf_counter()
-        block, fault = self.decoding.decode(piece, chunk, self._strides, self.scope)
-        first_box = block.values[self.scope.box][:1].copy()
+        block, fault = self.decoding.decode(piece, chunk, self._strides, self._supplied)
+        first_box = block.values[self._supplied.box][:1].copy()
+        last_time = self.decoding.last_time(piece, chunk, self._supplied) if self._needs_last_time else math.nan
         rendered = run_stage(self.stage, block)
         if not self._keeps_values:
             # A block may wait long for its turn, and a large frame holds hundreds of megabytes.
             block.values, block.forces = {}, {}
-        return HalfDone(piece, block, rendered, fault, first_box, time.perf_counter() - start)
+        return HalfDone(piece, block, rendered, fault, first_box, last_time, time.perf_counter() - start)

@@ -11,7 +11,7 @@ from pycvdriver.core.action.subactions import with_parts
 from pycvdriver.core.bases.mover import ImageMover
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.topology.molecules import spanning_trees
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.topology import Topology
@@ -27,7 +27,7 @@ class WholeByBonds(ImageMover):
     def setup(self) -> None:
         self.request_atoms(np.empty(0, np.int64))
         self._add_positions()
-        self._before = self.scope.atoms.move_all(self._moved)
+        self._before = self.builder.atoms.move_all(self._moved)
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
         wanted = np.concatenate([np.empty(0, np.int64), *read.get(self._moved, [])])
@@ -40,10 +40,10 @@ class WholeByBonds(ImageMover):
         )
 
 
-def whole_molecules(topology: Topology | None, scope: Scope) -> list[Action]:
+def whole_molecules(topology: Topology | None, builder: Builder) -> list[Action]:
     """The actions of --whole. Make them before the input's."""
     if topology is None:
         raise InputError("--whole follows the bonds of a topology. Give one with --top.")
     if not len(topology.bonds):
         raise InputError(f"--whole needs bonds, and {topology.path} has none.")
-    return with_parts(WholeByBonds("--whole", "--whole", [], Location("--whole", 0), scope, topology=topology))
+    return with_parts(WholeByBonds("--whole", "--whole", [], Location("--whole", 0), builder, topology=topology))

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO
 
 from pycvdriver.core.bases.output import Output, Snapshot
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.errors import OutputError, located
 from pycvdriver.formats.output_file import (
@@ -26,19 +26,19 @@ _log = logging.getLogger(__name__)
 class Writers:
     """Making one checks every file; none is touched before the first `write`."""
 
-    def __init__(self, outputs: Sequence[Output], scope: Scope, standard_output: IO[bytes]) -> None:
+    def __init__(self, outputs: Sequence[Output], builder: Builder, standard_output: IO[bytes]) -> None:
         self._files: dict[OutputFile, list[Output]] = {}
         self._closing = ExitStack()
         self.opened = False
         self._started: set[Output] = set()
-        inputs = {*scope.files_read, *scope.atoms.index_files}
+        inputs = {*builder.files_read, *builder.atoms.index_files}
         latest: dict[str, OutputFile] = {}
         for output in outputs:
             if output.stream is not None:
                 self._files[OutputFile(output.path, append=False, stream=output.stream)] = [output]
                 continue
             stream = {STANDARD_OUTPUT: standard_output, STANDARD_ERROR: text_stream("stderr")}.get(output.path)
-            file = OutputFile(output.path, output.appends, scope.flush_compressed, stream)
+            file = OutputFile(output.path, output.appends, builder.flush_compressed, stream)
             if isinstance(output, Snapshot) and _is_replaced(output, file):
                 file = ReplacedFile(output.path, output.appends, output.earlier)
             with located(output.where("FILE")):
@@ -66,10 +66,6 @@ class Writers:
                 self._closing.callback(file.close)
                 if opening := "".join(output.opening() for output in outputs):
                     file.write(opening.encode())
-
-    def write_whole(self, snapshot: Snapshot, contents: bytes) -> None:
-        with self._all_or_nothing():
-            next(file for file, outputs in self._files.items() if snapshot in outputs).write(contents)
 
     def write(self, rendered: dict[Output, Rendered]) -> None:
         with self._all_or_nothing():

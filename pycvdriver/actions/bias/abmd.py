@@ -7,8 +7,9 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.bias import Bias
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import keyword
 from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
 
@@ -31,7 +32,7 @@ class Ratchet(Bias):
         "NAME_min": "ρm, for each argument.",
         "force2": "The sum of the squared forces on the arguments.",
     }
-    ordered = needs_every_frame = True
+    schedule = Schedule.EVERY_FRAME
 
     targets: list[float] = keyword("TO", "The target of each argument.", per_argument=True)
     kappa: list[float] = keyword("KAPPA", "The force constant of each.", per_argument=True)
@@ -69,6 +70,6 @@ class Ratchet(Bias):
         return [sum_of_rows(energies), *inputs.memory[:, 0].T, sum_of_rows(slopes * slopes)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        (_, slopes, curvatures), packed = self._terms(inputs), self.pack(forces)
+        (_, slopes, curvatures), packed = self._terms(inputs), stack_forces(forces)
         on_args = slopes * (packed[0] + 2 * packed[-1] * curvatures)
         return Forces.on_arguments(inputs, on_args)

@@ -6,7 +6,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.bias import Bias
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 
 
@@ -36,7 +36,7 @@ class BiasValue(Bias):
         return [sum(shares, np.zeros(len(inputs.steps))), *shares]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        on_total, *on_shares = self.pack(forces)
+        on_total, *on_shares = stack_forces(forces)
         return Forces(
             [for_each_element(on_total + on_share, x) for on_share, x in zip(on_shares, inputs.args, strict=True)]
         )

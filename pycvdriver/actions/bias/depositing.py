@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from pycvdriver.actions.bias.adaptive_widths import GradientProducts, RunningCovariance, bounded_factors
 from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.temperature import TEMP_DOC
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.bases.bias import LIVE_REPLICAS, Bias
 from pycvdriver.core.bases.bias_files import RecordFile
 from pycvdriver.core.bases.output import domain_lines
-from pycvdriver.core.data.block import Forces, Frames, Inputs
+from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.file_domains import check_domain
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Count, NumberFormat, Positive, PositiveCount, flag, keyword, one_of
@@ -27,7 +28,8 @@ from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.grid import Axis
 from pycvdriver.formats.hills import hills_header, read_hills, width_places
 from pycvdriver.formats.rows import Records, RowFormat
-from pycvdriver.kernels.grids.layouts import Replayed, Schedule
+from pycvdriver.kernels.grids.layouts import Replayed
+from pycvdriver.kernels.grids.layouts import Schedule as ReplayFrames
 from pycvdriver.tools.grids.axes import new_axis, spans_domain
 from pycvdriver.tools.grids.hill_sums import HillSums
 
@@ -37,7 +39,7 @@ _SPACINGS_PER_WIDTH = 5
 class Depositing(Updating, Bias):
     """The lists of keywords have an item for each axis: an argument of METAD, or a family of PBMETAD."""
 
-    ordered = needs_every_frame = True
+    schedule = Schedule.EVERY_FRAME
 
     sigma: list[Positive] = keyword(
         "SIGMA", "The width along each axis. With ADAPTIVE, one length (GEOM) or one number of frames (DIFF)."
@@ -79,9 +81,9 @@ class Depositing(Updating, Bias):
         ):
             if needs_replicas:
                 raise self.error(f"{name} {LIVE_REPLICAS} To use all their hills, join the files and RESTART.", name)
-        self.refuse_together("HEIGHT", "TAU")
-        self.require_together("GRID_MIN", "GRID_MAX")
-        self.require_for("GRID_MIN", "GRID_BIN", "GRID_SPACING", "GRID_WSTRIDE")
+        self.keywords.refuse_together("HEIGHT", "TAU")
+        self.keywords.require_together("GRID_MIN", "GRID_MAX")
+        self.keywords.require_for("GRID_MIN", "GRID_BIN", "GRID_SPACING", "GRID_WSTRIDE")
         self.is_adaptive = self.adaptive != "NONE"
         if len(self.sigma) != (count := 1 if self.is_adaptive else axes):
             raise self.error(f"SIGMA needs {count} number{'s' * (count > 1)}, not {len(self.sigma)}.", "SIGMA")
@@ -90,8 +92,8 @@ class Depositing(Updating, Bias):
         for name in ("SIGMA_MIN", "SIGMA_MAX"):
             if self.given(name) and not self.is_adaptive:
                 raise self.error(f"{name} needs ADAPTIVE=GEOM or ADAPTIVE=DIFF.", name)
-        self.check_lengths(axes, SIGMA_MIN=self.sigma_min, SIGMA_MAX=self.sigma_max, GRID_MIN=self.lows)
-        self.check_lengths(axes, GRID_MAX=self.highs, GRID_BIN=self.bins, GRID_SPACING=self.spacings)
+        self.keywords.check_lengths(axes, SIGMA_MIN=self.sigma_min, SIGMA_MAX=self.sigma_max, GRID_MIN=self.lows)
+        self.keywords.check_lengths(axes, GRID_MAX=self.highs, GRID_BIN=self.bins, GRID_SPACING=self.spacings)
         self.sigma_min, self.sigma_max = (given or [-1.0] * axes for given in (self.sigma_min, self.sigma_max))
         if self.bias_factor is not None and self.bias_factor < 1:
             raise self.error("BIASFACTOR must be at least 1.", "BIASFACTOR")
@@ -103,7 +105,7 @@ class Depositing(Updating, Bias):
         if self.tau is not None and not tempering_energy:
             raise self.error("TAU is for tempered hills, as with BIASFACTOR.", "TAU")
         if self.tau is not None:
-            return tempering_energy / self.tau * self.scope.step_length("TAU") * self.pace
+            return tempering_energy / self.tau * self.options.step_length(self.units, "TAU") * self.pace
         if self.height is None:
             raise self.error(f"{self.name} needs HEIGHT= or TAU=.")
         return self.height
@@ -141,7 +143,7 @@ class Depositing(Updating, Bias):
                 differs |= not np.allclose(np.maximum(hills.bias_factors, 1), self.bias_factor or 1, rtol=1e-3)
                 self.sums.add(which, hills.centres, hills.heights / self._file_scale, hills.factors)
         if differs:
-            self.scope.warn(f"{path} has another bias factor. As in PLUMED, its heights are scaled by this input's.")
+            self.warn(f"{path} has another bias factor. As in PLUMED, its heights are scaled by this input's.")
 
     def add_hills_file(
         self, path: str, args: list[Value], hills: list[int], interval: Sequence[float], gamma: float
@@ -171,24 +173,18 @@ class Depositing(Updating, Bias):
         self._record = np.dtype(
             [("deposited", bool), *((name, float, own) for name, own in shapes.items())], align=True
         )
-        self._least_pace, self._products = pace, []
+        self._least_pace = pace
         if self.adaptive == "GEOM":
             with located(self.where("ADAPTIVE")):
-                self._products = [value_of(self, GradientProducts, *self.args, pace=pace)]
+                self.extra_args = [value_of(self, GradientProducts, *self.args, pace=pace)]
         self._spread = RunningCovariance(self.args, self.sigma[0])
-
-    @property
-    def dependencies(self) -> list[Value]:
-        return [*super().dependencies, *self._products]
-
-    def gather(self, frames: Frames) -> Inputs:
-        inputs = super().gather(frames)
-        return inputs._replace(args=[*inputs.args, *map(frames.get, self._products)])
 
     def variables(self, inputs: Inputs) -> Array:
         return dense(table_of(*inputs.args[: len(self.args)]))
 
-    def schedule(self, inputs: Inputs, allowed: BoolArray | bool = True) -> tuple[Schedule, Array, Replayed]:
+    def frames_to_replay(
+        self, inputs: Inputs, allowed: BoolArray | bool = True
+    ) -> tuple[ReplayFrames, Array, Replayed]:
         """The frames; the factors of the hills that may fall on them, side by side; and room for the results."""
         x, frames = self.variables(inputs), len(inputs.steps)
         chosen = inputs.updates & (inputs.steps % self._least_pace == 0) & allowed
@@ -205,12 +201,14 @@ class Depositing(Updating, Bias):
             )
         found = Replayed(*(np.zeros((frames, *self._record[f].shape), self._record[f].base) for f in Replayed._fields))
         return (
-            Schedule(x, np.array(inputs.steps), inputs.updates, np.where(chosen, np.cumsum(chosen) - 1, -1)),
+            ReplayFrames(x, np.array(inputs.steps), inputs.updates, np.where(chosen, np.cumsum(chosen) - 1, -1)),
             factors,
             found,
         )
 
-    def memorised(self, frames: Schedule, factors: Array, found: Replayed, done: int, **more: Array) -> NDArray[Any]:
+    def memorised(
+        self, frames: ReplayFrames, factors: Array, found: Replayed, done: int, **more: Array
+    ) -> NDArray[Any]:
         memory = np.zeros(len(frames.x), self._record)
         for name, numbers in {"x": frames.x, **found._asdict(), **more}.items():
             memory[name] = numbers

@@ -4,8 +4,9 @@ from typing import ClassVar
 from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.bias import Bias
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.errors import InputError, StoppedAtFrame, located
@@ -26,7 +27,7 @@ class External(Bias):
 
     outputs: ClassVar[dict[str, str]] = {"bias": "The energy."}
     # So that it can stop at the very frame that is outside the grid.
-    ordered = True
+    schedule = Schedule.IN_ORDER
 
     path: str = keyword("FILE", "The grid.")
     scale: float = keyword("SCALE", "A factor on it; -1 turns a free energy into the bias that flattens it.", 1.0)
@@ -37,7 +38,7 @@ class External(Bias):
         self.require_scalars()
         with located(self.where("FILE")):
             self._grid = read_bias_grid(self.path, self.args, f"{self.label}.bias")
-        self.scope.files_read.append(self.path)
+        self.builder.files_read.append(self.path)
         self.add_value("bias")
 
     def advance(self, inputs: Inputs) -> None:
@@ -52,5 +53,7 @@ class External(Bias):
         return [self.scale * self._grid.look_up(table_of(*inputs.args), not self.no_spline)[0]]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        on_args = self.scale * self.pack(forces) * self._grid.look_up(table_of(*inputs.args), not self.no_spline)[1].T
+        on_args = (
+            self.scale * stack_forces(forces) * self._grid.look_up(table_of(*inputs.args), not self.no_spline)[1].T
+        )
         return Forces.on_arguments(inputs, on_args)

@@ -114,7 +114,7 @@ class Metad(Depositing):
         if self.flying or len(self.replica_factors) > 1:
             name = "FLYING_GAUSSIAN" if self.flying else "RECT"
             raise self.error(f"{name} {LIVE_REPLICAS}", name)
-        self.refuse_together("BIASFACTOR", "RECT")
+        self.keywords.refuse_together("BIASFACTOR", "RECT")
         gamma = self.replica_factors[0] if self.replica_factors else self.bias_factor
         self.bias_factor, self.hills = None if gamma == -1 else gamma, [(slice(0, None), slice(0, None))]
         self.check_keywords(len(self.args))
@@ -139,13 +139,13 @@ class Metad(Depositing):
             )
 
     def _check_options(self) -> None:
-        self.require_for("GRID_MIN", *_NEED_GRID)
-        self.require_together("GRID_WFILE", "GRID_WSTRIDE")
-        self.require_for("TTBIASFACTOR", "TTBIASTHRESHOLD", "TTALPHA")
-        self.require_for("TRANSITIONWELL", "TTBIASFACTOR", "CALC_TRANSITION_BIAS")
-        self.require_for("ACCELERATION", "ACCELERATION_RFILE", "FREQUENCY_ADAPTIVE")
-        self.require_for("FREQUENCY_ADAPTIVE", "FA_UPDATE_FREQUENCY", "FA_MAX_PACE", "FA_MIN_ACCELERATION")
-        self.refuse_together("NLIST", "GRID_MIN")
+        self.keywords.require_for("GRID_MIN", *_NEED_GRID)
+        self.keywords.require_together("GRID_WFILE", "GRID_WSTRIDE")
+        self.keywords.require_for("TTBIASFACTOR", "TTBIASTHRESHOLD", "TTALPHA")
+        self.keywords.require_for("TRANSITIONWELL", "TTBIASFACTOR", "CALC_TRANSITION_BIAS")
+        self.keywords.require_for("ACCELERATION", "ACCELERATION_RFILE", "FREQUENCY_ADAPTIVE")
+        self.keywords.require_for("FREQUENCY_ADAPTIVE", "FA_UPDATE_FREQUENCY", "FA_MAX_PACE", "FA_MIN_ACCELERATION")
+        self.keywords.refuse_together("NLIST", "GRID_MIN")
         self.calc_transition |= self.transition_factor is not None
         ends, (reach, *slack) = self.interval, self.nlist_parameters
         problems = {
@@ -210,7 +210,7 @@ class Metad(Depositing):
     def _read_target(self) -> BiasGrid | None:
         if self.target_path is None:
             return None
-        self.scope.files_read.append(self.target_path)
+        self.builder.files_read.append(self.target_path)
         with located(self.where("TARGET")):
             return read_bias_grid(self.target_path, self.args, f"{self.label}.target", needs_slopes=False)
 
@@ -234,11 +234,11 @@ class Metad(Depositing):
         if self.grid_rfile:
             self.read_grid(0, self.grid_rfile, self.args, "GRID_RFILE")
         elif self.appends:
-            self.read_hills(0, self.scope.replica.to_read(self.path), self.args)
+            self.read_hills(0, self.options.replica.to_read(self.path), self.args)
         self._must_survey = self.appends
 
     def advance(self, inputs: Inputs) -> NDArray[Any]:
-        frames, factors, found = self.schedule(inputs)
+        frames, factors, found = self.frames_to_replay(inputs)
         shapes, shown = shapes_of(factors[:, 0]), np.zeros((len(frames.x), 2, layout.SHOWN))
         log_weights = np.zeros(len(factors))
         if self._target:

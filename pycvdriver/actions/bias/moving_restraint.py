@@ -7,10 +7,11 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named, own_value
 from pycvdriver.core.bases.bias import Bias
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import keyword, numbered_from_zero, one_of
 from pycvdriver.core.numerics.per_frame import sum_of_rows
 
@@ -94,7 +95,7 @@ class MovingRestraint(Bias):
         ]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        (_, kappa, stretch), (on_bias, on_force2, *_) = self.springs(inputs), self.pack(forces)
+        (_, kappa, stretch), (on_bias, on_force2, *_) = self.springs(inputs), stack_forces(forces)
         on_args = kappa * stretch * (on_bias + 2 * on_force2 * kappa)
         return Forces.on_arguments(inputs, on_args)
 
@@ -102,7 +103,7 @@ class MovingRestraint(Bias):
 class _Work(Action):
     """That of each argument, and then the total."""
 
-    ordered = needs_every_frame = True
+    schedule = Schedule.EVERY_FRAME
     restraint: MovingRestraint
 
     def setup(self) -> None:

@@ -60,9 +60,11 @@ class ParallelBiasMetad(Depositing):
         names = [f"PF{i}" for i in range(len(self.families))] or [arg.name for arg in self.args]
         self.hills = [(slice(i, i + 1), slice(own, own + 1)) for i, own in enumerate(self._family_of.tolist())]
         self.check_keywords(len(heads))
-        self.check_lengths(len(heads), FILE=self.paths, GRID_WFILES=self.grid_wfiles, GRID_RFILES=self.grid_rfiles)
-        self.require_for("GRID_WSTRIDE", "GRID_WFILES")
-        self.require_for("GRID_MIN", "GRID_RFILES")
+        self.keywords.check_lengths(
+            len(heads), FILE=self.paths, GRID_WFILES=self.grid_wfiles, GRID_RFILES=self.grid_rfiles
+        )
+        self.keywords.require_for("GRID_WSTRIDE", "GRID_WFILES")
+        self.keywords.require_for("GRID_MIN", "GRID_RFILES")
         intervals, gamma = self._intervals(heads), self.bias_factor or 1.0
         self._kt = thermal_energy(self, self.temperature)
         self._height = self.first_height(self._kt * (gamma - 1))
@@ -96,24 +98,24 @@ class ParallelBiasMetad(Depositing):
         return np.array([dict(members)[arg.name] for arg in self.args])
 
     def _intervals(self, heads: list[Value]) -> list[Sequence[float]]:
-        self.require_together("INTERVAL_MIN", "INTERVAL_MAX")
-        self.check_lengths(len(heads), INTERVAL_MIN=self.floors, INTERVAL_MAX=self.ceilings)
+        self.keywords.require_together("INTERVAL_MIN", "INTERVAL_MAX")
+        self.keywords.check_lengths(len(heads), INTERVAL_MIN=self.floors, INTERVAL_MAX=self.ceilings)
         given = list(zip(self.floors, self.ceilings, strict=True)) or [EVERYWHERE] * len(heads)
         if any(low > high for low, high in given):
             raise self.error("INTERVAL_MAX cannot be below INTERVAL_MIN.", "INTERVAL_MAX")
         return [EVERYWHERE if head.domain else ends for head, ends in zip(heads, given, strict=True)]
 
     def _start_family(self, j: int, head: Value, path: str) -> None:
-        path = self.scope.replica.to_read(path)
+        path = self.options.replica.to_read(path)
         if self.grid_rfiles:
             self.read_grid(j, self.grid_rfiles[j], [head], "GRID_RFILES")
         elif self.appends and os.path.exists(path):
             self.read_hills(j, path, [head])
         elif self.appends:
-            self.scope.warn(f"There is no {path} to restart from, so that bias starts at 0.", self.where("FILE"))
+            self.warn(f"There is no {path} to restart from, so that bias starts at 0.", "FILE")
 
     def advance(self, inputs: Inputs) -> NDArray[Any]:
-        frames, factors, found = self.schedule(inputs, np.cumsum(inputs.updates) + self._has_updated > 1)
+        frames, factors, found = self.frames_to_replay(inputs, np.cumsum(inputs.updates) + self._has_updated > 1)
         self._has_updated |= bool(inputs.updates.any())
         shapes, rules = shapes_of(factors.reshape(-1, 1, 1)), (self._height, self._kt, self._tempering)
         done = kernels.metad.pbmetad.replay(self.sums.reserve(shapes), self._family_of, *rules, frames, shapes, found)

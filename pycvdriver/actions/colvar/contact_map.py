@@ -47,7 +47,7 @@ class ContactMap(Colvar):
     serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
-        self.refuse_together("SUM", "CMDIST")
+        self.keywords.refuse_together("SUM", "CMDIST")
         count = len(self.atoms)
         for number in range(1, count + 1):
             if number not in self.atoms:

@@ -33,7 +33,7 @@ class DebyeHueckelEnergy(PairSum):
     permittivity: Positive = keyword("EPSILON", "The solvent's dielectric constant.", default=80.0)
 
     def setup(self) -> None:
-        units = self.scope.units
+        units = self.units
         if units.natural:
             raise self.error("DHENERGY cannot be used with natural units.")
         if not self.ionic_strength >= 0:
@@ -42,7 +42,7 @@ class DebyeHueckelEnergy(PairSum):
         self._kappa = _SCREENING * units.length * math.sqrt(self.ionic_strength / self.permittivity / self.temperature)
         # Each charge of a pair carries the root of the prefactor.
         prefactor = _COULOMB / (units.energy * units.length * self.permittivity)
-        self._charges = self.scope.atoms.lookup("charge", self.requested.ids) * math.sqrt(prefactor)
+        self._charges = self.builder.atoms.lookup("charge", self.requested.ids) * math.sqrt(prefactor)
 
     def sum_over_groups(self, lattices: Array, positions: Array, cutoff2: float, *results: Array) -> None:
         groups = len(self.group_a), self.repeated_ids

@@ -36,7 +36,7 @@ class Dipole(TupleColvar):
         self.request_tuples(self.groups)
         if not self.shape:
             self.expect_whole(not self.nopbc)
-        charges = self.scope.atoms.lookup("charge", self.requested.ids).reshape(-1, size) / self.scope.units.charge
+        charges = self.builder.atoms.lookup("charge", self.requested.ids).reshape(-1, size) / self.units.charge
         self._charges: Array = charges - charges.mean(axis=1, keepdims=True)
         for component in "xyz" if self.components else [""]:
             self.add_quantity(component)

@@ -35,7 +35,7 @@ class Distance(ComponentColvar):
     components: bool = flag("COMPONENTS", "Give the components x, y and z.")
 
     def setup(self) -> None:
-        self.refuse_together("COMPONENTS", "SCALED_COMPONENTS")
+        self.keywords.refuse_together("COMPONENTS", "SCALED_COMPONENTS")
         self.check_sizes("ATOMS", self.atoms, 2)
         self.request_tuples(self.atoms)
         if self.components or self.scaled:

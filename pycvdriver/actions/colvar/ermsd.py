@@ -60,7 +60,7 @@ class Ermsd(TupleColvar):
         return np.ascontiguousarray(np.argwhere(counts))
 
     def _reference(self) -> Array:
-        model = load_structure(self.path, self.scope)
+        model = load_structure(self.path, self.builder)
         rows = {atom: row for row, atom in enumerate(model.atoms.tolist())}
         for atom in self.atoms.tolist():
             if atom not in rows:
@@ -68,7 +68,7 @@ class Ermsd(TupleColvar):
         return model.positions[[rows[atom] for atom in self.atoms.tolist()]]
 
     def _in_nm(self, positions: Array) -> Array:
-        return dense(positions * self.scope.units.length)
+        return dense(positions * self.units.length)
 
     def _squares(self, positions: Array) -> Array:
         return (
@@ -80,7 +80,7 @@ class Ermsd(TupleColvar):
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
         positions = self._in_nm(each_tuple(tuples))
-        on_sum = through_root(force, self._squares(positions)) * (self.scope.units.length / self._bases)
+        on_sum = through_root(force, self._squares(positions)) * (self.units.length / self._bases)
         return kernels.geometry.ermsd.squared_distance_forces(
             positions, self._pairs, self.cutoff, self._targets, on_sum
         )

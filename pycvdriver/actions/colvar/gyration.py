@@ -7,7 +7,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Differentiable
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import SomeAtoms, flag, keyword, one_of
 from pycvdriver.core.numerics.cell import transform, virial
 from pycvdriver.core.numerics.per_frame import sum_per_frame
@@ -80,7 +80,7 @@ class Gyration(Differentiable):
         words = self.weights or (["@Masses"] if self.mass_weighted or self.by_mass else [])
         by_mass = weighing_quantity(words) == "mass"
         if not by_mass:
-            self.refuse_together("WEIGHTS", "MASS_WEIGHTED", "MASS")
+            self.keywords.refuse_together("WEIGHTS", "MASS_WEIGHTED", "MASS")
         self._centring = Centring(self, self.atoms, words, self.phases, self.nopbc)
         self._centring.require_total(self)
         self._around_centre = self.phases or (bool(words) and not by_mass)
@@ -101,7 +101,7 @@ class Gyration(Differentiable):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         positions, centre, weights, norm, tensor = self._cloud(inputs)
-        on_moments = self.pack(forces)[:, None, None] * _measure(self.kind, tensor)[1] / norm
+        on_moments = stack_forces(forces)[:, None, None] * _measure(self.kind, tensor)[1] / norm
         offsets = positions - centre
         pull = transform(offsets, on_moments)
         on_offsets = 2 * weights[..., None] * pull

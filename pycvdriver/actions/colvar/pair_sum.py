@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.colvar import Colvar
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import flag
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.tools.neighbours.neighbour_list import ChoosesPairs
@@ -25,7 +26,6 @@ class PairSum(ChoosesPairs, Colvar):
 
     # Whether an atom in both groups is a pair, at a distance of zero.
     pairs_with_itself = False
-    needs_every_frame = True
 
     def setup(self) -> None:
         atoms = self.grouped_atoms()
@@ -33,7 +33,8 @@ class PairSum(ChoosesPairs, Colvar):
         self.repeated_ids = atoms if np.bincount(atoms).max() > 1 and not self.pairs_with_itself else atoms[:0]
         self._pairs = self.matched_pairs()[self.group_a != self.group_b] if self.paired else None
         # A list that is made anew on every frame is only a cut-off, and needs no memory.
-        self.ordered = self.listed and self.scope.step_divisor % self.list_stride != 0
+        if self.listed and self.options.step_divisor % self.list_stride:
+            self.schedule = Schedule.EVERY_FRAME
         self._list: IntArray | None = None
         self.add_value()
 
@@ -60,8 +61,10 @@ class PairSum(ChoosesPairs, Colvar):
         positions, lattices = inputs.positions, self._cell(inputs).lattices
         kept = len(positions) if with_gradient else 0
         results = np.zeros(len(positions)), np.zeros((kept, *positions.shape[1:])), np.zeros((kept, 3, 3))
-        cutoff2 = min(self.list_cutoff**2 if self.listed and not self.ordered else math.inf, sys.float_info.max)
-        if self.ordered:
+        cutoff2 = min(
+            self.list_cutoff**2 if self.listed and not self.schedule.is_ordered else math.inf, sys.float_info.max
+        )
+        if self.schedule.is_ordered:
             for _, same_list in itertools.groupby(range(len(positions)), lambda frame: id(inputs.memory[frame])):
                 frames = list(same_list)
                 run = slice(frames[0], frames[-1] + 1)
@@ -78,5 +81,5 @@ class PairSum(ChoosesPairs, Colvar):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         _, gradients, virials = self._sum(inputs, with_gradient=True)
-        force = self.pack(forces)[:, None, None]
+        force = stack_forces(forces)[:, None, None]
         return Forces(None, force * gradients, force * virials)

@@ -7,7 +7,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import as_result, named, own_value
 from pycvdriver.core.bases.colvar import Colvar
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import Arguments, Positive, flag, keyword, one_of
 from pycvdriver.core.numerics.plumed_rounding import each_to_six_digits
 from pycvdriver.errors import located
@@ -85,7 +85,7 @@ class _GeneralPath(Colvar):
             self.args = self.named_args
         elif "ARG" in first.remarks:
             with located(first.remark_lines["ARG"]):
-                self.args = self.scope.values.parse(first.remarks["ARG"])
+                self.args = self.builder.values.parse(first.remarks["ARG"])
         else:
             raise self.error(f"{first.path} holds no atoms and no REMARK ARG=, so {self.name} needs ARG=.", "REFERENCE")
         size = sum(arg.size for arg in self.args)
@@ -104,7 +104,9 @@ class _GeneralPath(Colvar):
 
     def _add_geometric_values(self) -> None:
         for name in "sz":
-            self.scope.values.add_alias(f"{self.label}_gpath.{name}", as_result(self, own_value(self), f"g{name}path"))
+            self.builder.values.add_alias(
+                f"{self.label}_gpath.{name}", as_result(self, own_value(self), f"g{name}path")
+            )
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         geometric = self._geometric_path.evaluate(inputs) if self._geometric_path else []
@@ -112,7 +114,7 @@ class _GeneralPath(Colvar):
         return [*geometric, *(smooth[source] for source in self._sources)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        packed, shares = self.pack(forces).reshape(len(forces), -1), []
+        packed, shares = stack_forces(forces).reshape(len(forces), -1), []
         count = 2 if self._geometric_path else 0
         if self._geometric_path and any(force is not None for force in forces[:count]):
             shares.append(self._geometric_path.pull_back(inputs, *packed[:count]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.input.keywords import Positive, keyword
@@ -73,10 +74,11 @@ class _Milestones(Colvar):
             self.add_value(name)
         self._size, self._stride = max(self.list_size or 0, 0), max(self.list_stride or 0, 0)
         if bool(self._size) != bool(self._stride):
-            self.scope.warn("A neighbour list needs both NEIGH_SIZE and NEIGH_STRIDE, so all the milestones count.")
-        self._lists = 0 < self._size < len(self.models) and self.scope.step_divisor % (self._stride or 1) != 0
+            self.warn("A neighbour list needs both NEIGH_SIZE and NEIGH_STRIDE, so all the milestones count.")
+        self._lists = 0 < self._size < len(self.models) and self.options.step_divisor % (self._stride or 1) != 0
         self._reach = max(self.reach or 0.0, 0.0)
-        self.ordered = self.needs_every_frame = self._lists or self._reach > 0
+        if self._lists or self._reach > 0:
+            self.schedule = Schedule.EVERY_FRAME
         self._all = self._listed = np.ones(len(self.models), bool)
         self._close: _CloseStructure | None = None
 
@@ -98,7 +100,7 @@ class _Milestones(Colvar):
 
     def _runs(self, inputs: Inputs) -> Iterator[tuple[slice, BoolArray, Deviations | _CloseStructure]]:
         """Consecutive frames that are measured alike, and the milestones that count in each."""
-        if not self.ordered:
+        if not self.schedule.is_ordered:
             yield slice(None), np.ones((len(inputs.steps), len(self.models)), bool), self._metric.deviations
             return
         start = 0

@@ -41,11 +41,11 @@ class PcaRmsd(TupleColvar):
         atoms = common_atoms(self.average[:1])
         # Their serial numbers need not be the trajectory's: the order alone matches them to the average.
         vectors = read_models(self.eigenvector_path)
-        self.scope.files_read.append(self.eigenvector_path)
+        self.builder.files_read.append(self.eigenvector_path)
         if (count := len(common_atoms(vectors))) != len(atoms):
             raise self.error(f"The eigenvectors have {count} atoms, but the average has {len(atoms)}.", "EIGENVECTORS")
         for vector in vectors:
-            vector.scale = angstrom(self.scope)
+            vector.scale = angstrom(self.builder)
         self._eigenvectors = [vector.positions for vector in vectors]
         self._alignment = Alignment(self.average[0].positions, np.full(count, 1 / count))
         self.request_tuples({0: atoms})

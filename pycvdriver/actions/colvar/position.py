@@ -28,7 +28,7 @@ class Position(ComponentColvar):
     whole: bool = flag("WHOLEMOLECULES", "Put each atom at its image nearest to the one before.")
 
     def setup(self) -> None:
-        self.refuse_together("ATOM", "ATOMS")
+        self.keywords.refuse_together("ATOM", "ATOMS")
         self.check_sizes("ATOM", self.atom, 1)
         tuples = self.atom if self.atoms is None else dict(enumerate(self.atoms[:, None], 1))
         if not tuples:
@@ -38,8 +38,9 @@ class Position(ComponentColvar):
 
     def whole_tuples(self, positions: Array, cell: Cell) -> Array:
         if self.whole:
-            return cell.make_whole(positions)
-        return positions if self.nopbc else cell.minimum_image(positions)
+            # As in PLUMED, NOPBC does not switch this off.
+            return Cell(cell.box).make_whole(positions)
+        return cell.minimum_image(positions)
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         return self.components_of(tuples, cell)

@@ -41,7 +41,7 @@ class ProjectionOnAxis(Colvar):
     def _ends(self, positions: Array, cell: Cell) -> Array:
         """The atoms of the axis, as seen from the projected one."""
         ends = positions[:, :2] - positions[:, 2:]
-        return ends if self.nopbc else cell.minimum_image(ends)
+        return cell.minimum_image(ends)
 
     def forward(self, positions: Array, cell: Cell) -> Array:
         _, _, along, across = _resolved(self._ends(positions, cell))

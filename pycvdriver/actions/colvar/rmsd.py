@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import Colvar
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import Count, flag, keyword, one_of
 from pycvdriver.tools.geometry.alignment import through_root
 from pycvdriver.tools.geometry.metrics import (
@@ -41,7 +41,7 @@ class _Deviation(Colvar):
         return [squares if self.squared else np.sqrt(squares)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        force = self.pack(forces).reshape(len(inputs.steps), -1)
+        force = stack_forces(forces).reshape(len(inputs.steps), -1)
         on_squares = force if self.squared else through_root(force, self._metric.squared(inputs))
         return self._metric.pull_back(inputs, on_squares)
 

@@ -10,7 +10,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named, own_value
 from pycvdriver.core.bases.colvar import Colvar
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import Positive, flag, keyword, one_of
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.errors import InputError, located
@@ -55,12 +55,12 @@ class _SecondaryStructure(Reducing, Colvar):
         return np.inf
 
     def setup(self) -> None:
-        if self.scope.molinfo is None:
+        if self.builder.molinfo is None:
             raise self.error(f"{self.name} needs an earlier MOLINFO, or --top, to find the backbone.")
-        if self.scope.units.natural:
+        if self.units.natural:
             raise self.error(f"{self.name} cannot be used with natural units: its ideal structures have a size.")
         with located(self.where("RESIDUES"), "RESIDUES: "):
-            backbones = self.scope.molinfo.backbone(self.residues)
+            backbones = self.builder.molinfo.backbone(self.residues)
             if any(len(atoms) % _ATOMS_PER_RESIDUE for atoms in backbones):
                 raise InputError("Each residue of a backbone needs five atoms: N, CA, CB, C and O.")
         self.request_atoms(np.concatenate(backbones))
@@ -70,7 +70,7 @@ class _SecondaryStructure(Reducing, Colvar):
         starts = _ATOMS_PER_RESIDUE * self._strands(list(itertools.starmap(range, itertools.pairwise(ends))))
         if not len(starts):
             raise self.error(f"These residues are too few to hold a segment for {self.name}.", "RESIDUES")
-        scale = NM_PER_ANGSTROM / self.scope.units.length
+        scale = NM_PER_ANGSTROM / self.units.length
         structures = scale * np.array(self._structures)
         self._segments = Segments(starts, structures, self.kind, scale * _LONGEST_BOND, self._cutoff())
         self._add_values(len(starts))
@@ -83,9 +83,9 @@ class _SecondaryStructure(Reducing, Colvar):
     def _add_values(self, segments: int) -> None:
         deviations = own_value(self, (segments,))
         for name in self.reductions_given():
-            self.refuse_together(name, "R_0", "D_0", "NN", "MM")
+            self.keywords.refuse_together(name, "R_0", "D_0", "NN", "MM")
             if name != "LESS_THAN":
-                self.refuse_together("STRANDS_CUTOFF", name)
+                self.keywords.refuse_together("STRANDS_CUTOFF", name)
         if self.reductions_given():
             self.reduce(Samples(self, named(self, deviations)))
         else:
@@ -107,7 +107,7 @@ class _SecondaryStructure(Reducing, Colvar):
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         cell = self._cell(inputs)
         squares = self._segments.squared(inputs.positions, cell)
-        on_smallest = through_root(self.pack(forces), squares.min(axis=2))
+        on_smallest = through_root(stack_forces(forces), squares.min(axis=2))
         on_squares = np.zeros(squares.shape)
         np.put_along_axis(on_squares, squares.argmin(axis=2)[..., None], on_smallest[..., None], 2)
         return Forces(None, *self._segments.forces(inputs.positions, cell, on_squares))

@@ -36,8 +36,8 @@ class Torsion(TupleColvar):
     cosine: bool = flag("COSINE", "Give the cosine of the angle.")
 
     def setup(self) -> None:
-        self.refuse_together("VECTORA", "VECTOR1")
-        self.refuse_together("VECTORB", "VECTOR2")
+        self.keywords.refuse_together("VECTORA", "VECTOR1")
+        self.keywords.refuse_together("VECTORB", "VECTOR2")
         vectors = {
             **({"VECTORA": self.vector_a} if self.vector_1 is None else {"VECTOR1": {0: self.vector_1}}),
             "AXIS": self.axis,

@@ -1,1 +1,1 @@
-"""Actions that decide what is written, and when the run ends."""
+"""Control."""

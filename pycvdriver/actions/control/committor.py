@@ -3,7 +3,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycvdriver.arrays import IntArray
+from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output, domain_lines
 from pycvdriver.core.data.block import Frames, Inputs
 from pycvdriver.core.input.keywords import Arguments, NumberFormat, flag, keyword, numbered
@@ -50,7 +52,8 @@ class Committor(Output):
         for number, lower, upper in zip(numbers, self._lower, self._upper, strict=True):
             if (lower > upper).any():
                 raise self.error(f"BASIN_LL{number} is above BASIN_UL{number}.", "BASIN_LL")
-        self.ordered, self.ends_run, self._basin = self.goes_on, not self.goes_on, 0
+        self.schedule = Schedule.IN_ORDER if self.goes_on else Schedule.ANY_ORDER
+        self.ends_run, self._basin = not self.goes_on, 0
         self._format = RowFormat(" %f" + f" {self.number_format}" * len(self.args) + " %d\n")
 
     def _basins(self, inputs: Inputs) -> IntArray:
@@ -68,7 +71,7 @@ class Committor(Output):
     def frames_written(self, frames: Frames) -> Frames:
         if not frames:
             return frames
-        inputs = self.gather(frames)
+        inputs = inputs_of(self, frames)
         basins = self._basins(inputs)
         if self.goes_on:
             return frames.where((basins != 0) & (basins != inputs.memory))
@@ -78,7 +81,7 @@ class Committor(Output):
         return fields_line(["time", *(arg.name for arg in self.args), "basin"]) + domain_lines(self.args)
 
     def render(self, frames: Frames) -> Records:
-        inputs = self.gather(frames)
+        inputs = inputs_of(self, frames)
         basins = self._basins(inputs)
         rows = self._format.render(table_of(frames.times, *inputs.args, basins.astype(np.float64)))
         if self.goes_on:

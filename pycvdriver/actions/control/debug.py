@@ -1,9 +1,10 @@
-from functools import cached_property
+from collections.abc import Mapping
 
 import numpy as np
 
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.mover import RigidMover
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Frames, Strides, on_stride
@@ -34,23 +35,22 @@ class Debug(Output):
     update_from = update_until = None
     conditional = False
     # It looks at every other action, and only the client of a cluster has them all.
-    ordered = True
+    schedule = Schedule.IN_ORDER
 
     def setup(self) -> None:
+        self._positions, self._real_atoms = self.builder.atoms.positions, self.builder.atoms.real
         if self.no_virial:
-            self.scope.warn("NOVIRIAL does not switch the virial off, here or in PLUMED 2.10.")
+            self.warn("NOVIRIAL does not switch the virial off, here or in PLUMED 2.10.")
         if not (self.activity or self.atoms):
             self.stride = 0
 
     @property
     def numbers_per_frame(self) -> int:
-        return 1 + len(self._actions) + (len(self.scope.atoms.positions.ids) if self.atoms else 0)
+        return 1 + len(self._actions) + (len(self._positions.ids) if self.atoms else 0)
 
-    @cached_property
-    def _actions(self) -> dict[Action, Strides]:
-        """Those that stand on a line of the input, and not for a flag of the command."""
-        everything = self.scope.activity.items()
-        return {other: strides for other, strides in everything if other.location.line and not isinstance(other, Debug)}
+    def learn_activity(self, activity: Mapping[Action, Strides]) -> None:
+        # Only those that stand on a line of the input, and not for a flag of the command.
+        self._actions = {a: strides for a, strides in activity.items() if a.location.line and not isinstance(a, Debug)}
 
     def render(self, frames: Frames) -> Records:
         due = np.array([on_stride(frames.steps, strides) for strides in self._actions.values()], bool)
@@ -70,6 +70,6 @@ class Debug(Output):
                 if is_due
                 for atom in (other.guides if isinstance(other, RigidMover) else other.requested.ids).tolist()
             }
-            real = "".join(f" {atom}" for atom in sorted(asked) if atom < self.scope.atoms.real)
+            real = "".join(f" {atom}" for atom in sorted(asked) if atom < self._real_atoms)
             text += "requested atoms at step {step}: " + real + "\n"
         return text

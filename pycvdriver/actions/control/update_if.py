@@ -6,6 +6,7 @@ import numpy as np
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Condition
 from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword, numbered
@@ -33,19 +34,21 @@ class UpdateIf(Action):
     end: bool = flag("END", "Close the innermost block.")
 
     def setup(self) -> None:
-        self.refuse_together("END", "LESS_THAN", "MORE_THAN")
+        self.keywords.refuse_together("END", "LESS_THAN", "MORE_THAN")
         if self.end:
-            if not self.scope.conditions:
+            if not self.builder.conditions:
                 raise self.error("There is no open UPDATE_IF to end.", "END")
-            self.scope.conditions = self.scope.conditions[:-1]
+            self.builder.conditions = self.builder.conditions[:-1]
             return
         if not self.args:
             raise self.error("UPDATE_IF needs ARG=, or END.")
         self.require_scalars()
-        self.ordered, self._open = self.scope.step_divisor % self.stride != 0, False
+        if self.options.step_divisor % self.stride:
+            self.schedule = Schedule.IN_ORDER
+        self._open = False
         condition = Condition(f"{self.label} condition")
         self.values.append(condition)
-        self.scope.conditions += (condition,)
+        self.builder.conditions += (condition,)
 
     def _within(self, inputs: Inputs) -> BoolArray:
         outside = np.zeros(len(inputs.steps), bool)
@@ -60,4 +63,4 @@ class UpdateIf(Action):
         return list(decisions[np.cumsum(due)])
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [np.array(inputs.memory if self.ordered else self._within(inputs), np.float64)]
+        return [np.array(inputs.memory if self.schedule.is_ordered else self._within(inputs), np.float64)]

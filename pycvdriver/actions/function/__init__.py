@@ -1,1 +1,1 @@
-"""Functions of other values."""
+"""Functions."""

@@ -41,9 +41,9 @@ class Constant(Action):
     no_log: bool = flag("NOLOG", "Has no effect.")
 
     def setup(self) -> None:
-        self.refuse_together("FILE", "VALUE", "VALUES", "NROWS", "NCOLS", "SCALARS")
-        self.refuse_together("VALUE", "VALUES")
-        self.refuse_together("SCALARS", "NROWS", "NCOLS")
+        self.keywords.refuse_together("FILE", "VALUE", "VALUES", "NROWS", "NCOLS", "SCALARS")
+        self.keywords.refuse_together("VALUE", "VALUES")
+        self.keywords.refuse_together("SCALARS", "NROWS", "NCOLS")
         numbers = self._read_matrix(self.path) if self.path else self._listed_numbers()
         self.constants: list[Array] = []
         if not (self.scalars and numbers.ndim == 1):
@@ -56,7 +56,7 @@ class Constant(Action):
             else:
                 # Before PLUMED 2.10 a list always made scalars.
                 self.values.append(Value(f"{self.label}.v-{position}"))
-                self.scope.values.add_alias(self.values[-1].name, self.values[-1])
+                self.builder.values.add_alias(self.values[-1].name, self.values[-1])
 
     def _listed_numbers(self) -> Array:
         numbers = self.numbers if self.number is None else [self.number]
@@ -71,7 +71,7 @@ class Constant(Action):
         return np.array(numbers).reshape(self.rows, self.columns)
 
     def _read_matrix(self, path: str) -> Array:
-        self.scope.files_read.append(path)
+        self.builder.files_read.append(path)
         rows: list[list[float]] = []
         for line in read_lines(path):
             with located(line):

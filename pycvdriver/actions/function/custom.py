@@ -6,7 +6,6 @@ from pycvdriver.core.input.keywords import keyword
 from pycvdriver.errors import located
 from pycvdriver.language.expressions import parse_expression
 from pycvdriver.tools.functions.symbolic import Expression
-from pycvdriver.tools.grids.axes import follow_grid
 
 
 @action("CUSTOM", "MATHEVAL")
@@ -38,4 +37,3 @@ class Custom(Expression):
         self.build = lambda *x: parse_expression(self.expression, dict(zip(names, x, strict=True)))
         with located(self.where("FUNC")):
             super().setup()
-        follow_grid(self, self.build, self.args, self.values[0])

@@ -5,6 +5,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.function import TakesArguments
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.input.keywords import Positive, keyword
@@ -36,7 +37,6 @@ class FuncPathMsd(TakesArguments):
     list_interval: Positive = keyword(
         "NEIGH_STRIDE", "Choose them on the first frame, and at multiples of this time.", default=1.0
     )
-    needs_every_frame = True
 
     def setup(self) -> None:
         self.refuse_periodic_arguments()
@@ -44,10 +44,10 @@ class FuncPathMsd(TakesArguments):
         self._path = SmoothPath(self.sharpness, milestone_numbers(count))
         self._size = max(self.list_size or 0, 0)
         if self.given("NEIGH_STRIDE") and not self._size:
-            self.scope.warn("A neighbour list needs NEIGH_SIZE, so all the milestones count.")
-        self.ordered = 0 < self._size < count
-        if self.ordered:
-            self.scope.step_length("NEIGH_STRIDE")
+            self.warn("A neighbour list needs NEIGH_SIZE, so all the milestones count.")
+        if 0 < self._size < count:
+            self.schedule = Schedule.EVERY_FRAME
+            self.options.step_length(self.units, "NEIGH_STRIDE")
         self._all = np.arange(count)
         self._listed: IntArray | None = None
         self._just_listed = False
@@ -76,15 +76,12 @@ class FuncPathMsd(TakesArguments):
 
     def _distances(self, inputs: Inputs) -> Array:
         distances = table_of(*inputs.args)
-        if not self.ordered:
+        if not self.schedule.is_ordered:
             return distances
         counted = np.full(distances.shape, np.inf)
         for frame, listed in enumerate(inputs.memory):
             counted[frame, listed] = distances[frame, listed]
         return counted
-
-    def arguments_listed(self, inputs: Inputs) -> Sequence[IntArray] | None:
-        return list(inputs.memory) if self.ordered else None
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return self._path.evaluate(self._distances(inputs))

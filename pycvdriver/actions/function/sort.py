@@ -6,7 +6,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.function import TakesArguments
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.numerics.per_frame import table_of
 
 
@@ -36,5 +36,5 @@ class Sort(TakesArguments):
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         order = np.argsort(table_of(*inputs.args), axis=1, kind="stable")
         unsorted = np.empty(order.shape)
-        np.put_along_axis(unsorted, order, self.pack(forces).reshape(len(forces), -1).T, axis=1)
+        np.put_along_axis(unsorted, order, stack_forces(forces).reshape(len(forces), -1).T, axis=1)
         return Forces.on_columns(inputs, unsorted)

@@ -7,7 +7,7 @@ from pycvdriver.actions.function.constant import Constant
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.function import TakesArguments
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, flag, keyword
 from pycvdriver.core.numerics.per_frame import flat, sum_per_frame, table_of
@@ -42,8 +42,8 @@ class Stats(TakesArguments):
     upper: bool = flag("UPPERDISTS", "With SQDEVSUM or SQDEV: y is an upper limit, and an x below it counts as zero.")
 
     def setup(self) -> None:
-        self.refuse_together("PARAMETERS", "PARARG")
-        self.refuse_together("SQDEVSUM", "SQDEV")
+        self.keywords.refuse_together("PARAMETERS", "PARARG")
+        self.keywords.refuse_together("SQDEVSUM", "SQDEV")
         self._fits = not (self.sum_only or self.one_by_one)
         if self.upper and self._fits:
             raise self.error("UPPERDISTS needs SQDEVSUM or SQDEV.", "UPPERDISTS")
@@ -61,7 +61,7 @@ class Stats(TakesArguments):
             self.add_value(component)
 
     def _numbers_of(self, value: Value) -> Array:
-        maker = self.scope.makers[value]
+        maker = self.builder.makers[value]
         if not isinstance(maker, Constant):
             raise self.error(f"PARARG takes only the values of CONSTANT, and {value.name} is not one.", "PARARG")
         return flat(maker.constants[maker.values.index(value)])
@@ -96,7 +96,7 @@ class Stats(TakesArguments):
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         x = table_of(*inputs.args)
         if self.one_by_one:
-            on_x = 2 * self._gaps(x) * self.pack(forces).reshape(-1, len(x)).T
+            on_x = 2 * self._gaps(x) * stack_forces(forces).reshape(-1, len(x)).T
         else:
             pushed = zip(forces, self._results(x), strict=True)
             on_x = sum((f[:, None] * gradient for f, (_, gradient) in pushed if f is not None), np.zeros_like(x))

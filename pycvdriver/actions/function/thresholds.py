@@ -68,7 +68,7 @@ class Between(Expression):
 
     def setup(self) -> None:
         self.only_argument()
-        self.refuse_together("SWITCH", "LOWER", "UPPER", "SMEAR")
+        self.keywords.refuse_together("SWITCH", "LOWER", "UPPER", "SMEAR")
         if self.window is None:
             if self.lower is None or self.upper is None:
                 raise self.error("BETWEEN needs LOWER= and UPPER=, or SWITCH=.")

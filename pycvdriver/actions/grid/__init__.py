@@ -1,1 +1,1 @@
-"""Sums over frames, and values on grids."""
+"""Averages, histograms and free energies."""

@@ -3,6 +3,9 @@
 import math
 from typing import Annotated, ClassVar
 
+from pycvdriver.core.action.accumulator import Accumulating
+from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.grids import on_grid, with_slopes
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.data.value import Domain, Value
@@ -10,33 +13,29 @@ from pycvdriver.core.input.keywords import Arguments, keyword, one_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
 from pycvdriver.tools.functions.symbolic import formula, formulas
-from pycvdriver.tools.grids.axes import grid_formula, on_grid, with_slopes
-from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, Tally, Totals
+from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, Totals, sum_values
 
 
-class Normalising(Tally):
-    log_weights: Arguments = keyword("LOGWEIGHTS", LOGWEIGHTS_DOC, default=[])
-    normalisation: str
+def normalised(owner: Action, totals: Totals, normalisation: str, samples: int = 1) -> Value:
+    """The first sum, divided as NORMALIZATION says. Each frame added this many samples."""
+    sums, factor = totals.sums[0], totals.log_factor
+    if normalisation == "true":
+        return formula(owner, lambda x, weight: x / samples / weight, sums, totals.weight)
+    divisor = [totals.frames] * (normalisation == "ndata")
+    scaled = formula(owner, lambda x, *count: x / samples / math.prod(count), sums, *divisor)
+    if not owner.given("LOGWEIGHTS"):
+        return scaled
+    result = formula(owner, _times_exponential, scaled, factor)
+    if result.grid:
+        result.grid.factored = scaled, factor
+    return result
 
-    def normalised(self, totals: Totals, samples: int = 1) -> Value:
-        """The first sum, for a frame that adds this many samples."""
-        sums, factor = totals.sums[0], totals.log_factor
-        if self.normalisation == "true":
-            return grid_formula(self, lambda x, weight: x / samples / weight, sums, totals.weight)
-        divisor = [totals.frames] * (self.normalisation == "ndata")
-        scaled = grid_formula(self, lambda x, *count: x / samples / math.prod(count), sums, *divisor)
-        if not self.log_weights:
-            return scaled
-        result = grid_formula(self, _times_exponential, scaled, factor)
-        if result.grid:
-            result.grid.factored = scaled, factor
-        return result
 
-    def nickname(self, totals: Totals, sums_suffix: str, weight_suffix: str, samples: int = 1) -> None:
-        """The sums that PLUMED's inputs may go on to use."""
-        sums = grid_formula(self, lambda x, f: _times_exponential(x / samples, f), totals.sums[0], totals.log_factor)
-        nicknamed(self, sums, sums_suffix)
-        nicknamed(self, formula(self, _times_exponential, totals.weight, totals.log_factor), weight_suffix)
+def name_totals(owner: Action, totals: Totals, sums_suffix: str, weight_suffix: str, samples: int = 1) -> None:
+    """PLUMED's inputs may go on to use the two sums, by these names."""
+    sums = formula(owner, lambda x, f: _times_exponential(x / samples, f), totals.sums[0], totals.log_factor)
+    nicknamed(owner, sums, sums_suffix)
+    nicknamed(owner, formula(owner, _times_exponential, totals.weight, totals.log_factor), weight_suffix)
 
 
 def _times_exponential(x: Term, exponent: Term) -> Term:
@@ -47,13 +46,13 @@ Normalisation = Annotated[str, one_of("true", "false", "ndata")]
 NORMALISATION_DOC = "Divide by the sum of the weights (true), by the number of frames (ndata), or not at all (false)."
 
 
-def _sum_of(tally: Tally, value: Value, log_weights: list[Value]) -> Totals:
-    totals = tally.sum_values(with_slopes(value), log_weights)
+def _sum_of(owner: Accumulating, value: Value, log_weights: list[Value]) -> Totals:
+    totals = sum_values(owner, with_slopes(value), log_weights)
     return totals._replace(sums=[on_grid(value.grid.axes, *totals.sums)]) if value.grid else totals
 
 
 @action("ACCUMULATE")
-class Accumulate(Tally):
+class Accumulate(Accumulating):
     """The sum of a value over the frames so far. It may be a scalar, a vector or a grid.
 
     ```plumed
@@ -73,7 +72,7 @@ class Accumulate(Tally):
 
 
 @action("AVERAGE")
-class Average(Normalising):
+class Average(Accumulating):
     """The weighted mean of a value over the frames so far. For a periodic one, it is the circular mean.
 
     It is NaN until a frame has counted. No weight is too large for it.
@@ -89,6 +88,7 @@ class Average(Normalising):
     outputs: ClassVar[dict[str, str]] = {"": "The mean. `label_numer` and `label_denom` are its two sums."}
 
     args: Arguments = keyword("ARG", "The value.")
+    log_weights: Arguments = keyword("LOGWEIGHTS", LOGWEIGHTS_DOC, default=[])
     normalisation: Normalisation = keyword("NORMALIZATION", NORMALISATION_DOC, default="true")
 
     def setup(self) -> None:
@@ -97,16 +97,16 @@ class Average(Normalising):
             named(self, self._circular_mean(value, value.domain))
         else:
             totals = _sum_of(self, value, self.log_weights)
-            self.nickname(totals, "_numer", "_denom")
-            named(self, self.normalised(totals))
+            name_totals(self, totals, "_numer", "_denom")
+            named(self, normalised(self, totals, self.normalisation))
 
     def _circular_mean(self, value: Value, domain: Domain) -> Value:
         if self.normalisation != "true":
             raise self.error("The mean of a periodic value is always normalised.", "NORMALIZATION")
         scale = domain.period / (2 * math.pi)
         waves = formulas(self, lambda x: [call(op, (x - domain.low) / scale) for op in (Op.SIN, Op.COS)], value)
-        totals = self.sum_values(waves, self.log_weights)
-        self.nickname(totals, "_sinsum", "_denom")
+        totals = sum_values(self, waves, self.log_weights)
+        name_totals(self, totals, "_sinsum", "_denom")
 
         def mean(sine: Term, cosine: Term, weight: Term) -> Term:
             return domain.low + scale * call(Op.ATAN2, sine / weight, cosine / weight)

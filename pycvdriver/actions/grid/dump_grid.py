@@ -1,40 +1,41 @@
 """Files that hold a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from pycvdriver.actions.grid.takes_grid import TakesGrid
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.grids import with_slopes
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.output import Snapshot
+from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import NumberFormat, flag, keyword
 from pycvdriver.formats.cube import format_cube
 from pycvdriver.formats.grid import derivative_names, format_grid
-from pycvdriver.tools.grids.axes import with_slopes
-from pycvdriver.tools.grids.value_snapshot import ValueSnapshot
 
 _NM_PER_BOHR = 0.052917721
 
 
-class _GridFile(TakesGrid, ValueSnapshot):
+class _GridFile(TakesGrid, Snapshot):
     path: str = keyword("FILE", "The file. Earlier ones become analysis.0.NAME and so on.", default="density")
     number_format: NumberFormat = keyword("FMT", "The printf format of each number.", default="%f")
     one_file: bool = flag("PRINT_ONE_FILE", "Append each grid to the file.")
     as_xyz: bool = flag("PRINT_XYZ", "Not supported: it is for grids on a sphere.")
 
     def setup(self) -> None:
-        TakesGrid.setup(self)
+        super().setup()
         if self.as_xyz:
             raise self.error("PRINT_XYZ is for grids on a sphere, which pycvdriver does not support.", "PRINT_XYZ")
         if self.one_file:
             self.restart = "YES"
         self.args = with_slopes(self.value)
-        ValueSnapshot.setup(self)
 
-    def suspect_numbers(self, step: int, numbers: Sequence[Array]) -> Sequence[Array]:
-        # These are no faults: an infinite free energy, an RDF at its first point, and an average of nothing on step 0.
-        points = numbers[0].ravel()[1:]
-        return [points[np.isnan(points)]] if step else []
+    def watched(self, frames: Frames) -> Iterator[tuple[Value | str, Array]]:
+        # These are no faults: an infinite free energy, and an RDF at its first point.
+        points = frames.get(self.value)[:, 1:]
+        yield self.value, np.where(np.isinf(points), 0.0, points)
 
 
 @action("DUMPGRID")
@@ -48,8 +49,8 @@ class DumpGrid(_GridFile):
     ```
     """
 
-    def text_of(self, time: float, numbers: Sequence[Array]) -> bytes:
-        axes, name = self.grid.axes, self.value.name
+    def contents(self, frame: Frames) -> bytes:
+        axes, name, numbers = self.grid.axes, self.value.name, [frame.get(arg)[0] for arg in self.args]
         columns = dict(zip([name, *derivative_names(axes, name, dumpgrid=True)], numbers, strict=True))
         return format_grid(axes, columns, self.number_format, dumpgrid=True)
 
@@ -72,8 +73,8 @@ class DumpCube(_GridFile):
         if len(self.grid.axes) != 3:
             raise self.error(f"A cube needs three axes, and {self.value.name} has {len(self.grid.axes)}.", "ARG")
 
-    def text_of(self, time: float, numbers: Sequence[Array]) -> bytes:
-        units, axes = self.scope.units, self.grid.axes
+    def contents(self, frame: Frames) -> bytes:
+        units, axes = self.units, self.grid.axes
         are_lengths = all(axis.name.partition(".")[2] in ("x", "y", "z") for axis in axes)
         unit = (1 / 0.5292 if units.natural else units.length / _NM_PER_BOHR) if are_lengths else 1.0
-        return format_cube(axes, numbers[0], unit, self.number_format)
+        return format_cube(axes, frame.get(self.value)[0], unit, self.number_format)

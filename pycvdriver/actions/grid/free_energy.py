@@ -7,6 +7,7 @@ from pycvdriver import kernels
 from pycvdriver.actions.grid.takes_grid import TakesGrid
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.grids import with_slopes
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.temperature import TEMP_DOC, thermal_energy
@@ -18,7 +19,8 @@ from pycvdriver.core.numerics.plumed_rounding import six_digits
 from pycvdriver.formats.grid import Axis, grid_points
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
-from pycvdriver.tools.grids.axes import axis_table, grid_formula, with_slopes
+from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.grids.axes import axis_table
 
 
 class _SplineMinimum(Action):
@@ -73,8 +75,8 @@ class FreeEnergy(TakesGrid):
     def setup(self) -> None:
         super().setup()
         kt, factors = six_digits(thermal_energy(self, self.temperature)), self.grid.factored or [self.value]
-        energy = grid_formula(self, lambda h, *log_factor: -kt * sum(log_factor, call(Op.LOG, h)), *factors)
+        energy = formula(self, lambda h, *log_factor: -kt * sum(log_factor, call(Op.LOG, h)), *factors)
         if self.from_zero:
             least = value_of(self, _SplineMinimum, *with_slopes(energy), axes=self.grid.axes)
-            energy = grid_formula(self, lambda x, zero: x - zero, energy, least)
+            energy = formula(self, lambda x, zero: x - zero, energy, least)
         named(self, energy)

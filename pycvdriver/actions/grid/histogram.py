@@ -1,31 +1,35 @@
 """Densities of one frame, and of many."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
-from pycvdriver.actions.grid.average import NORMALISATION_DOC, Normalisation, Normalising
+from pycvdriver.actions.grid.average import NORMALISATION_DOC, Normalisation, name_totals, normalised
+from pycvdriver.core.action.accumulator import Accumulating
+from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, flag, keyword
-from pycvdriver.tools.grids.kde import SmoothsOnGrid, density
+from pycvdriver.core.input.keywords import Arguments, flag, keyword, keyword_group
+from pycvdriver.tools.grids.kde import GridKeywords, Kde, KdeKeywords, density
 from pycvdriver.tools.grids.kde_kernels import DISCRETE
+from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, sum_density
 
 
-class _OfSamples(SmoothsOnGrid):
+class _WeightedKernels(KdeKeywords):
     volumes: Operands = keyword("VOLUMES", "The integral of each Gaussian; 1 by default.", default=[])
     heights: Operands = keyword("HEIGHTS", "In place of VOLUMES: the height of each.", default=[])
     keeps_outside: bool = flag("IGNORE_IF_OUT_OF_RANGE", "Add the tail of a sample that is outside the grid.")
 
-    def weights(self) -> Value | None:
-        self.refuse_together("VOLUMES", "HEIGHTS")
+    def on_grid(self, samples: Sequence[Value], grid: GridKeywords) -> Kde:
+        self.owner.keywords.refuse_together("VOLUMES", "HEIGHTS")
         if len(given := self.volumes or self.heights) > 1:
-            raise self.error("The weights must be one value.", "VOLUMES" if self.volumes else "HEIGHTS")
-        return given[0] if given else None
+            raise self.owner.error("The weights must be one value.", "VOLUMES" if self.volumes else "HEIGHTS")
+        return self.kde(samples, given[0] if given else None, grid.axes_for(samples), not self.heights)
 
 
 @action("KDE")
-class KernelDensity(_OfSamples):
+class KernelDensity(Action):
     """A grid with a kernel for each element of its arguments, on this frame. Those outside the grid are left out.
 
     ```plumed
@@ -37,23 +41,25 @@ class KernelDensity(_OfSamples):
     outputs: ClassVar[dict[str, str]] = {"": "The grid."}
 
     samples: Operands = keyword("ARG", "A scalar, a vector or a matrix for each axis.")
+    kernels: _WeightedKernels = keyword_group()
+    grid: GridKeywords = keyword_group()
     metric: Arguments = keyword(
         "METRIC", "In place of BANDWIDTH: the inverse covariance, or its diagonal. Gaussians then have height 1.", []
     )
 
     def setup(self) -> None:
-        self.refuse_together("BANDWIDTH", "METRIC")
+        self.keywords.refuse_together("BANDWIDTH", "METRIC")
         count = len(self.samples)
         if self.metric and (len(self.metric) > 1 or self.metric[0].size not in (count, count * count)):
             raise self.error(f"METRIC must be one vector of {count} elements, or one such square matrix.", "METRIC")
-        if self.metric and (self.kernel == DISCRETE or (self.kernel.endswith("bin") and self.metric[0].size > count)):
-            raise self.error(f"KERNEL={self.kernel} cannot use this METRIC.", "METRIC")
-        estimate = self.estimate(self.samples, self.weights(), self.axes_for(self.samples), not self.heights)
-        named(self, density(self, estimate, *self.metric))
+        kernel = self.kernels.kernel
+        if self.metric and (kernel == DISCRETE or (kernel.endswith("bin") and self.metric[0].size > count)):
+            raise self.error(f"KERNEL={kernel} cannot use this METRIC.", "METRIC")
+        named(self, density(self, self.kernels.on_grid(self.samples, self.grid), *self.metric))
 
 
 @action("HISTOGRAM")
-class Histogram(_OfSamples, Normalising):
+class Histogram(Accumulating):
     """The distribution of some values over the frames so far, on a grid. Those outside it are left out.
 
     The elements of vectors share a frame's weight. LOGWEIGHTS always weighs. With NORMALIZATION=true no weight is
@@ -72,13 +78,15 @@ class Histogram(_OfSamples, Normalising):
 
     samples: Operands = keyword("ARG", "A scalar, a vector or a matrix for each axis.", default=[])
     older_samples: Operands = keyword("DATA", "The older spelling of ARG.", default=[])
+    kernels: _WeightedKernels = keyword_group()
+    grid: GridKeywords = keyword_group()
+    log_weights: Arguments = keyword("LOGWEIGHTS", LOGWEIGHTS_DOC, default=[])
     normalisation: Normalisation = keyword("NORMALIZATION", NORMALISATION_DOC, default="ndata")
 
     def setup(self) -> None:
-        self.refuse_together("ARG", "DATA")
+        self.keywords.refuse_together("ARG", "DATA")
         if not (samples := self.samples or self.older_samples):
             raise self.error("HISTOGRAM needs ARG=.")
-        estimate = self.estimate(samples, self.weights(), self.axes_for(samples), not self.heights)
-        totals = self.sum_density(estimate, self.log_weights)
-        self.nickname(totals, "_u", "_nsum", samples[0].size)
-        named(self, self.normalised(totals, samples[0].size))
+        totals = sum_density(self, self.kernels.on_grid(samples, self.grid), self.log_weights)
+        name_totals(self, totals, "_u", "_nsum", samples[0].size)
+        named(self, normalised(self, totals, self.normalisation, samples[0].size))

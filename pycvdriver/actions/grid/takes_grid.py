@@ -10,7 +10,7 @@ class TakesGrid(Action):
     older_args: Arguments = keyword("GRID", "The older spelling of ARG.", default=[])
 
     def setup(self) -> None:
-        self.refuse_together("ARG", "GRID")
+        self.keywords.refuse_together("ARG", "GRID")
         self.args = self.args or self.older_args
         self.value, self.grid = only_grid(self)
 

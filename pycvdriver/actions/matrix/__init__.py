@@ -1,1 +1,1 @@
-"""Making, reshaping and multiplying vectors and matrices."""
+"""Vectors and matrices."""

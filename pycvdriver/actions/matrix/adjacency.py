@@ -14,7 +14,7 @@ from pycvdriver.tools.functions.switching import Switch, TakesSwitch
 from pycvdriver.tools.neighbours.contact_matrix import Search, Weigh, bond_matrices, by_distance, by_switch
 from pycvdriver.tools.neighbours.species import Species, contacts, read_species
 
-_Groups = Annotated[list[IntArray], lambda text, scope: [scope.atoms.parse(item) for item in value_items(text)]]
+_Groups = Annotated[list[IntArray], lambda text, builder: [builder.atoms.parse(item) for item in value_items(text)]]
 
 
 class _Adjacency(Action):
@@ -39,8 +39,8 @@ class _Adjacency(Action):
     low_memory: bool = flag("LOWMEM", "Has no effect.")
 
     def kinds_of_atoms(self) -> list[IntArray]:
-        self.refuse_together("GROUP", "ATOMS")
-        self.refuse_together("ATOMS", "GROUPA", "GROUPB")
+        self.keywords.refuse_together("GROUP", "ATOMS")
+        self.keywords.refuse_together("ATOMS", "GROUPA", "GROUPB")
         if self.groups and list(self.groups) not in ([0], list(range(1, len(self.groups) + 1))):
             raise self.error("The groups must be numbered 1, 2, 3 and so on.", "GROUP")
         return list(self.groups.values()) or self.older_groups
@@ -52,14 +52,14 @@ class _Adjacency(Action):
         matrices = bond_matrices(self, search, weigh, zero_elsewhere, self.components)
         for matrix, component in zip(matrices, "wxyz", strict=False):
             named(self, matrix, f".{component}" if self.components else "")
-        self.scope.atoms.named.setdefault(f"{self.label}_grp", species.centres)
+        self.builder.atoms.named.setdefault(f"{self.label}_grp", species.centres)
 
     def _search(self, species: Species, reach: float) -> Search:
         if self.list_cutoff <= 0 and self.list_stride > 1:
             raise self.error("NL_STRIDE needs a positive NL_CUTOFF.", "NL_STRIDE")
         if 0 < self.list_cutoff < reach:
             raise self.error(f"NL_CUTOFF must be at least the cut-off of the matrix, which is {reach:g}.", "NL_CUTOFF")
-        if self.scope.step_divisor % self.list_stride == 0:
+        if self.options.step_divisor % self.list_stride == 0:
             return Search(species, reach, self.nopbc)
         return Search(species, self.list_cutoff, self.nopbc, self.list_stride)
 
@@ -94,7 +94,7 @@ class ContactMatrix(TakesSwitch, _Adjacency):
             switch = self.chosen_switch()
             self.add_matrices(switch.reach, by_switch(switch), zero_elsewhere=True)
             return
-        self.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM", "GROUPA", "GROUPB")
+        self.keywords.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM", "GROUPA", "GROUPB")
         kinds = self.kinds_of_atoms()
         needed = [10 * i + j for i, j in itertools.combinations_with_replacement(range(1, min(len(kinds), 9) + 1), 2)]
         if list(self.switches) != needed or len(kinds) > 9:

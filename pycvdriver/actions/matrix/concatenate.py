@@ -39,7 +39,7 @@ class Concatenate(Action):
     )
 
     def setup(self) -> None:
-        self.refuse_together("ARG", "MATRIX")
+        self.keywords.refuse_together("ARG", "MATRIX")
         if self.blocks:
             named(self, self._matrix(self._grid()))
         elif not self.operands or any(len(arg.shape) > 1 for arg in self.operands):

@@ -4,7 +4,6 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.actions.matrix.reshaping import Ones
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
@@ -13,7 +12,7 @@ from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs
-from pycvdriver.core.data.value import Entries, Pattern, Value
+from pycvdriver.core.data.value import Entries, Lazy, Pattern, Value
 from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.core.numerics.per_frame import dense, indices
 from pycvdriver.errors import located
@@ -26,15 +25,10 @@ def _transposed(matrices: Array) -> Array:
     return dense(matrices.transpose(0, 2, 1))
 
 
-class _Product(Action):
+class Multiplied(Action):
     """A matrix times a matrix or a vector. A third argument is the pattern of the first."""
 
-    lists_through = True
     left_shape: tuple[int, int]
-
-    def setup(self) -> None:
-        if isinstance(self.scope.makers.get(self.args[1]), Ones):
-            self.idle_derivatives = self.args[1].size
 
     def _right(self, inputs: Inputs) -> Array:
         return dense(inputs.args[1]).reshape(len(inputs.steps), self.left_shape[1], -1)
@@ -67,7 +61,7 @@ def _product(owner: Action, left: Value, right: Value) -> Value:
         raise owner.error(message, "ARG")
     value = Value("", (left.shape[0], *right.shape[1:]))
     args = [sparse.entries, right, sparse.pattern] if (sparse := stored(left)) else [left, right]
-    part(owner, _Product, *args, left_shape=left.shape, values=[value])
+    part(owner, Multiplied, *args, left_shape=left.shape, values=[value])
     return value
 
 
@@ -102,10 +96,8 @@ class MatrixVectorProduct(Action):
                 named(self, _product(self, matrix, vector), suffix)
 
 
-class _SomeProducts(Action):
+class MultipliedOnPattern(Action):
     """The elements of a product of two matrices that a pattern stores."""
-
-    lists_through = True
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         left, right, keys = inputs.args
@@ -143,11 +135,11 @@ class MatrixProduct(Action):
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.operands] != [2, 2]:
             raise self.error("MATRIX_PRODUCT takes two matrices. For a vector, use MATRIX_VECTOR_PRODUCT.", "ARG")
-        named(self, _product(self, *self.operands)).restricted = self._on_pattern
+        named(self, _product(self, *self.operands)).storage = Lazy(self._on_pattern)
 
     def _on_pattern(self, owner: Action, pattern: Pattern) -> Entries:
         entries = pattern.new_entries()
-        part(owner, _SomeProducts, *self.operands, pattern, values=[entries])
+        part(owner, MultipliedOnPattern, *self.operands, pattern, values=[entries])
         return entries
 
 
@@ -177,7 +169,7 @@ class OuterProduct(Action):
             raise self.error("OUTER_PRODUCT takes two vectors.", "ARG")
         with located(self.where("FUNC")):
             self._compiled = Compiled(self._term, 2)
-        self.add_value("", (self.args[0].size, self.args[1].size)).restricted = self._on_pattern
+        self.add_value("", (self.args[0].size, self.args[1].size)).storage = Lazy(self._on_pattern)
 
     def _term(self, x: Term, y: Term) -> Term:
         text = f"{self.expression}(x,y)" if self.expression in ("min", "max") else self.expression

@@ -12,7 +12,7 @@ from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.size_limits import require_room
-from pycvdriver.core.data.value import Pattern, Value
+from pycvdriver.core.data.value import Lazy, Pattern, Value
 from pycvdriver.core.input.keywords import PositiveCount, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_integer
@@ -42,10 +42,9 @@ class Ones(Fixed):
         super().setup()
 
 
-class _Rearranged(Action):
+class Rearranged(Action):
     """Elements of its one argument. `places` has the result's shape, and holds no place twice."""
 
-    lists_through = True
     places: IntArray
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
@@ -59,7 +58,7 @@ class _Rearranged(Action):
 
 def rearranged(owner: Action, source: Value, places: IntArray) -> Value:
     value = Value("", places.shape, source.domain)
-    part(owner, _Rearranged, source, places=places, values=[value])
+    part(owner, Rearranged, source, places=places, values=[value])
     return value
 
 
@@ -87,7 +86,7 @@ class SelectComponents(Action):
             if len(set(places)) < len(places):
                 raise InputError("An element is named twice.")
         if places != sorted(places):
-            self.scope.warn(f"As in PLUMED, the elements keep their order in {source.name}, not that of COMPONENTS.")
+            self.warn(f"As in PLUMED, the elements keep their order in {source.name}, not that of COMPONENTS.")
         named(self, rearranged(self, source, np.sort(places)))
 
 
@@ -116,7 +115,6 @@ class VStack(Action):
     """
 
     outputs: ClassVar[dict[str, str]] = {"": "The matrix."}
-    lists_through = True
 
     args: Operands = numbered("ARG", "Vectors of one length.")
 
@@ -134,9 +132,7 @@ class VStack(Action):
         return Forces([forces[0][:, :, column].reshape(x.shape) for column, x in enumerate(inputs.args)])
 
 
-class _Transposed(Action):
-    lists_through = True
-
+class Transposed(Action):
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [inputs.args[0].T.reshape(-1, len(inputs.steps)).T.reshape(-1, *self.values[0].shape)]
 
@@ -170,13 +166,13 @@ class Transpose(Action):
     older_operands: Operands = keyword("MATRIX", "The older spelling of ARG.", default=[])
 
     def setup(self) -> None:
-        self.refuse_together("ARG", "MATRIX")
+        self.keywords.refuse_together("ARG", "MATRIX")
         source = only_value(self, self.operands or self.older_operands, "a vector or a matrix", 1, 2)
         shape = (1, source.size) if len(source.shape) == 1 else source.shape[::-1]
         value = named(self, Value("", shape[:1] if source.shape[:-1] == (1,) else shape, source.domain))
         if len(value.shape) == 2 and (sparse := stored(source)):
             as_matrix(self, sparse._replace(pattern=_transposed_pattern(self, sparse.pattern)), value)
             return
-        part(self, _Transposed, source, values=[value])
-        if source.restricted:
-            value.restricted = lambda owner, pattern: on_pattern(owner, source, _transposed_pattern(owner, pattern))
+        part(self, Transposed, source, values=[value])
+        if isinstance(source.storage, Lazy):
+            value.storage = Lazy(lambda owner, pattern: on_pattern(owner, source, _transposed_pattern(owner, pattern)))

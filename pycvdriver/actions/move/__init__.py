@@ -1,1 +1,1 @@
-"""Actions that give later ones new positions."""
+"""Moving atoms."""

@@ -40,7 +40,7 @@ class FitToTemplate(RigidMover):
 
     def setup(self) -> None:
         with located(self.where("REFERENCE")):
-            model = load_reference(self.path, self.scope)[0]
+            model = load_reference(self.path, self.builder)[0]
             weights = normalised_weights(model, "occupancy")
         self._alignment = Alignment(model.positions, weights, rotates=self.kind != "SIMPLE")
         measure, displace = self.add_value(), weights

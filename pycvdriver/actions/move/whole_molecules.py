@@ -54,9 +54,9 @@ class WholeMolecules(ImageMover):
         self.move_atoms(ids)
 
     def _structure(self, keyword: str) -> Structure:
-        if self.scope.molinfo is None:
+        if self.builder.molinfo is None:
             raise self.error(f"{keyword} needs an earlier MOLINFO.", keyword)
-        return self.scope.molinfo
+        return self.builder.molinfo
 
     def _backbones(self) -> list[IntArray]:
         if self.residues is None:
@@ -65,7 +65,7 @@ class WholeMolecules(ImageMover):
             return []
         if not self.moltype:
             raise self.error("RESIDUES needs MOLTYPE: protein, dna or rna.", "RESIDUES")
-        structure, atoms = self._structure("RESIDUES"), self.scope.atoms
+        structure, atoms = self._structure("RESIDUES"), self.builder.atoms
         with located(self.where("RESIDUES")):
             backbones = structure.backbone(["all+ter"] if self.residues == ["all"] else self.residues, self.moltype)
         if (last := max(int(backbone.max()) for backbone in backbones)) >= atoms.real:

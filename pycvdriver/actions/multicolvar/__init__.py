@@ -1,1 +1,1 @@
-"""One quantity for each of many groups of atoms."""
+"""Multicolvars and order parameters."""

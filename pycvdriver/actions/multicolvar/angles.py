@@ -46,18 +46,18 @@ class Angles(MultiColvar, Angle):
     weighing: Switch | None = keyword("SWITCH", "With GROUPA and GROUPB: act as COORD_ANGLES does.", default=None)
 
     def setup(self) -> None:
-        self.refuse_together("SWITCH", "ATOMS", "GROUP", "GROUPC", "LOCATION", "NUMERICAL_DERIVATIVES")
+        self.keywords.refuse_together("SWITCH", "ATOMS", "GROUP", "GROUPC", "LOCATION", "NUMERICAL_DERIVATIVES")
         if self.weighing:
             if self.group_a is None or self.group_b is None:
                 raise self.error("SWITCH needs GROUPA and GROUPB.", "SWITCH")
             reduce_bond_angles(self, Species(self.group_a, self.group_b), self.weighing, self.nopbc)
         elif self.atoms:
-            self.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
+            self.keywords.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
             Angle.setup(self)
             self.locate_at_centres(len(self.atoms), lambda: self.requested.ids.reshape(-1, 4)[:, 1:3])
             self.reduce(Samples(self, self.values[0]))
         else:
-            super().setup()
+            self.add_reduced_vector()
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         return Angle.of_tuples(self, _as_two_bonds(tuples), cell)

@@ -7,7 +7,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import spread, take
 from pycvdriver.core.bases.colvar import Colvar
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword
 from pycvdriver.core.numerics.per_frame import sum_per_frame
 from pycvdriver.tools.functions.switching import Switch
@@ -51,7 +51,7 @@ class Bridge(Colvar):
 
     def setup(self) -> None:
         ends = read_species(self, "GROUP", self.group, self.group_a, self.group_b)
-        self.refuse_together("SWITCH", "SWITCHA", "SWITCHB")
+        self.keywords.refuse_together("SWITCH", "SWITCHA", "SWITCHB")
         self._switches = [switch for switch in (self.switch or self.switch_a, self.switch or self.switch_b) if switch]
         if len(self._switches) != 2:
             raise self.error("BRIDGE needs SWITCH=, or both SWITCHA= and SWITCHB=.")
@@ -87,7 +87,7 @@ class Bridge(Colvar):
         on_b = b.slopes * take(a.totals, b.bridges)
         on_atoms, virial = np.zeros(inputs.positions.shape), np.zeros(inputs.cell.box.shape)
         for species, side, slopes in zip(self._species, (a, b), (on_a, on_b), strict=True):
-            own = species.forces(side.keys, side.vectors, self.pack(forces)[:, None] * slopes * side.vectors)
+            own = species.forces(side.keys, side.vectors, stack_forces(forces)[:, None] * slopes * side.vectors)
             assert own.atoms is not None and own.virial is not None
             on_atoms[:, species.atoms] += own.atoms
             virial += own.virial

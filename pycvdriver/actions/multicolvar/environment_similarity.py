@@ -101,7 +101,7 @@ class EnvironmentSimilarity(OfSpecies):
         return [_Environment(vectors) for vectors in _crystal(self.structure, *self.constants)]
 
     def _from_files(self) -> list[_Environment]:
-        self.refuse_together("REFERENCE", "REFERENCE_")
+        self.keywords.refuse_together("REFERENCE", "REFERENCE_")
         if self.constants or not (self.reference or self.references):
             raise self.error("CUSTOM needs REFERENCE= or REFERENCE_1=, and takes no LATTICE_CONSTANTS.")
         models = [self._read(path, "REFERENCE") for path in self.references or [str(self.reference)]]
@@ -109,7 +109,7 @@ class EnvironmentSimilarity(OfSpecies):
 
     def _read(self, path: str, word: str) -> Model:
         with located(self.where(word)):
-            return load_structure(path, self.scope)
+            return load_structure(path, self.builder)
 
     def _neighbour_names(self) -> list[str]:
         if self.names_file is None:

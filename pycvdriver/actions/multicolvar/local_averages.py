@@ -9,7 +9,7 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import keyword
 from pycvdriver.errors import located
 from pycvdriver.language.items import value_items
@@ -26,8 +26,8 @@ class _Labels(NamedTuple):
     atoms: IntArray
 
 
-def _read_labels(text: str, scope: Scope) -> _Labels:
-    return _Labels(value_items(text), scope.atoms.parse(text))
+def _read_labels(text: str, builder: Builder) -> _Labels:
+    return _Labels(value_items(text), builder.atoms.parse(text))
 
 
 class _OfMulticolvars(WeighsShell):
@@ -49,7 +49,7 @@ class _OfMulticolvars(WeighsShell):
         return own.labels, other.labels
 
     def harmonics_of(self, label: str) -> list[Value]:
-        return getattr(self.scope.labelled.get(label), "harmonics", None) or []
+        return getattr(self.builder.labelled.get(label), "harmonics", None) or []
 
     def end_to_end(self, columns: list[list[Value]]) -> list[Value]:
         return [gathered(self, pieces) for pieces in zip(*columns, strict=True)]
@@ -133,7 +133,7 @@ class LocalAverage(_OfMulticolvars, HasHarmonics):
 
     def _vector(self, label: str) -> list[Value]:
         with located(self.where("SPECIES")):
-            vector, *more = self.scope.values.parse(label)
-        if more or vector.domain or vector.shape != self.scope.atoms.parse(label).shape:
+            vector, *more = self.builder.values.parse(label)
+        if more or vector.domain or vector.shape != self.builder.atoms.parse(label).shape:
             raise self.error(f"{label} is not a multicolvar with one non-periodic number for each atom.", "SPECIES")
         return [vector]

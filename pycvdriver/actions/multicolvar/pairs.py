@@ -12,7 +12,6 @@ from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named, own_value
 from pycvdriver.core.data.value import ANGLE_DOMAIN, Value
 from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
-from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import angle, call, dot, length
 from pycvdriver.tools.functions.switching import Switch
@@ -33,7 +32,7 @@ class _OfPairs(MultiColvar, Distance):
 
     def request_groups(self) -> None:
         if self.origin is not None:
-            self.refuse_together("ORIGIN", "GROUP", "GROUPA", "GROUPB")
+            self.keywords.refuse_together("ORIGIN", "GROUP", "GROUPA", "GROUPB")
             if len(self.origin) != 1 or list(self.atoms) != [0]:
                 raise self.error("ORIGIN takes one atom, and needs one list of ATOMS, without a number.", "ORIGIN")
             self.group_a, self.group_b, self.atoms = self.origin, self.atoms[0], {}
@@ -47,12 +46,6 @@ class _OfPairs(MultiColvar, Distance):
         """The unit vector that a letter of the action's name stands for."""
         unit: Array = np.eye(3)["XYZ".index(self.name[letter])]
         return unit
-
-    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
-        return Distance.of_tuples(self, tuples, cell)
-
-    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
-        return Distance.tuple_forces(self, tuples, cell, force)
 
 
 class _CountedByCells(Samples):
@@ -88,7 +81,7 @@ class Distances(_OfPairs):
     scaled: bool = flag("SCALED_COMPONENTS", "Give the components a, b and c along the lattice vectors, as fractions.")
 
     def setup(self) -> None:
-        self.refuse_together("COMPONENTS", "SCALED_COMPONENTS")
+        self.keywords.refuse_together("COMPONENTS", "SCALED_COMPONENTS")
         self.request_groups()
         if self.components or self.scaled:
             self.refuse_reductions("needs one number for each pair. For a component, use XDISTANCES and the like.")
@@ -138,7 +131,7 @@ class AxisAngles(_Orientations):
     def setup(self) -> None:
         vectors = self.vectors()
         angles = formula(self, lambda *d: angle(d, self.axis(0).tolist()), *vectors)
-        self.scope.values.add_alias(self.label, angles)
+        self.builder.values.add_alias(self.label, angles)
         self.reduce(Samples(self, named(self, angles, "_ang"), self.weights(vectors)))
 
 

@@ -1,1 +1,1 @@
-"""On-the-fly probability enhanced sampling."""
+"""OPES biases and their expansions."""

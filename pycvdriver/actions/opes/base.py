@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.bases.bias import LIVE_REPLICAS, Bias
 from pycvdriver.core.bases.bias_files import RecordFile, StateFile
@@ -43,7 +44,7 @@ class Replayed(NamedTuple):
 
 
 class Opes(Updating, Bias, Generic[State]):
-    ordered = needs_every_frame = True
+    schedule = Schedule.EVERY_FRAME
 
     pace: PositiveCount = keyword("PACE", "Update the bias on the steps that are multiples of this.")
     number_format: NumberFormat = keyword("FMT", "The printf format of the numbers in its files.", default="%22.16g")
@@ -93,23 +94,23 @@ class Opes(Updating, Bias, Generic[State]):
         if self.appends:
             self._resume()
         elif self.state_rfile:
-            self.scope.warn("STATE_RFILE is not read, because this is not a RESTART.", self.where("STATE_RFILE"))
+            self.warn("STATE_RFILE is not read, because this is not a RESTART.", "STATE_RFILE")
         self._has_updated = False
         _Log(self)
         if self.state_wfile:
             file = _StateFile(self, self.state_wfile)
             if not self.state_stride and not file.opening():
                 message = "Without STATE_WSTRIDE, no state is written: a trajectory has no checkpoints."
-                self.scope.warn(message, self.where("STATE_WFILE"))
+                self.warn(message, "STATE_WFILE")
 
     def _check_keywords(self) -> None:
         if self.walkers_mpi:
             raise self.error(f"WALKERS_MPI {LIVE_REPLICAS}", "WALKERS_MPI")
-        self.require_for("STATE_WFILE", "STATE_WSTRIDE", "STORE_STATES")
+        self.keywords.require_for("STATE_WFILE", "STATE_WSTRIDE", "STORE_STATES")
         if 0 < self.state_stride < self.pace:
             raise self.error("STATE_WSTRIDE counts steps, and must be at least PACE.", "STATE_WSTRIDE")
         for name, steps in (("PACE", self.pace), ("STATE_WSTRIDE", self.state_stride)):
-            if math.lcm(steps, self.scope.step_divisor) % self.stride:
+            if math.lcm(steps, self.options.step_divisor) % self.stride:
                 raise self.error(f"{name} must be a multiple of STRIDE.", name)
 
     def _resume(self) -> None:
@@ -179,7 +180,7 @@ class _Log(RecordFile, Generic[State]):
 
     @property
     def numbers_per_frame(self) -> int:
-        return math.ceil(self._bias.numbers_logged_per_step() * min(self.scope.step_divisor, self._bias.pace))
+        return math.ceil(self._bias.numbers_logged_per_step() * min(self.options.step_divisor, self._bias.pace))
 
     def header(self) -> str:
         return self._bias.log_header(self._bias.state)

@@ -86,7 +86,7 @@ class Custom(ExpansionVariables):
         elif count > 1:
             # A slip of PLUMED's, but it is the bias that a simulation felt, and so the one to reweight by.
             self.states.slopes[0] = beta
-            self.scope.warn(f"Without ADD_P0, {self.args[0].name} is added to every later state, as it is in PLUMED.")
+            self.warn(f"Without ADD_P0, {self.args[0].name} is added to every later state, as it is in PLUMED.")
 
     def word_pattern(self) -> str:
         return "|".join(["P0", "NaN", *(re.escape(arg.name) for arg in self.args)])

@@ -10,7 +10,7 @@ from pycvdriver.actions.opes.ladders import Ladder, Range, rungs_needed
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.temperature import boltzmann
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import Count, Positive, flag, keyword
 from pycvdriver.errors import InputError
 from pycvdriver.language.expressions import parse_real
@@ -24,7 +24,7 @@ class _Thermal(ExpansionVariables):
     even_in_beta: bool = flag("NO_GEOM_SPACING", "Space the temperatures evenly in 1/T, not in log T.")
 
     def define_states(self) -> None:
-        self._simulated = self.kt / boltzmann(self.scope.units)
+        self._simulated = self.kt / boltzmann(self.units)
         given = Range("TEMP", self.coldest, self.hottest, self.steps, self.listed)
         self._ends = given.ends(self, self._simulated, self._simulated)
         self._ladder = Ladder(given, self._ends, self._slope, None if self.even_in_beta else 1 / self.kt)
@@ -75,7 +75,7 @@ class _Point(NamedTuple):
     pressure: float
 
     @classmethod
-    def from_text(cls, text: str, _: Scope) -> "_Point":
+    def from_text(cls, text: str, _: Builder) -> "_Point":
         words = tuple(text.split("_"))
         if len(words) != 2 or not parse_real(words[0]) > 0:
             raise InputError(f"Expected a temperature and a pressure, as in 300_0.06, not {text}.")
@@ -112,7 +112,7 @@ class MultithermalMultibaric(_Thermal):
     def define_states(self) -> None:
         self.require_arguments(2, "two arguments, the energy and the volume")
         ranges = (f"{name}_{part}" for name in ("TEMP", "PRESSURE") for part in ("MIN", "MAX", "STEPS", "SET_ALL"))
-        self.refuse_together("SET_ALL_TEMP_PRESSURE", "CUT_CORNER", *ranges)
+        self.keywords.refuse_together("SET_ALL_TEMP_PRESSURE", "CUT_CORNER", *ranges)
         super().define_states()
         given = Range("PRESSURE", self.lowest, self.highest, self.pressure_steps, self.pressures)
         self._pressure_ladder = Ladder(given, given.ends(self, self.pressure, self.pressure), float)
@@ -156,7 +156,7 @@ class MultithermalMultibaric(_Thermal):
 
     def _grid(self, slopes: list[float], pressures: list[float]) -> list[_Point]:
         check_count(len(slopes) * len(pressures))
-        temperatures = (self.kt / (slope * self.kt + 1) / boltzmann(self.scope.units) for slope in slopes)
+        temperatures = (self.kt / (slope * self.kt + 1) / boltzmann(self.units) for slope in slopes)
         points = [
             _Point((f"{temperature:g}", f"{pressure:g}"), temperature, pressure)
             for temperature in temperatures

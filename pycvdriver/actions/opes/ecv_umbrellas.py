@@ -88,7 +88,7 @@ class UmbrellasFile(_Umbrellas):
     def umbrellas(self) -> tuple[Array, Array]:
         with located(self.where("FILE")):
             rows = np.concatenate([self._rows(section) for section in read_sections(self.path)])
-        self.scope.files_read.append(self.path)
+        self.builder.files_read.append(self.path)
         return rows[:, : len(self.args)], rows[:, len(self.args) :]
 
     def _rows(self, section: Section) -> Array:

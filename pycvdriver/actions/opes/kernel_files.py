@@ -110,4 +110,4 @@ class KernelFiles:
             text, location = section.constant(name)
             before = math.inf if text.lower() == "inf" else section.number(name)
             if not math.isclose(before, now, rel_tol=1e-6) and text != (self._bias.number_format % now).strip():
-                self._bias.scope.warn(f"{name} was {before:g}, and the run goes on with {now:g}.", location)
+                self._bias.builder.warn(f"{name} was {before:g}, and the run goes on with {now:g}.", location)

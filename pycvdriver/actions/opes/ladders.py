@@ -25,7 +25,7 @@ class Range(NamedTuple):
 
     def ends(self, action: Action, default_low: float, default_high: float) -> tuple[float, float]:
         name, listed = self.name, self.listed
-        action.refuse_together(f"{name}_SET_ALL", f"{name}_MIN", f"{name}_MAX", f"{name}_STEPS")
+        action.keywords.refuse_together(f"{name}_SET_ALL", f"{name}_MIN", f"{name}_MAX", f"{name}_STEPS")
         if listed and (len(listed) < 2 or listed != sorted(listed)):
             raise action.error(f"{name}_SET_ALL needs two or more numbers, from low to high.", f"{name}_SET_ALL")
         low = listed[0] if listed else default_low if self.low is None else self.low

@@ -10,9 +10,8 @@ from pycvdriver.actions.opes.kernel_files import KernelFiles
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.temperature import TEMP_DOC, thermal_energy
-from pycvdriver.core.data.block import Frames, Inputs
-from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import Arguments, Count, Positive, flag, keyword
 from pycvdriver.errors import InputError
 from pycvdriver.formats.opes_files import Section
@@ -21,11 +20,11 @@ from pycvdriver.language.expressions import parse_real
 from pycvdriver.language.items import value_items
 
 
-def _read_widths(text: str, _: Scope) -> list[float] | None:
+def _read_widths(text: str, _: Builder) -> list[float] | None:
     return None if text.upper() == "ADAPTIVE" else [parse_real(item) for item in value_items(text)]
 
 
-def _read_bias_factor(text: str, _: Scope) -> float:
+def _read_bias_factor(text: str, _: Builder) -> float:
     return math.inf if text.lower() == "inf" else parse_real(text)
 
 
@@ -89,15 +88,8 @@ class OpesMetad(Opes[Learnt]):
     excluded: Arguments = keyword("EXCLUDED_REGION", "Deposit only where this value is 0.", default=[])
     extra_biases: Arguments = keyword("EXTRA_BIAS", "Other biases that count in the weight of a deposit.", default=[])
 
-    @property
-    def dependencies(self) -> list[Value]:
-        return [*super().dependencies, *self.excluded, *self.extra_biases]
-
-    def gather(self, frames: Frames) -> Inputs:
-        inputs = super().gather(frames)
-        return inputs._replace(args=[*inputs.args, *map(frames.get, [*self.excluded, *self.extra_biases])])
-
     def start(self) -> Learnt:
+        self.extra_args = [*self.excluded, *self.extra_biases]
         if sum(value.size for value in self.excluded) > 1:
             raise self.error("EXCLUDED_REGION takes one scalar.", "EXCLUDED_REGION")
         if len(set(self.args)) < len(self.args):
@@ -207,7 +199,7 @@ class OpesMetad(Opes[Learnt]):
         return Replayed(biases[:done], gradients, components, deposits, rows[deposits], bool(active[-1]), error)
 
     def resume_from_log(self, state: Learnt) -> None:
-        rows = self._files.read_deposits(self.scope.replica.to_read(self.path))
+        rows = self._files.read_deposits(self.options.replica.to_read(self.path))
         if self._rules.adaptive_frames:
             state.estimate.widths.first[:] = rows[0, len(self.args) : 2 * len(self.args)]
         estimate = state.reserve(len(rows))

@@ -4,6 +4,7 @@ from typing import Annotated
 import numpy as np
 
 from pycvdriver.arrays import BoolArray
+from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Frames, Inputs
@@ -54,7 +55,7 @@ class DumpAtoms(Output):
     def setup(self) -> None:
         extension = os.path.splitext(self.path.removesuffix(".gz"))[1][1:].lower()
         self.kind = self.kind or (extension if extension in _TYPES else "xyz")
-        unit = self.scope.units.length if self.kind == "xyz" else 1.0
+        unit = self.units.length if self.kind == "xyz" else 1.0
         if self.unit != "PLUMED":
             with located(self.where("UNITS")):
                 unit = parse_unit("length", self.unit)
@@ -63,21 +64,21 @@ class DumpAtoms(Output):
         if (self.decimals or 0) > _MOST_DECIMALS:
             raise self.error(f"PRECISION can be at most {_MOST_DECIMALS}.", "PRECISION")
         if not self.given("ATOMS") and self.kind != "trr":
-            self.scope.warn(f"DUMPATOMS has no ATOMS, so {self.path} will hold the box alone.")
+            self.warn(f"DUMPATOMS has no ATOMS, so {self.path} will hold the box alone.")
             self.atoms = np.empty(0, np.int64)
         elif not self.given("ATOMS") or not len(self.atoms):
             raise self.error("ATOMS holds no atom.", "ATOMS")
         for arg in self.args:
             if arg.shape != self.atoms.shape:
                 raise self.error(f"{arg.name} is not a vector of {len(self.atoms)} elements, one for each atom.", "ARG")
-        self._scale = self.scope.units.length / unit
+        self._scale = self.units.length / unit
         self.request_atoms(self.atoms)
         if self.kind in ("xyz", "gro"):
             self._labels = self._label_atoms()
 
     def _label_atoms(self) -> Records:
         rows, residues, kinds, names = [-1] * len(self.atoms), [0], [""], [""]
-        if (structure := self.scope.molinfo) is not None:
+        if (structure := self.builder.molinfo) is not None:
             # Row -1 is an atom that the structure lacks.
             rows, residues = structure.rows_of(self.atoms).tolist(), structure.residues.tolist() + residues
             kinds, names = structure.residue_labels + kinds, structure.names + names
@@ -90,9 +91,9 @@ class DumpAtoms(Output):
         return 9 + len(self.atoms) * (4 + len(self.args))
 
     def render(self, frames: Frames) -> Records:
-        inputs = self.gather(frames)
+        inputs = inputs_of(self, frames)
         positions, boxes = self._scale * inputs.positions, self._scale * inputs.cell.box
-        picoseconds = frames.times * self.scope.units.time
+        picoseconds = frames.times * self.units.time
         if self.kind == "xyz":
             columns = np.dstack([positions, *inputs.args])
             return xyz_frames(columns, boxes, self._labels, self._within_bounds(inputs), self.decimals)
@@ -125,5 +126,5 @@ class DumpMultiColvar(DumpAtoms):
 
     def setup(self) -> None:
         with located(self.where("DATA")):
-            self.atoms = self.scope.atoms.parse(self.only_argument().name.partition(".")[0])
+            self.atoms = self.builder.atoms.parse(self.only_argument().name.partition(".")[0])
         super().setup()

@@ -27,8 +27,8 @@ class DumpMassCharge(Output):
     update_from = update_until = None
 
     def setup(self) -> None:
-        self.refuse_together("ONLY_MASSES", "ONLY_CHARGES")
-        atoms, units = self.scope.atoms, self.scope.units
+        self.keywords.refuse_together("ONLY_MASSES", "ONLY_CHARGES")
+        atoms, units = self.builder.atoms, self.units
         ids = np.arange(atoms.real) if self.atoms is None else self.atoms
         if not len(ids):
             raise self.error("There are no atoms to write.", "ATOMS")
@@ -36,11 +36,11 @@ class DumpMassCharge(Output):
         columns = [atoms.lookup(quantity, ids, required=False) / getattr(units, quantity) for quantity in quantities]
         for quantity, column in zip(quantities, columns, strict=True):
             if np.isnan(column).any():
-                self.scope.warn(f"Some atoms have no known {quantity}, and get nan. --pdb or --mc gives it.")
+                self.warn(f"Some atoms have no known {quantity}, and get nan. --pdb or --mc gives it.")
         rows = RowFormat(" %d" + " %22.16g" * len(columns) + "\n").render(np.column_stack([ids, *columns]))
         self._text = fields_line(["index", *quantities]) + bytes(rows.data).decode()
         # If it is sure to write on the first frame, then no frame need be decoded for it.
-        self._at_once = bool(self.stride) and self.scope.step_divisor % self.stride == 0 and not self.conditions
+        self._at_once = bool(self.stride) and self.options.step_divisor % self.stride == 0 and not self.conditions
         if self._at_once:
             self.stride = 0
 

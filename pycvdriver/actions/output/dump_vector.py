@@ -1,19 +1,21 @@
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from pycvdriver.actions.matrix.reshaping import VStack
-from pycvdriver.arrays import Array
+from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.output import Snapshot
+from pycvdriver.core.data.block import Frames
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, NumberFormat, flag, keyword, numbered
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import RowFormat, fields_line
-from pycvdriver.tools.grids.value_snapshot import ValueSnapshot
 
 
 @action("DUMPVECTOR")
-class DumpVector(ValueSnapshot):
+class DumpVector(Snapshot):
     """Writes vectors and matrices with a row for each element, or for each of their rows.
 
     Each time, the earlier file is renamed `analysis.0.NAME` and so on.
@@ -30,21 +32,34 @@ class DumpVector(ValueSnapshot):
     one_file: bool = flag("PRINT_ONE_FILE", "Append each time to the one file.")
 
     def setup(self) -> None:
+        first = self.args[0]
         for arg in self.args:
-            if not arg.shape or arg.shape[0] != self.args[0].shape[0]:
-                problem = f"has {arg.shape[0]} rows, unlike {self.args[0].name}" if arg.shape else "is a scalar"
-                raise self.error(f"{arg.name} {problem}.", "ARG")
+            if not arg.shape:
+                raise self.error(f"{arg.name} is a scalar.", "ARG")
+            self.require_equal(arg.shape[:1], first.shape[:1], functools.partial(_unlike_rows, arg, first))
         self.earlier = Earlier.KEPT if self.one_file else Earlier.NUMBERED
-        self._names = [name for arg in self.args for name in self._titles(arg)]
-        super().setup()
+        makers = [self.builder.makers[arg] for arg in self.args]
+        self._stacked = [
+            [column.name for column in maker.args] if isinstance(maker, VStack) else [] for maker in makers
+        ]
 
-    def _titles(self, arg: Value) -> list[str]:
-        if isinstance(maker := self.scope.makers[arg], VStack):
-            return [column.name for column in maker.args]
-        return [f"{arg.name}.{column + 1}" for column in range(arg.shape[1])] if arg.shape[1:] else [arg.name]
+    def _titles(self) -> Iterator[str]:
+        for arg, stacked in zip(self.args, self._stacked, strict=True):
+            yield from stacked or (
+                [f"{arg.name}.{j + 1}" for j in range(arg.shape[1])] if arg.shape[1:] else [arg.name]
+            )
 
-    def text_of(self, time: float, numbers: Sequence[Array]) -> bytes:
-        rows = len(numbers[0])
-        table = np.column_stack([np.full(rows, time), np.arange(rows), *numbers])
-        body = RowFormat(" %f %d" + f" {self.number_format}" * len(self._names) + "\n").render(table)
-        return fields_line(["time", "parameter", *self._names]).encode() + body.data
+    def contents(self, frame: Frames) -> bytes:
+        inputs, names = inputs_of(self, frame), list(self._titles())
+        if not all(x.size for x in inputs.args):
+            return b""
+        for check in self.checks:
+            check(inputs)
+        rows = inputs.args[0].shape[1]
+        table = np.column_stack([np.full(rows, frame.times[0]), np.arange(rows), *(x[0] for x in inputs.args)])
+        body = RowFormat(" %f %d" + f" {self.number_format}" * len(names) + "\n").render(table)
+        return fields_line(["time", "parameter", *names]).encode() + body.data
+
+
+def _unlike_rows(arg: Value, first: Value) -> str:
+    return f"{arg.name} has {arg.shape[0]} rows, unlike {first.name}."

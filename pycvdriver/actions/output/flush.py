@@ -20,4 +20,4 @@ class Flush(Action):
     every: Count = keyword("STRIDE", "Flush at least this often, in steps; 0 means never.")
 
     def setup(self) -> None:
-        self.scope.flush_compressed |= self.every > 0
+        self.builder.flush_compressed |= self.every > 0

@@ -1,8 +1,10 @@
-from collections.abc import Sequence
+import functools
 
 import numpy as np
 
+from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output, domain_lines
 from pycvdriver.core.data.block import Frames, Inputs
 from pycvdriver.core.data.value import Value
@@ -24,6 +26,7 @@ class Print(Output):
     """
 
     args: Arguments = numbered("ARG", "The values: labels, label.component, wildcards or a (regex).", default=[])
+    stride: Count = keyword("STRIDE", "Write on the steps that are multiples of this; 0 means at the end.", default=1)
     path: str = keyword("FILE", "The file. A name that ends in .gz is compressed.", default=STANDARD_OUTPUT)
     number_format: NumberFormat = keyword("FMT", "The printf format of each value.", default="%f")
     rotate: Count = keyword(
@@ -31,34 +34,46 @@ class Print(Output):
     )
 
     def setup(self) -> None:
-        self.ordered = bool(self.rotate and self.args)
-        self._turns = [[arg] for arg in self.args] if self.ordered else [self.args]
-        columns = (sum(arg.size for arg in turn) for turn in self._turns)
-        self._formats = [RowFormat(" %f" + f" {self.number_format}" * count + "\n") for count in columns]
-        self._frames_seen = 0
-        self._last_header = self.header()
+        self._turns = [[arg] for arg in self.args] if self.rotate and self.args else [self.args]
+        if len(self._turns) > 1 and not self.stride:
+            raise self.error("_ROTATE needs a positive STRIDE.", "_ROTATE")
+        self._columns_change = len(self._turns) > 1 or any(arg.is_variable for arg in self.args)
+        if self._columns_change:
+            self.schedule = Schedule.IN_ORDER
+        self._frames_seen, self._last_header = 0, ""
+
+    @property
+    def writes_at_end(self) -> bool:
+        return not self.stride
 
     def header(self) -> str:
-        return "" if self.ordered else _header(self.args)
+        return "" if self._columns_change else _header(self.args)
+
+    def advance(self, inputs: Inputs) -> IntArray:
+        """Which of the turns each frame prints."""
+        seen = self._frames_seen + 1 + np.arange(len(inputs.steps))
+        self._frames_seen += len(inputs.steps)
+        return seen // (self.rotate or 1) % len(self._turns)
 
     def render(self, frames: Frames) -> Records:
-        if not self.ordered:
-            return self._rows(frames, 0)
+        if not self._columns_change:
+            return self._rows(frames, self.args)
         records = []
-        for row, turn in enumerate(self.gather(frames).memory):
-            header = _header(self._turns[turn])
-            text = self._rows(Frames(frames.block, frames.index[row : row + 1]), turn).data
+        for row, turn in enumerate(frames.get(self.memory) if self.stride else np.zeros(1, int)):
+            args = [arg for arg in self._turns[turn] if int(arg.size)]
+            header, text = _header(args), self._rows(Frames(frames.block, frames.index[row : row + 1]), args).data
             records.append((header.encode() if header != self._last_header else b"") + text)
             self._last_header = header
         return Records.of(records)
 
-    def advance(self, inputs: Inputs) -> Sequence[int]:
-        seen = self._frames_seen + 1 + np.arange(len(inputs.steps))
-        self._frames_seen += len(inputs.steps)
-        return list(seen // self.rotate % len(self._turns))
+    def _rows(self, frames: Frames, args: list[Value]) -> Records:
+        table = table_of(frames.times, *map(frames.get, args))
+        return _row_format(self.number_format, table.shape[1] - 1).render(table)
 
-    def _rows(self, frames: Frames, turn: int) -> Records:
-        return self._formats[turn].render(table_of(frames.times, *map(frames.get, self._turns[turn])))
+
+@functools.lru_cache(maxsize=256)
+def _row_format(number_format: str, columns: int) -> RowFormat:
+    return RowFormat(" %f" + f" {number_format}" * columns + "\n")
 
 
 def _header(args: list[Value]) -> str:

@@ -1,1 +1,1 @@
-"""Actions that run Python written by the user."""
+"""Python."""

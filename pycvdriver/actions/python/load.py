@@ -2,6 +2,7 @@ import os
 
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action, registering_into
+from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.errors import located
 
@@ -18,7 +19,7 @@ class Load(Action):
     ```
     """
 
-    any_order = True
+    placement = Placement.ANYWHERE
 
     path: str = keyword("FILE", "A Python file, or a package folder.")
     is_global: bool = flag("GLOBAL", "Has no effect.")
@@ -33,5 +34,5 @@ class Load(Action):
                 "and LOAD FILE=mine.py: see docs/adding-a-colvar.md.",
                 "FILE",
             )
-        with located(self.where("FILE")), registering_into(self.scope.plugins):
-            self.scope.modules.load(self.path)
+        with located(self.where("FILE")), registering_into(self.builder.plugins):
+            self.builder.modules.load(self.path)

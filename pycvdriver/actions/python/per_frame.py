@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Differentiable
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Domain
 from pycvdriver.core.input.keywords import keyword
@@ -50,8 +51,7 @@ class PerFrameAction(Differentiable):
     # Keywords that the init dictionary may also hold.
     init_keywords: ClassVar[tuple[str, ...]] = ()
 
-    ordered = True
-    shares_state = True
+    schedule = Schedule.SHARING_STATE
 
     module_name: str = keyword("IMPORT", "The module: a file or package folder here, a path, or an installed one.")
     init_name: str = keyword("INIT", "Its init dictionary, or a function that returns it.", default=_DEFAULT_INIT)
@@ -65,7 +65,7 @@ class PerFrameAction(Differentiable):
         if len(self.component_names) > 1:
             raise self.error('Declare several components under "COMPONENTS" in the init dictionary.', "COMPONENTS")
         with located(self.where("IMPORT")):
-            self._module = self.scope.modules.load(self.module_name)
+            self._module = self.builder.modules.load(self.module_name)
         self.calculate = self.function("CALCULATE", self.calculate_name)
         self._warned: set[str] = set()
         if self.init_name == _DEFAULT_INIT and not hasattr(self._module, _DEFAULT_INIT):
@@ -80,7 +80,7 @@ class PerFrameAction(Differentiable):
             )
         known = ("Value", "COMPONENTS", *self.init_keywords)
         for key in settings.keys() - known:
-            self.scope.warn(f"{self.init_name} holds {key!r}, which means nothing here.{did_you_mean(str(key), known)}")
+            self.warn(f"{self.init_name} holds {key!r}, which means nothing here.{did_you_mean(str(key), known)}")
         return settings
 
     def function(self, name: str, attribute: str) -> Callable[[Any], Any]:
@@ -100,9 +100,7 @@ class PerFrameAction(Differentiable):
         if "Value" in settings and "COMPONENTS" in settings:
             raise self.error(f'{self.init_name} cannot hold both "Value" and "COMPONENTS".', "INIT")
         if "Value" not in settings and "COMPONENTS" not in settings:
-            self.scope.warn(
-                f'{self.module_name} declares no "Value", so it has one, not periodic and without derivatives.'
-            )
+            self.warn(f'{self.module_name} declares no "Value", so it has one, not periodic and without derivatives.')
         declared = settings.get("COMPONENTS", {"": settings.get("Value", {})})
         if (
             not isinstance(declared, Mapping)
@@ -125,7 +123,7 @@ class PerFrameAction(Differentiable):
     def warn_once(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            self.scope.warn(message, self.location)
+            self.warn(message)
 
     # For subclasses.
 

@@ -10,6 +10,7 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.function import Periodicity
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.input.keywords import Arguments, keyword, numbered
+from pycvdriver.core.input.user_code import checked_array
 
 
 @action("PYFUNCTION")
@@ -28,7 +29,7 @@ class PyFunction(PerFrameAction):
 
     def setup(self) -> None:
         self.require_scalars()
-        self._interface = PythonFunction(self.label, self.scope, self.args)
+        self._interface = PythonFunction(self.label, self.builder, self.args)
         self.add_declared_values(self.start_module(self._interface), self.domain)
         if self.given("PERIODIC") and not self.domain and any(value.domain for value in self.values):
             raise self.error('PERIODIC=NO contradicts the "period" of the init dictionary.', "PERIODIC")
@@ -45,7 +46,7 @@ class PyFunction(PerFrameAction):
         results.states.append(None)
 
     def store_gradients(self, results: Results, index: int, frame: int, gradients: Sequence[Any]) -> None:
-        results.gradients[0][index, frame] = self.checked(gradients[0], "The gradient", (len(self.args),))
+        results.gradients[0][index, frame] = checked_array(gradients[0], "The gradient", (len(self.args),))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         (on_args,) = self.weighted_gradients(inputs, forces)

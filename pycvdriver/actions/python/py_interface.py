@@ -7,14 +7,15 @@ import numpy as np
 from plumedCommunications import NeighborList, PythonCVInterface
 from pycvdriver.actions.python.per_frame import PerFrameAction, Results
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action.phases import RunsInPhases
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.schedule import Phased
-from pycvdriver.core.action.update_conditions import all_hold
 from pycvdriver.core.data.block import Forces, Frames, Inputs
-from pycvdriver.core.data.value import Value
+from pycvdriver.core.data.update_gate import UpdateGate
+from pycvdriver.core.input.keyword_parsing import bind_keywords
 from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword, keywords_of
-from pycvdriver.core.input.user_code import user_code
+from pycvdriver.core.input.user_code import checked_array, user_code
 from pycvdriver.errors import InputError
+from pycvdriver.language.statements import Word
 from pycvdriver.tools.neighbours.neighbour_list import ChoosesPairs, atoms_in_pairs
 
 
@@ -27,7 +28,7 @@ class _Request(NamedTuple):
 
 
 @action("PYCVINTERFACE", "PYTHONCV")
-class PyInterface(ChoosesPairs, PerFrameAction, Phased):
+class PyInterface(ChoosesPairs, PerFrameAction, RunsInPhases):
     """A collective variable from a Python module that is called for each frame. See docs/pycv.md.
 
     ```plumed
@@ -44,19 +45,23 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
     group_a: SomeAtoms = keyword("GROUPA", "In place of ATOMS: the first group of a list of pairs.", default=None)
 
     def setup(self) -> None:
-        self._interface = PythonCVInterface(self.label, self.scope)
+        self._interface = PythonCVInterface(self.label, self.builder)
+        self._atom_table = self.builder.atoms
         settings = self.start_module(self._interface)
         self._prepare = self.function("PREPARE", self.prepare_name) if self.prepare_name else None
         self._update = self.function("UPDATE", self.update_name) if self.update_name else None
-        self._conditions = self.scope.conditions if self._update else ()
-        self.add_keywords(self._keywords_in(settings))
+        self._conditions = self.builder.conditions if self._update else ()
+        words = [*self.keywords.words, *(Word(text, self.location) for text in self._keywords_in(settings))]
+        self.keywords = bind_keywords(self, self.name, words, self.builder, self.location)
         self.add_declared_values(settings)
-        self.refuse_together("ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NLISTCELLS", "NL_CUTOFF", "NL_STRIDE")
+        self.keywords.refuse_together(
+            "ATOMS", "GROUPA", "GROUPB", "PAIR", "NLIST", "NLISTCELLS", "NL_CUTOFF", "NL_STRIDE"
+        )
         ids = self.grouped_atoms() if self.given("GROUPA") else self.atoms
         if ids is None or not len(ids):
             raise self.error(f"{self.name} needs at least one atom, in ATOMS or GROUPA.")
         # PREPARE may ask for any atom.
-        self.request_atoms(self.scope.atoms.parse("@allatoms") if self._prepare else ids)
+        self.request_atoms(self.builder.atoms.parse("@allatoms") if self._prepare else ids)
         pairs = NeighborList(functools.cache(self._all_pairs)) if self.given("GROUPA") else None
         self._request = self._full = _Request(ids, ids if self._prepare else slice(None), pairs)
         self._between_updates: _Request | None = None
@@ -64,11 +69,8 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
         self._rows = self._request.rows
 
     @property
-    def dependencies(self) -> list[Value]:
-        return [*super().dependencies, *self._conditions]
-
-    def gather(self, frames: Frames) -> Inputs:
-        return super().gather(frames)._replace(updates=all_hold(self._conditions, frames))
+    def update_gate(self) -> UpdateGate:
+        return UpdateGate(self._conditions)
 
     def _keywords_in(self, settings: Mapping[str, Any]) -> list[str]:
         words = []
@@ -76,7 +78,7 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
             if self.given(name):
                 raise self.error(f"{name} is given both here and in {self.init_name}.", name)
             if name.startswith("NL_") and not (self.listed or settings.get("NLIST")):
-                self.scope.warn(f"{name} has no effect without NLIST.")
+                self.warn(f"{name} has no effect without NLIST.")
             elif not keywords_of(type(self))[name].is_flag:
                 words.append(f"{name}={{{' '.join(map(str, np.ravel(settings[name])))}}}")
             elif not isinstance(settings[name], bool | int | np.bool_):
@@ -117,7 +119,7 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
         wanted = returned["setAtomRequest"]
         # As in PLUMED, text counts atoms from one, and a list from zero.
         is_list = isinstance(wanted, list | tuple | np.ndarray)
-        ids = np.array(wanted, np.int64).reshape(-1) if is_list else self.scope.atoms.parse(str(wanted))
+        ids = np.array(wanted, np.int64).reshape(-1) if is_list else self._atom_table.parse(str(wanted))
         if len(outside := ids[(ids < 0) | (ids >= len(self.requested.ids))]):
             raise InputError(
                 f"setAtomRequest asks for the index {outside[0]}, but there are {len(self.requested.ids)} atoms."
@@ -142,7 +144,7 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
             self._call_prepare(frame.steps.item(), frame.times.item())
 
     def after_frame(self, frame: Frames) -> None:
-        if self._update and all_hold(self._conditions, frame).item():
+        if self._update and self.update_gate.is_open(frame).item():
             with user_code(self.module_name):
                 self._update(self._interface)
 
@@ -205,13 +207,13 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
 
     def store_gradients(self, results: Results, index: int, frame: int, gradients: Sequence[Any]) -> None:
         (on_atoms, on_box), rows = results.gradients, self._rows
-        gradient = self.checked(gradients[0], "The gradient", (self._interface.nat, 3))
+        gradient = checked_array(gradients[0], "The gradient", (self._interface.nat, 3))
         if isinstance(rows, slice):
             on_atoms[index, frame] = gradient
         else:
             np.add.at(on_atoms[index, frame], rows, gradient)
         if len(gradients) > 1:
-            given = self.checked(gradients[1], "The box derivatives", (3, 3), (9,))
+            given = checked_array(gradients[1], "The box derivatives", (3, 3), (9,))
             on_box[index, frame] = given if given.ndim == 2 else given.reshape(3, 3)
         elif not self.nopbc:
             self.warn_once(f"{self.calculate_name} returned no box derivatives, so they are zero.")
@@ -225,7 +227,8 @@ class PyInterface(ChoosesPairs, PerFrameAction, Phased):
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return Forces(None, *self.weighted_gradients(inputs, forces))
 
-    def atoms_listed(self, inputs: Inputs) -> list[IntArray | slice]:
+    def atoms_shown(self, inputs: Inputs) -> list[IntArray | slice]:
+        """For each frame, the rows of the requested atoms that the module saw."""
         return [results.states[row].rows for results, row in inputs.memory]
 
 

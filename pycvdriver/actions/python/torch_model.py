@@ -40,7 +40,7 @@ class TorchModel(Function):
         except ImportError:
             raise self.error(missing_extra("PYTORCH_MODEL", "torch")) from None
         self._torch: Any = torch
-        self.scope.files_read.append(self.path)
+        self.builder.files_read.append(self.path)
         self._batch = 1
         probe = np.random.default_rng(0).uniform(0.1, 1, (_BATCH, len(self.args)))
         singly = self._load(probe[:4])

@@ -44,7 +44,7 @@ class Clustering(Action):
     low_memory: bool = flag("LOWMEM", "Has no effect.")
 
     def setup(self) -> None:
-        self.refuse_together("ARG", "MATRIX")
+        self.keywords.refuse_together("ARG", "MATRIX")
         matrices = self.operands or self.older_operands
         if len(matrices) != 1 or len(shape := matrices[0].shape) != 2 or shape[0] != shape[1]:
             raise self.error("DFSCLUSTERING needs one square matrix in ARG=.", "ARG")
@@ -76,7 +76,7 @@ class _OfClusters(Action):
 
     @property
     def ranks(self) -> Value:
-        if len(self.clusters) != 1 or not isinstance(self.scope.makers[self.clusters[0]], Clustering):
+        if len(self.clusters) != 1 or not isinstance(self.builder.makers[self.clusters[0]], Clustering):
             raise self.error("CLUSTERS needs the label of one DFSCLUSTERING.", "CLUSTERS")
         return self.clusters[0]
 

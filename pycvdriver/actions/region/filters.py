@@ -47,11 +47,11 @@ class FilterLess(Reducing, TakesSwitch):
         self.reduce(_Filtered(self, self.data[0], named(self, weights)))
 
     def _atoms(self) -> IntArray:
-        self.scope.warn(
+        self.builder.warn(
             f"As in PLUMED 2.10, {self.label} stands for all the atoms of {self.data[0].name} here, unfiltered. "
             f"To weigh a contact matrix, multiply it by OUTER_PRODUCT ARG={self.label},{self.label}."
         )
-        return self.scope.atoms.parse(self.data[0].name)
+        return self.builder.atoms.parse(self.data[0].name)
 
 
 @action("MFILTER_MORE")

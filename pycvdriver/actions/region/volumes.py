@@ -9,7 +9,7 @@ from pycvdriver.core.action.base import Differentiable
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import as_result, named
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Atoms, Positive, flag, keyword, one_of
 from pycvdriver.core.numerics.cell import virial
@@ -40,10 +40,10 @@ class _Offsets(Differentiable):
         return inputs.cell.minimum_image(inputs.positions[:, :-1] - inputs.positions[:, -1:])
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return list(self.unpack(np.moveaxis(self._vectors(inputs), 2, 0), len(inputs.steps)))
+        return unstack(np.moveaxis(self._vectors(inputs), 2, 0), self.values, len(inputs.steps))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        by_axis = dense(self.pack(forces)).reshape(3, len(inputs.steps), -1)
+        by_axis = dense(stack_forces(forces)).reshape(3, len(inputs.steps), -1)
         pulls = np.moveaxis(by_axis, 0, 2)
         on_atoms = np.concatenate([pulls, -by_axis.sum(axis=2).T[:, None]], axis=1)
         return Forces(None, on_atoms, virial(self._vectors(inputs), pulls))
@@ -71,7 +71,7 @@ class _Region(Reducing, Differentiable):
         if self.outside:
             weights = formula(self, lambda w: 1 - w, weights)
         locate_at(self, lambda: atoms)
-        if self.data is not None and self.data not in self.scope.atoms.named:
+        if self.data is not None and self.data not in self.builder.atoms.named:
             self.reduce(Samples(self, self._data(self.data, len(atoms)), named(self, weights)))
             return
         if self.reductions_given() not in ([], ["SUM"]):
@@ -85,13 +85,13 @@ class _Region(Reducing, Differentiable):
 
     def _atoms(self) -> IntArray:
         with located(self.where("DATA"), "DATA has no atoms of its own, so it needs ATOMS=. "):
-            atoms = self.scope.atoms.parse(self.data) if self.atoms is None and self.data else self.atoms
+            atoms = self.builder.atoms.parse(self.data) if self.atoms is None and self.data else self.atoms
         if atoms is None or not len(atoms):
             raise self.error(f"{self.name} needs some atoms, in ATOMS= or through DATA=.", "ATOMS")
         return atoms
 
     def _centre(self) -> IntArray:
-        self.refuse_together(self.centre_keyword, "ATOM")
+        self.keywords.refuse_together(self.centre_keyword, "ATOM")
         centre = self.older_centre if self.centre is None else self.centre
         if centre is None or len(centre) != 1:
             raise self.error(f"{self.name} needs one atom in {self.centre_keyword}=.", self.centre_keyword)
@@ -99,7 +99,7 @@ class _Region(Reducing, Differentiable):
 
     def _data(self, text: str, count: int) -> Value:
         with located(self.where("DATA"), "DATA: "):
-            data, *more = self.scope.values.parse(text)
+            data, *more = self.builder.values.parse(text)
         if more or len(data.shape) > 1 or data.size != count:
             raise self.error(f"DATA must be one vector, with an element for each of the {count} atoms.", "DATA")
         return data

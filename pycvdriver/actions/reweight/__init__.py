@@ -1,1 +1,1 @@
-"""Values from files, and the weights of frames."""
+"""Reading and reweighting."""

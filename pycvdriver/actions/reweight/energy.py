@@ -22,9 +22,9 @@ class Energy(Action):
     outputs: ClassVar[dict[str, str]] = {"": "The energy."}
 
     def setup(self) -> None:
-        self.args = [self.scope.energy]
+        self.args = [self.builder.energy]
         value = self.add_value()
-        value.loses_forces = self.scope.energy.loses_forces
+        value.loses_forces = self.builder.energy.loses_forces
         value.differentiable = not value.loses_forces
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.file_domains import check_domain, domain_in
@@ -68,7 +69,7 @@ class Read(Updating):
             self.args = [first.table]
 
     def _first_of_file(self) -> "Read":
-        earlier = (other for other in self.scope.labelled.values() if isinstance(other, Read))
+        earlier = (other for other in self.builder.labelled.values() if isinstance(other, Read))
         first = next((other for other in earlier if os.path.realpath(other.path) == os.path.realpath(self.path)), None)
         if first is None:
             self._open()
@@ -79,20 +80,20 @@ class Read(Updating):
         return first
 
     def _open(self) -> None:
-        reader = ColvarReader(self.path, needs_every_row=self.scope.atoms.real > 0)
-        self._reader = self.scope.open_files.enter_context(closing(reader))
+        reader = ColvarReader(self.path, needs_every_row=self.builder.atoms.real > 0)
+        self._reader = self.builder.open_files.enter_context(closing(reader))
         if (kind := kind_of(reader.header)) in (TableKind.KERNELS, TableKind.STATE):
-            self.scope.warn(f"{self.path} is {kind.value}, not a COLVAR file. Each of its rows is taken as a frame.")
-        self.scope.files_read.append(self.path)
-        self.ordered = self.reads_rows = True
+            self.warn(f"{self.path} is {kind.value}, not a COLVAR file. Each of its rows is taken as a frame.", "FILE")
+        self.builder.files_read.append(self.path)
+        self.schedule = Schedule.ALWAYS
         self.header, self.table = self._reader.header, Value("")
         # The fields that any READ of this file takes.
         self.domains: dict[str, Domain | None] = {} if self.ignore_time else {"time": None}
         self._queue: RowQueue | None = None
-        frames = self.scope.frames
+        frames = self.options.frames
         self._rows_to_skip, self._rows_apart = frames.start * self.every, frames.stride * self.every
         is_held_back = self.conditions or self.given("UPDATE_FROM") or self.given("UPDATE_UNTIL")
-        if frames.skips and (self.scope.step_divisor % self.stride or is_held_back):
+        if frames.skips and (self.options.step_divisor % self.stride or is_held_back):
             raise InputError("With --start or --stride, READ must take a row on every frame, or it loses its place.")
 
     def _check(self, header: Header) -> None:
@@ -108,13 +109,9 @@ class Read(Updating):
         if (count := len(rows.lines)) < len(inputs.steps):
             error = queue.fault or EndOfRows(f"{self._reader.name} has no row left.")
         if not self.ignore_time:
-            timestep = self.scope.timestep
+            timestep = self.options.timestep
             # Stored times are in single precision, and printed ones have six decimals.
-            step = (
-                1e-6 + 2e-7 * np.abs(inputs.times[:count])
-                if timestep is None
-                else abs(timestep / self.scope.units.time)
-            )
+            step = 1e-6 + 2e-7 * np.abs(inputs.times[:count]) if timestep is None else abs(timestep / self.units.time)
             if len(late := np.flatnonzero(~(np.abs(rows.numbers[:, 0] - inputs.times[:count]) <= step * (1 + 1e-9)))):
                 count = late[0]
                 error = InputError(
@@ -141,8 +138,9 @@ class Read(Updating):
         return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        table = inputs.memory if self.reads_rows else inputs.args[0]
-        return [*(table[:, column] for column in self._columns), *[table] * self.reads_rows]
+        reads_the_file = not self.args
+        table = inputs.memory if reads_the_file else inputs.args[0]
+        return [*(table[:, column] for column in self._columns), *[table] * reads_the_file]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return Forces()

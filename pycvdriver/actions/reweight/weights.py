@@ -40,9 +40,9 @@ class ReweightBias(_LogWeight):
     def setup(self) -> None:
         kt = thermal_energy(self, self.temperature)
         try:
-            self.args = self.args or self.scope.values.parse(f"*.{self.component}")
+            self.args = self.args or self.builder.values.parse(f"*.{self.component}")
         except InputError:
-            self.scope.warn(f"No earlier action has a component {self.component}, so all the weights are equal.")
+            self.warn(f"No earlier action has a component {self.component}, so all the weights are equal.")
         self.require_scalars()
         biases = self.args or [fixed(self, np.zeros(()))]
         named(self, formula(self, lambda *energies: total(energies) / kt, *biases))
@@ -86,15 +86,15 @@ class ReweightTemperatureAndPressure(_LogWeight):
     new_pressure: float | None = keyword("REWEIGHT_PRESSURE", "The new pressure.", default=None)
 
     def setup(self) -> None:
-        self.require_together("REWEIGHT_TEMP", "ENERGY")
-        self.require_together("PRESSURE", "VOLUME")
-        self.require_for("PRESSURE", "REWEIGHT_PRESSURE")
+        self.keywords.require_together("REWEIGHT_TEMP", "ENERGY")
+        self.keywords.require_together("PRESSURE", "VOLUME")
+        self.keywords.require_for("PRESSURE", "REWEIGHT_PRESSURE")
         if self.new_temperature is None and self.new_pressure is None:
             raise self.error(f"{self.name} needs REWEIGHT_TEMP=, REWEIGHT_PRESSURE= or both.")
         self.args, count = [*self.energies, *self.volumes], len(self.energies)
         self.require_scalars()
         beta, pressure = 1 / thermal_energy(self, self.temperature), self.pressure or 0.0
-        new_beta = 1 / (boltzmann(self.scope.units) * self.new_temperature) if self.new_temperature else beta
+        new_beta = 1 / (boltzmann(self.units) * self.new_temperature) if self.new_temperature else beta
         per_volume = beta * pressure - new_beta * (pressure if self.new_pressure is None else self.new_pressure)
 
         def log_weight(*x: Term) -> Term:

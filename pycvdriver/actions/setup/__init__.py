@@ -1,1 +1,1 @@
-"""Actions that configure the run, or name atoms."""
+"""Setup and groups."""

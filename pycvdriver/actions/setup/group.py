@@ -29,16 +29,18 @@ class Group(Action):
     unique: bool = flag("UNIQUE", "Sort the atoms, and keep one of each.")
 
     def setup(self) -> None:
-        self.refuse_together("ATOMS", "NDX_FILE", "NDX_GROUP")
+        self.keywords.refuse_together("ATOMS", "NDX_FILE", "NDX_GROUP")
         atoms = self.atoms
         if self.index_file:
             with located(self.where("NDX_GROUP" if self.index_group else "NDX_FILE")):
-                atoms = self.scope.atoms.index_group(self.index_file, self.index_group)
+                atoms = self.builder.atoms.index_group(self.index_file, self.index_group)
         if atoms is None:
             raise self.error("GROUP needs ATOMS= or NDX_FILE=.")
         if self.remove is not None:
             atoms = _without(atoms, self.remove)
-        self.scope.atoms.named[self.label] = np.unique(atoms) if self.unique else np.sort(atoms) if self.sort else atoms
+        self.builder.atoms.named[self.label] = (
+            np.unique(atoms) if self.unique else np.sort(atoms) if self.sort else atoms
+        )
 
 
 @action("DENSITY")

@@ -1,5 +1,6 @@
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.input.keywords import ReplicaFile, keyword
 
 
@@ -13,9 +14,9 @@ class Include(Action):
     ```
     """
 
-    any_order = True
+    placement = Placement.ANYWHERE
 
     path: ReplicaFile = keyword("FILE", "The file, relative to the working directory.")
 
     def setup(self) -> None:
-        self.scope.include = self.path
+        self.builder.include = self.path

@@ -5,6 +5,7 @@ import numpy as np
 
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, numbered, one_of
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.errors import located
@@ -39,7 +40,7 @@ class MolInfo(Action):
     ```
     """
 
-    any_order = True
+    placement = Placement.ANYWHERE
 
     path: str | None = keyword("STRUCTURE", "A PDB file. Without it, the structure is that of `--top`.", default=None)
     whole: bool = flag("WHOLE", "No molecule in it is broken across the box, so it can guide making others whole.")
@@ -56,16 +57,16 @@ class MolInfo(Action):
         if self.path is not None:
             with located(self.where("STRUCTURE")):
                 structure = Structure.from_pdb(read_structure(self.path))
-            self.scope.files_read.append(self.path)
+            self.builder.files_read.append(self.path)
             self._check_serials(structure)
-        elif self.scope.top is not None:
-            structure = self.scope.top
+        elif self.builder.top is not None:
+            structure = self.builder.top
         elif self.chains:
             structure = Structure.from_pdb(Model("MOLINFO without STRUCTURE"))
         else:
             raise self.error("MOLINFO needs STRUCTURE=, a PDB file; or give the driver --top.")
         backbones = [self.chains[number] for number in sorted(self.chains)]
-        self.scope.use_structure(dataclasses.replace(structure, whole=self.whole, listed_backbones=backbones))
+        self.builder.use_structure(dataclasses.replace(structure, whole=self.whole, listed_backbones=backbones))
 
     def _check_serials(self, structure: Structure) -> None:
         """TER records and chains that restart shift the serial numbers, which would select the wrong atoms."""
@@ -75,10 +76,10 @@ class MolInfo(Action):
             return
         if len(set(ids.tolist())) < len(ids):
             problem = "gives several atoms the same serial number"
-        elif len(ids) == self.scope.atoms.real <= ids.max():
+        elif len(ids) == self.builder.atoms.real <= ids.max():
             row = strays[0]
             problem = f"has as many atoms as the trajectory, but its atom {row + 1} has the number {ids[row] + 1}"
         else:
             return
         cure = "renumber the file, or give it as --top in place of STRUCTURE"
-        self.scope.warn(f"{structure.path} {problem}. Selections go by serial number: {cure}.")
+        self.warn(f"{structure.path} {problem}. Selections go by serial number: {cure}.")

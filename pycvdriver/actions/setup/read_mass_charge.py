@@ -6,6 +6,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import keyword
@@ -26,7 +27,7 @@ class ReadMassCharge(Action):
     ```
     """
 
-    is_setup = ends_setup = True
+    placement = Placement.LAST_SETUP
     outputs: ClassVar[dict[str, str]] = {
         "mass, charges": "Vectors of the masses and the charges. They also go by LABEL_mass and LABEL_charges."
     }
@@ -37,33 +38,33 @@ class ReadMassCharge(Action):
     )
 
     def setup(self) -> None:
-        self.refuse_together("FILE", "PDBFILE")
-        atoms, units = self.scope.atoms, self.scope.units
+        self.keywords.refuse_together("FILE", "PDBFILE")
+        atoms, units = self.builder.atoms, self.units
         if not (path := self.table or self.pdb):
             raise self.error("READMASSCHARGE needs FILE= or PDBFILE=.")
-        self.scope.files_read.append(path)
+        self.builder.files_read.append(path)
         with located(self.where("FILE" if self.table else "PDBFILE")):
             self._numbers = self._read_table(path) if self.table else self._read_pdb(path)
         masses, charges = self._numbers
         atoms.system = atoms.system._replace(masses=masses * units.mass, charges=charges * units.charge)
         for component in ("mass", "charges"):
             self.values.append(Value(f"{self.label}_{component}", (atoms.real,)))
-            self.scope.values.add(self.label, self.values[-1])
-            self.scope.values.add_alias(f"{self.label}.{component}", self.values[-1])
+            self.builder.values.add(self.label, self.values[-1])
+            self.builder.values.add_alias(f"{self.label}.{component}", self.values[-1])
 
     def _read_table(self, path: str) -> Array:
-        atoms = self.scope.atoms
+        atoms = self.builder.atoms
         numbers, listed = np.zeros((2, atoms.real)), np.zeros(atoms.real, bool)
         for atom, mass, charge, _ in each_atom_once(read_mass_table(path), atoms.real, atoms.system.source):
             numbers[:, atom], listed[atom] = (mass, charge), True
         if not listed.any():
             raise InputError(f"{path} lists no atom.")
         if not listed.all():
-            self.scope.warn(f"{path} lists {listed.sum()} of {atoms.real} atoms. The rest get no mass and no charge.")
+            self.warn(f"{path} lists {listed.sum()} of {atoms.real} atoms. The rest get no mass and no charge.")
         return numbers
 
     def _read_pdb(self, path: str) -> Array:
-        atoms, rows = self.scope.atoms, [(row.mass, row.charge) for row in read_pdb_masses(path)]
+        atoms, rows = self.builder.atoms, [(row.mass, row.charge) for row in read_pdb_masses(path)]
         if len(rows) != atoms.real:
             raise InputError(f"{path} has {len(rows)} atoms, but {atoms.system.source} has {atoms.real}.")
         return np.array(rows).T

@@ -1,5 +1,6 @@
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.input.keywords import flag
 
 
@@ -14,9 +15,9 @@ class Restart(Action):
     ```
     """
 
-    is_setup = True
+    placement = Placement.SETUP
 
     no: bool = flag("NO", "Do not restart, even with `--restart`.")
 
     def setup(self) -> None:
-        self.scope.restart = not self.no
+        self.builder.restart = not self.no

@@ -1,5 +1,6 @@
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.core.numerics.units import NAMED_UNITS, Units, parse_unit
 from pycvdriver.errors import located
@@ -18,7 +19,7 @@ class SetUnits(Action):
     ```
     """
 
-    is_setup = True
+    placement = Placement.SETUP
 
     length: str = keyword("LENGTH", "nm, A, um, Bohr, or a number of nm.", default="nm")
     energy: str = keyword("ENERGY", "kj/mol, kcal/mol, j/mol, eV, Ha, or a number of kJ/mol.", default="kj/mol")
@@ -32,4 +33,4 @@ class SetUnits(Action):
         for quantity in NAMED_UNITS:
             with located(self.where(quantity.upper())):
                 sizes[quantity] = parse_unit(quantity, getattr(self, quantity))
-        self.scope.units = Units(**sizes, natural=self.natural)
+        self.builder.units = Units(**sizes, natural=self.natural)

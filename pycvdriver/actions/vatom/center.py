@@ -41,8 +41,8 @@ class Center(VirtualAtom):
         self.add_atom(self.mass or self._total("mass"), self._total("charge") if self.charge is None else self.charge)
 
     def _total(self, quantity: str) -> float:
-        total = math.fsum(self.scope.atoms.lookup(quantity, self.atoms, required=False))
-        return total / float(getattr(self.scope.units, quantity))
+        total = math.fsum(self.builder.atoms.lookup(quantity, self.atoms, required=False))
+        return total / float(getattr(self.units, quantity))
 
     def position(self, inputs: Inputs) -> Array:
         return self._centring.centre(inputs, self._centring.whole(inputs))

@@ -1,38 +1,27 @@
 """Passing forces back through actions."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.node import dependencies, input_forces, inputs_of
 from pycvdriver.core.data.block import Block, Frames
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.user_code import user_code
 from pycvdriver.errors import InputError, located
-
-
-@contextmanager
-def running(action: Action, frames: Frames) -> Iterator[None]:
-    with located(action.location):
-        if action.is_plugin():
-            with user_code(f"On the frames from step {frames.steps[0]} to {frames.steps[-1]}, {action.name}"):
-                yield
-        else:
-            yield
 
 
 def pull_back_through(action: Action, frames: Frames, forces: list[Array | None]) -> None:
     if all(force is None for force in forces):
         return
-    with running(action, frames):
-        result = action.input_forces(action.gather(frames), forces)
+    with located(action.location):
+        result = input_forces(action, inputs_of(action, frames), forces)
     for arg, force in zip(action.args, result.args or (), strict=False):
         frames.push(arg, force)
     if result.atoms is not None:
         frames.push_atoms(action.requested, result.atoms)
-    if result.virial is not None:
+    if result.virial is not None and action.box:
         frames.push(action.box, result.virial)
 
 
@@ -45,7 +34,7 @@ def leading_to(value: Value, makers: Mapping[Value, Action]) -> list[Action]:
                 if not made.differentiable:
                     raise InputError(f"{made.name or action.label or value.name} has no derivatives.")
             found.append(action)
-            needed.update(action.dependencies)
+            needed.update(dependencies(action))
     return found
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.block import Inputs
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.errors import Location
@@ -40,14 +40,15 @@ class Molecule(NamedTuple):
 class WholenessCheck:
     """Each line of the input warns once, and only the first few do."""
 
-    def __init__(self, molecule: Molecule, name: str, location: Location, scope: Scope) -> None:
-        self._molecule, self._name, self._location, self._scope = molecule, name, location, scope
-        self._short = _SHORT_LINK / scope.units.length
+    def __init__(self, molecule: Molecule, name: str, location: Location, builder: Builder) -> None:
+        self._molecule, self._name, self._location, self._log = molecule, name, location, builder.log
+        self._atoms = builder.atoms
+        self._short = _SHORT_LINK / builder.units.length
         reference = np.empty((1, 3)) if molecule.reference is None else molecule.reference[molecule.rows]
         self._lengths = np.linalg.norm(np.diff(reference, axis=0), axis=1)
 
     def __call__(self, inputs: Inputs) -> None:
-        (ids, rows, made_whole, _), warned = self._molecule, self._scope.broken_at
+        (ids, rows, made_whole, _), warned = self._molecule, self._log.broken_at
         if self._location in warned or len(warned) >= _MOST_LINES:
             return
         sample = slice(None, None, _SAMPLE_EVERY if made_whole else 1)
@@ -57,7 +58,7 @@ class WholenessCheck:
         frame, atom = kernels.geometry.broken_molecules.first_cut(cell.lattices, seen, self._short, self._lengths)
         if frame < 0:
             return
-        labels = self._scope.atoms.virtual_labels
+        labels = self._atoms.virtual_labels
         first, second = (labels.get(number, number + 1) for number in ids[rows][atom - 1 : atom + 1].tolist())
         message = (
             f"{self._name} needs a whole molecule, and is probably wrong: at step {inputs.steps[sample][frame]} "
@@ -65,4 +66,4 @@ class WholenessCheck:
         )
         # Of several threads that find it at once, only one gets its own message back.
         if warned.setdefault(self._location, message) is message:
-            self._scope.warn(message, self._location)
+            self._log.warn(message, self._location)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.data.block import Forces, Inputs
-from pycvdriver.core.data.value import Value
+from pycvdriver.core.data.value import Box, Value
 from pycvdriver.core.numerics.cell import Cell, transform
 from pycvdriver.core.numerics.per_frame import sum_per_frame
 
@@ -25,7 +25,7 @@ CENTRAL_STEP = 1e-5
 class _Evaluated(Protocol):
     args: list[Value]
     values: list[Value]
-    reads_box: bool
+    box: Box | None
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]: ...
 
@@ -46,7 +46,7 @@ def one_sided(action: _Evaluated, inputs: Inputs, forces: Sequence[Array | None]
         return slopes(lambda x: change(args=[*inputs.args[:i], x, *inputs.args[i + 1 :]]), inputs.args[i], step)
 
     on_args = [arg_slopes(i) for i in range(len(action.args))]
-    if not action.reads_box:
+    if not action.box:
         return Forces(on_args)
     on_atoms = slopes(lambda x: change(positions=x), inputs.positions, step)
     virial = box_slopes(lambda x, cell: change(positions=x, cell=cell), inputs.positions, inputs.cell, step)
@@ -59,7 +59,7 @@ def central(action: _Evaluated, inputs: Inputs, forces: Sequence[Array | None]) 
 
     ahead, behind = (one_sided(action, inputs, forces, step) for step in (CENTRAL_STEP, -CENTRAL_STEP))
     on_args = means(ahead.args or [], behind.args or [])
-    return Forces(on_args, *means(ahead[1:], behind[1:])) if action.reads_box else Forces(on_args)
+    return Forces(on_args, *means(ahead[1:], behind[1:])) if action.box else Forces(on_args)
 
 
 def slopes(change: Callable[[Array], Array], numbers: Array, step: float = STEP) -> Array:

@@ -1,19 +1,33 @@
-"""Actions with work to do before and after all that is computed on a frame."""
+"""When an action runs, and where it may stand in the input."""
 
-from pycvdriver.core.action.base import Action
-from pycvdriver.core.data.block import Frames
+from enum import Enum, auto
 
 
-class Phased(Action):
-    """Where several actions share state, the plan sets `in_phases`, and the engine calls these on each frame alone.
+class Schedule(Enum):
+    # It has no memory, so any thread or machine may give it any block.
+    ANY_ORDER = auto()
+    # It has memory. It, and all that depends on it, sees the blocks in order.
+    IN_ORDER = auto()
+    # As IN_ORDER, and its values change if --start or --stride leaves frames out.
+    EVERY_FRAME = auto()
+    # As IN_ORDER, and it runs whenever it is due, read or not, because it takes a row of a file on each frame.
+    ALWAYS = auto()
+    # As ALWAYS, because it runs the user's code, which may share variables with another such action.
+    SHARING_STATE = auto()
 
-    Otherwise nothing can tell the order, and the action does the same work within its `advance`.
-    """
+    @property
+    def is_ordered(self) -> bool:
+        return self is not Schedule.ANY_ORDER
 
-    in_phases = False
+    @property
+    def runs_unread(self) -> bool:
+        return self in (Schedule.ALWAYS, Schedule.SHARING_STATE)
 
-    def before_frame(self, frame: Frames) -> None:
-        raise NotImplementedError
 
-    def after_frame(self, frame: Frames) -> None:
-        raise NotImplementedError
+class Placement(Enum):
+    ORDINARY = auto()
+    # Before every ordinary action.
+    SETUP = auto()
+    # As SETUP, and no other setup action may follow it.
+    LAST_SETUP = auto()
+    ANYWHERE = auto()

@@ -12,7 +12,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.size_limits import require_room
-from pycvdriver.core.data.value import Entries, Pattern, Sparse, Value
+from pycvdriver.core.data.value import Entries, Lazy, Pattern, Sparse, Value
 from pycvdriver.core.numerics.per_frame import dense, indices
 
 # A matrix with no more elements than this is computed whole, even if only some are used.
@@ -51,9 +51,7 @@ def derive(owner: Action, made: Pattern, rule: Callable[..., IntArray], *pattern
     return made
 
 
-class _Take(Action):
-    lists_through = True
-
+class TakenElements(Action):
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [take(*inputs.args)]
 
@@ -65,13 +63,11 @@ class _Take(Action):
 
 def taken(owner: Action, source: Value, places: Pattern) -> Entries:
     entries = places.new_entries(source.domain)
-    part(owner, _Take, source, places, values=[entries])
+    part(owner, TakenElements, source, places, values=[entries])
     return entries
 
 
-class _Densify(Action):
-    lists_through = True
-
+class DenseMatrix(Action):
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         entries, keys = inputs.args
         return [spread(entries, keys, self.values[0].size).reshape(-1, *self.values[0].shape)]
@@ -84,8 +80,8 @@ class _Densify(Action):
 def as_matrix(owner: Action, sparse: Sparse, value: Value | None = None) -> Value:
     """The value that other actions see."""
     value = value or Value("", sparse.pattern.matrix)
-    value.sparse = sparse
-    part(owner, _Densify, sparse.entries, sparse.pattern, values=[value])
+    value.storage = sparse
+    part(owner, DenseMatrix, sparse.entries, sparse.pattern, values=[value])
     return value
 
 
@@ -116,9 +112,9 @@ def on_pattern(owner: Action, value: Value, pattern: Pattern) -> Entries:
         return taken(
             owner, sparse.entries, derive(owner, Pattern("", pattern.shape), _slots_of, pattern, sparse.pattern)
         )
-    if value.restricted and value.size > SMALL_MATRIX:
+    if isinstance(value.storage, Lazy) and value.size > SMALL_MATRIX:
         value.bypassed = True
-        return value.restricted(owner, pattern)
+        return value.storage.on_pattern(owner, pattern)
     if value.size == 1:
         return entries_of(owner, pattern, lambda keys: np.minimum(keys, 0), value)
     return taken(owner, value, pattern)
@@ -150,7 +146,7 @@ def follow_sparsity(function: Action, is_zero_without: Callable[[Collection[int]
     def on(owner: Action, pattern: Pattern) -> list[Entries]:
         made, entries = copy.copy(template), [pattern.new_entries(value.domain) for value in template.values]
         made.args, made.values = [on_pattern(owner, arg, pattern) for arg in template.args], list(entries)
-        owner.scope.parts.append(made)
+        owner.builder.subactions.append(made)
         return entries
 
     chosen = _choose_pattern(function, is_zero_without)
@@ -158,7 +154,7 @@ def follow_sparsity(function: Action, is_zero_without: Callable[[Collection[int]
         if chosen:
             as_matrix(function, Sparse(chosen[0], on(function, chosen[0])[i], chosen[1]), value)
         else:
-            value.restricted = functools.partial(lambda i, owner, pattern: on(owner, pattern)[i], i)
+            value.storage = Lazy(functools.partial(lambda i, owner, pattern: on(owner, pattern)[i], i))
     if chosen:
         if function.given("NUMERICAL_DERIVATIVES"):
             raise function.error("A sparse matrix has no numerical derivatives.", "NUMERICAL_DERIVATIVES")

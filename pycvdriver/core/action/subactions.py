@@ -3,6 +3,7 @@
 from typing import Any, TypeVar
 
 from pycvdriver.core.action.base import Action, Differentiable
+from pycvdriver.core.action.node import dependencies
 from pycvdriver.core.data.value import Value
 
 Part = TypeVar("Part", bound=Action)
@@ -12,8 +13,8 @@ def part(owner: Action, definition: type[Part], *args: Value, **preset: Any) -> 
     """Call it in `setup`. `preset` sets attributes, those of keywords too."""
     if issubclass(definition, Differentiable) and isinstance(owner, Differentiable):
         preset.setdefault("numerical_derivatives", owner.numerical_derivatives)
-    made = definition(owner.name, "", [], owner.location, owner.scope, args=list(args), **preset)
-    owner.scope.parts.append(made)
+    made = definition(owner.name, "", [], owner.location, owner.builder, args=list(args), **preset)
+    owner.builder.subactions.append(made)
     return made
 
 
@@ -23,18 +24,18 @@ def value_of(owner: Action, definition: type[Action], *args: Value, **preset: An
 
 def with_parts(action: Action) -> list[Action]:
     """The action that was just set up and its parts, each after those that it reads."""
-    scope = action.scope
-    members, scope.parts = [action, *scope.parts], []
+    builder = action.builder
+    members, builder.subactions = [action, *builder.subactions], []
     makers = {value: member for member in members for value in member.values}
     ordered: dict[Action, None] = {}
 
     def visit(member: Action) -> None:
-        for value in member.dependencies:
+        for value in dependencies(member):
             if value in makers and makers[value] not in ordered:
                 visit(makers[value])
         ordered[member] = None
 
     for member in members:
         visit(member)
-    scope.makers.update((value, member) for member in ordered for value in member.values)
+    builder.makers.update((value, member) for member in ordered for value in member.values)
     return list(ordered)

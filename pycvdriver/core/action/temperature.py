@@ -14,11 +14,11 @@ def boltzmann(units: Units) -> float:
 
 def thermal_energy(action: Action, temperature: float | None) -> float:
     """In the run's unit of energy. As in PLUMED, TEMP=-1 is the same as no TEMP."""
-    units = action.scope.units
+    units = action.units
     if temperature is not None and temperature != -1:
         if not temperature > 0:
             raise action.error(f"TEMP must be positive, not {temperature:g}.", "TEMP")
         return boltzmann(units) * temperature
-    if action.scope.kt is None or not action.scope.kt > 0:
+    if action.options.kt is None or not action.options.kt > 0:
         raise action.error(f"{action.name} needs a temperature: give TEMP=, or a positive --kt on the command line.")
-    return action.scope.kt / units.energy
+    return action.options.kt / units.energy

@@ -11,21 +11,21 @@ def named(owner: Action, value: Value, suffix: str = "") -> Value:
     """
     value.name = owner.label + suffix
     label = owner.label + suffix.partition(".")[0]
-    owner.scope.values.add(label, value, in_star=label == owner.label)
+    owner.builder.values.add(label, value, in_star=label == owner.label)
     return value
 
 
 def nicknamed(owner: Action, value: Value, suffix: str) -> Value:
     """As `named`, but no wildcard matches it, and a later label may take the name."""
     value.name = owner.label + suffix
-    owner.scope.values.add_alias(value.name, value)
+    owner.builder.values.add_alias(value.name, value)
     return value
 
 
 def as_result(owner: Action, value: Value, name: str) -> Value:
     """Make a value `label_name`, which is also `label.name` and is among `label.*`."""
     value.name = f"{owner.label}_{name}"
-    owner.scope.values.add_result(owner.label, value)
+    owner.builder.values.add_result(owner.label, value)
     return value
 
 

@@ -2,16 +2,16 @@
 
 Make one in the owner's `setup`, and that is all. The engine checks it before the run, appends to it
 if the owner restarts, and runs the owner for its sake. Do not add a file that the owner restarts
-from to `scope.files_read`, which would forbid writing it.
+from to `builder.files_read`, which would forbid writing it.
 """
 
 from collections.abc import Callable
 
 from pycvdriver.arrays import BoolArray
+from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.data.block import Frames, Inputs
-from pycvdriver.core.data.value import Value
 from pycvdriver.errors import Location
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import Records
@@ -19,15 +19,12 @@ from pycvdriver.formats.rows import Records
 
 class _OwnFile(Output):
     def __init__(self, owner: Updating, keyword: str, path: str, stride: int) -> None:
-        super().__init__(owner.name, owner.label, [], owner.location, owner.scope)
+        super().__init__(owner.name, owner.label, [], owner.location, owner.builder)
         self._owner, self._keyword, self.path, self.stride = owner, keyword, path, stride
         self.restart, self.conditions = owner.restart, owner.conditions
         self.update_from, self.update_until = owner.update_from, owner.update_until
+        self.extra_args = [owner.memory]
         owner.files.append(self)
-
-    @property
-    def dependencies(self) -> list[Value]:
-        return [*super().dependencies, self._owner.memory]
 
     def where(self, keyword: str) -> Location:
         return self._owner.where(self._keyword)
@@ -55,13 +52,13 @@ class RecordFile(_OwnFile):
 
     def frames_written(self, frames: Frames) -> Frames:
         allowed = super().frames_written(frames)
-        return allowed.where(self._chosen(self._owner.gather(allowed))) if allowed else allowed
+        return allowed.where(self._chosen(inputs_of(self._owner, allowed))) if allowed else allowed
 
     def header(self) -> str:
         return self._header
 
     def render(self, frames: Frames) -> Records:
-        return self._render(self._owner.gather(frames))
+        return self._render(inputs_of(self._owner, frames))
 
 
 class StateFile(_OwnFile, Snapshot):
@@ -83,5 +80,5 @@ class StateFile(_OwnFile, Snapshot):
         super().__init__(owner, keyword, path, stride)
         self._contents, self.earlier = contents, earlier
 
-    def contents(self, frame: Frames | None) -> bytes | None:
+    def contents(self, frame: Frames) -> bytes | None:
         return self._contents()

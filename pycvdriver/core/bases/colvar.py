@@ -2,21 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action.autodiff import ColvarFormula, FrameCell
 from pycvdriver.core.action.base import Differentiable
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
 from pycvdriver.core.data.value import SCALED_DOMAIN, Domain, Value
 from pycvdriver.core.input.keywords import flag
 from pycvdriver.core.numerics.cell import Cell, virial
 from pycvdriver.core.numerics.per_frame import dense
-from pycvdriver.errors import InputError
 
 
 class Colvar(Differentiable):
@@ -24,49 +19,29 @@ class Colvar(Differentiable):
 
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
 
-    def masses(self, atoms: IntArray) -> Array:
-        """In the input's units."""
-        return self.scope.atoms.lookup("mass", np.asarray(atoms)) / self.scope.units.mass
-
-    def charges(self, atoms: IntArray) -> Array:
-        return self.scope.atoms.lookup("charge", np.asarray(atoms)) / self.scope.units.charge
-
-    def formula(self, positions: Any, cell: FrameCell, xp: ModuleType) -> Any:
-        """In place of `forward` and `backward`: the result for one frame, written with `xp` for NumPy."""
-        raise InputError(f"{self.name} must define formula() or forward().")
-
     def forward(self, positions: Array, cell: Cell) -> Array:
-        """From (frames, atoms, 3) to (frames, *shape), after an axis of components if there are several."""
-        return self.from_frames(self._formula.forward(positions, cell))
+        """From (frames, atoms, 3) to (frames, *shape), after an axis of components if there are several.
+
+        With NOPBC, the cell's `minimum_image` and `make_whole` change nothing.
+        """
+        raise NotImplementedError
 
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array] | None:
         """From a force shaped as the result of `forward`, to the forces on the atoms and the virial.
 
         None asks for finite differences.
         """
-        from_formula = type(self).forward is Colvar.forward
-        return self._formula.backward(positions, cell, self.to_frames(force)) if from_formula else None
+        return None
 
-    @cached_property
-    def _formula(self) -> ColvarFormula:
-        return ColvarFormula(self.formula, len(self.requested.ids))
-
-    def _cell_for_plugin(self, cell: Cell) -> Cell:
-        return cell.ignoring_boundaries() if self.nopbc and self.is_plugin() else cell
+    def cell_of(self, inputs: Inputs) -> Cell:
+        return inputs.cell.ignoring_boundaries() if self.nopbc else inputs.cell
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        # A plugin may change its positions in place, and finite differences use them again.
-        positions = inputs.positions.copy() if self.is_plugin() else inputs.positions
-        return list(self.unpack(self.forward(positions, self._cell_for_plugin(inputs.cell)), len(inputs.steps)))
+        return unstack(self.forward(inputs.positions, self.cell_of(inputs)), self.values, len(inputs.steps))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        result = self.backward(inputs.positions, self._cell_for_plugin(inputs.cell), self.pack(forces))
-        if result is None:
-            return super().pull_back(inputs, forces)
-        if not isinstance(result, tuple | list) or len(result) != 2:
-            raise InputError("backward must return the forces on the atoms, and the virial.")
-        on_atoms = self.checked(result[0], "The forces from backward", inputs.positions.shape)
-        return Forces(None, on_atoms, self.checked(result[1], "The virial from backward", inputs.cell.box.shape))
+        result = self.backward(inputs.positions, self.cell_of(inputs), stack_forces(forces))
+        return super().pull_back(inputs, forces) if result is None else Forces(None, *result)
 
 
 class TupleColvar(Colvar):

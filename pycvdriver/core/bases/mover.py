@@ -36,7 +36,7 @@ class Mover(Action):
                 value = Value(f"{label}.{component}")
                 self._coordinates[value] = atom, axis
                 self.values.append(value)
-                self.scope.values.replace(label, value)
+                self.builder.values.replace(label, value)
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
         self.values = [value for value in self.values if value in read or value not in self._coordinates]
@@ -83,9 +83,9 @@ class ImageMover(Mover):
         """`ids` are in increasing order. The guides are only read."""
         self.request_atoms(ids if guides is None else np.concatenate([ids, guides]))
         self._add_positions()
-        self.scope.atoms.move(self._moved.hold(ids))
-        if len(virtual := ids[ids >= self.scope.atoms.real]):
-            labels = self.scope.atoms.virtual_labels
+        self.builder.atoms.move(self._moved.hold(ids))
+        if len(virtual := ids[ids >= self.builder.atoms.real]):
+            labels = self.builder.atoms.virtual_labels
             self._take_over_coordinates({atom: labels[atom] for atom in virtual.tolist() if atom in labels})
 
     def results(self, inputs: Inputs) -> list[Array]:
@@ -117,10 +117,10 @@ class RigidMover(Mover):
         self.guides = guides
         own, self.values = self.values, []
         self._add_positions()
-        self.scope.turned_box = Box(f"{self.label} box")
-        self.values += [self.scope.turned_box, *own]
-        self._before = self.scope.atoms.move_all(self._moved)
-        self._take_over_coordinates(self.scope.atoms.virtual_labels)
+        self.builder.turned_box = Box(f"{self.label} box")
+        self.values += [self.builder.turned_box, *own]
+        self._before = self.builder.atoms.move_all(self._moved)
+        self._take_over_coordinates(self.builder.atoms.virtual_labels)
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
         super().settle(read)

@@ -1,10 +1,13 @@
 """The base class for actions that write files. They are what pulls on the DAG."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import IO
 
+from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.update_conditions import Updating
-from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.block import Frames, Strides
+from pycvdriver.core.data.length import number_or_zero
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Count, keyword
 from pycvdriver.formats.output_file import Earlier
@@ -27,7 +30,12 @@ class Output(Updating):
 
     @property
     def is_written(self) -> bool:
-        return self.stride > 0
+        return self.stride > 0 or self.writes_at_end
+
+    @property
+    def writes_at_end(self) -> bool:
+        """Whether it writes once, when the run ends. It then sees its arguments as they are on the last frame."""
+        return False
 
     @property
     def forces_read(self) -> Sequence[Value]:
@@ -37,14 +45,25 @@ class Output(Updating):
     @property
     def numbers_per_frame(self) -> int:
         """How much it writes, for the memory budget."""
-        return 1 + sum(arg.size for arg in self.args)
+        return 1 + sum(number_or_zero(arg.size) for arg in self.args)
 
     @property
     def bytes_per_frame(self) -> int:
         return _BYTES_PER_NUMBER * self.numbers_per_frame
 
+    def learn_activity(self, activity: Mapping[Action, Strides]) -> None:
+        """Is told, once there is a plan, on which strides each action is due."""
+
     def frames_written(self, frames: Frames) -> Frames:
-        return frames.where(self.may_update(frames))
+        return frames.where(self.update_gate.is_open(frames))
+
+    def watched(self, frames: Frames) -> Iterator[tuple[Value | str, Array]]:
+        """After `render`: the numbers (frames, ...) in which a NaN is worth a warning, and what they are."""
+        for value in self.args:
+            yield value, frames.get(value)
+        for value in self.forces_read:
+            if (force := frames.force(value)) is not None:
+                yield "a force", force
 
     def opening(self) -> str:
         """What is written as soon as the file is open, and needs no frame."""
@@ -63,7 +82,7 @@ class Snapshot(Output):
     """Writes a whole file each time, such as a grid: on its stride or, if that is 0, when the run ends.
 
     The ordered stage pauses after each frame that it writes, so `contents` may read the present state
-    of ordered actions. Those among its `dependencies`, however far up, run on their own strides.
+    of ordered actions. Those that it depends on, however far up, run on their own strides.
     The run also ends at a COMMITTOR or a bad frame, but nothing is written after an action's error.
     """
 
@@ -73,15 +92,18 @@ class Snapshot(Output):
     earlier = Earlier.NUMBERED
 
     @property
-    def is_written(self) -> bool:
-        return True
+    def writes_at_end(self) -> bool:
+        return not self.stride
 
     @property
     def numbers_per_frame(self) -> int:
         return 0
 
-    def contents(self, frame: Frames | None) -> bytes | None:
-        """The file, or None to skip it. `frame` is one frame, or None when the run has ended."""
+    def render(self, frames: Frames) -> Records:
+        return Records.of([] if (contents := self.contents(frames)) is None else [contents])
+
+    def contents(self, frame: Frames) -> bytes | None:
+        """The file on this one frame, or None to skip it."""
         raise NotImplementedError
 
 

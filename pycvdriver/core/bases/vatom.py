@@ -33,14 +33,14 @@ class VirtualAtom(Action):
     def add_atom(self, mass: float, charge: float) -> None:
         """Both are in the input's units, and NaN if unknown."""
         self._constants = mass, charge
-        position, units = Positions(self.label), self.scope.units
+        position, units = Positions(self.label), self.units
         entry = VirtualAtomEntry(position, mass * units.mass, charge * units.charge)
-        self.scope.atoms.named[self.label] = self.scope.atoms.add_virtual(entry)
+        self.builder.atoms.named[self.label] = self.builder.atoms.add_virtual(entry)
         self.values.append(position)
         for component, number in zip(("x", "y", "z", "mass", "charge"), (0, 0, 0, mass, charge), strict=True):
             unavailable = missing_property(component, self.label) if math.isnan(number) else None
             self.values.append(Value(f"{self.label}.{component}", unavailable=unavailable))
-            self.scope.values.add(self.label, self.values[-1], in_star=False)
+            self.builder.values.add(self.label, self.values[-1], in_star=False)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         position = self.position(inputs)

@@ -9,10 +9,10 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.data.value import Positions
 
 
-class Part(NamedTuple):
-    """The atoms of a request that come from one source, and their places in the request."""
+class AtomSource(NamedTuple):
+    """The atoms of a request that come from one `Positions`, and their places in the request."""
 
-    source: Positions
+    positions: Positions
     ids: IntArray
     places: IntArray
 
@@ -20,21 +20,21 @@ class Part(NamedTuple):
 class AtomRequest:
     """The atoms that an action reads, in its own order; they may repeat."""
 
-    def __init__(self, ids: IntArray, parts: list[Part]) -> None:
-        self.ids, self.parts = ids, parts
+    def __init__(self, ids: IntArray, sources: list[AtomSource]) -> None:
+        self.ids, self.sources = ids, sources
 
     @functools.cached_property
     def rows(self) -> list[IntArray]:
-        """Each part's rows in its source. Known only once the plan has said which atoms are read."""
-        return [np.searchsorted(part.source.ids, part.ids) for part in self.parts]
+        """Each source's rows in its `Positions`. Known only once the plan has said which atoms are read."""
+        return [np.searchsorted(source.positions.ids, source.ids) for source in self.sources]
 
     def taken(self, places: IntArray) -> "AtomRequest":
         """A request for the atoms at these places of this one."""
-        ids, parts = self.ids[places], []
-        for part in self.parts:
-            own = np.flatnonzero(np.isin(places, part.places))
-            parts.append(Part(part.source, ids[own], own))
-        return AtomRequest(ids, parts)
+        ids, sources = self.ids[places], []
+        for source in self.sources:
+            own = np.flatnonzero(np.isin(places, source.places))
+            sources.append(AtomSource(source.positions, ids[own], own))
+        return AtomRequest(ids, sources)
 
 
 class Whereabouts:
@@ -66,4 +66,4 @@ class Whereabouts:
         indices[~real] = [self._of_virtual[atom - self._real] for atom in ids[~real].tolist()]
         order = np.argsort(indices, kind="stable")
         runs = np.split(order, np.flatnonzero(np.diff(indices[order])) + 1) if len(ids) else []
-        return AtomRequest(ids, [Part(self._sources[indices[places[0]]], ids[places], places) for places in runs])
+        return AtomRequest(ids, [AtomSource(self._sources[indices[places[0]]], ids[places], places) for places in runs])

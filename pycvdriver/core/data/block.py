@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from pycvdriver.errors import PycvdriverError
 
 # The steps that any of these divides.
 Strides = frozenset[int]
+EVERY_STEP: Strides = frozenset([1])
 
 
 class Inputs(NamedTuple):
@@ -29,8 +30,12 @@ class Inputs(NamedTuple):
     cell: Cell
     # What an ordered action's `advance` gave for each frame.
     memory: Any = None
-    # For an `Updating` action: whether it may update on each frame.
+    # For an action with an `update_gate`: whether it may update on each frame.
     updates: Any = None
+    # For `advance`: whether anything reads the action's values on each frame.
+    is_read: Any = None
+    # For an action that `reads_upstream`: these frames of the block, with all its values.
+    frames: Any = None
 
 
 class Forces(NamedTuple):
@@ -54,6 +59,18 @@ class Forces(NamedTuple):
 
     def with_more_virial(self, extra: Array) -> Forces:
         return self._replace(virial=extra if self.virial is None else self.virial + extra)
+
+
+def stack_forces(forces: Sequence[Array | None]) -> Array:
+    """The forces on an action's values as one array: (frames, *shape), after an axis of values if there are several."""
+    some = next(force for force in forces if force is not None)
+    return some if len(forces) == 1 else np.stack([np.zeros_like(some) if f is None else f for f in forces])
+
+
+def unstack(result: Array, values: Sequence[Value], frames: int) -> list[Array]:
+    """From the numbers of values of one shape, in any layout, to a (frames, *shape) array for each."""
+    shape = (-1,) if isinstance(values[0], Entries) else values[0].shape
+    return list(np.reshape(result, (len(values), frames, *shape)))
 
 
 def on_stride(steps: IntArray, strides: Strides) -> BoolArray:
@@ -80,14 +97,14 @@ class Block:
             self._selections[strides] = np.flatnonzero(on_stride(self.steps[: self.end], strides)), {}
         return Frames(self, *self._selections[strides])
 
-    def part(self, start: int, stop: int) -> Block:
+    def between(self, start: int, stop: int) -> Block:
         """These frames as a block of their own, with views of the arrays."""
         if (start, stop) == (0, len(self.steps)):
             return self
         rows = slice(start, stop)
-        part = Block(self.steps[rows], self.times[rows], {value: all_[rows] for value, all_ in self.values.items()})
-        part.forces = {value: force[rows] for value, force in self.forces.items()}
-        return part
+        view = Block(self.steps[rows], self.times[rows], {value: all_[rows] for value, all_ in self.values.items()})
+        view.forces = {value: force[rows] for value, force in self.forces.items()}
+        return view
 
     def fail_at(self, frame: int, error: PycvdriverError) -> None:
         """What runs from now on sees only the frames before this one."""
@@ -129,9 +146,9 @@ class Frames:
 
     def positions(self, atoms: AtomRequest) -> Array:
         positions = np.empty((len(self), len(atoms.ids), 3))
-        for part, rows in zip(atoms.parts, atoms.rows, strict=True):
+        for source, rows in zip(atoms.sources, atoms.rows, strict=True):
             kernels.numerics.vectors.gather(
-                dense(self.block.values[part.source]), self.index, rows, positions, part.places
+                dense(self.block.values[source.positions]), self.index, rows, positions, source.places
             )
         return positions
 
@@ -146,9 +163,9 @@ class Frames:
         self._force_store(value)[self._rows] += force
 
     def push_atoms(self, atoms: AtomRequest, forces: Array) -> None:
-        for part, rows in zip(atoms.parts, atoms.rows, strict=True):
-            share = forces if len(atoms.parts) == 1 else forces[:, part.places]
-            kernels.numerics.vectors.scatter_add(self._force_store(part.source), self.index, rows, dense(share))
+        for source, rows in zip(atoms.sources, atoms.rows, strict=True):
+            share = forces if len(atoms.sources) == 1 else forces[:, source.places]
+            kernels.numerics.vectors.scatter_add(self._force_store(source.positions), self.index, rows, dense(share))
 
     def _force_store(self, value: Value) -> Array:
         if value not in self.block.forces:

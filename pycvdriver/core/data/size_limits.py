@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from pycvdriver.core.data.length import number_or_zero
 from pycvdriver.core.data.value import Entries, Pattern, Value
 from pycvdriver.errors import InputError
 
 # Threads, forces and working copies multiply one array by about this much.
 _COPIES = 16
+_COPIES_ON_DEMAND = 4
 LONG_VECTOR_CURE = "Use fewer atoms, or only LESS_THAN with a D_MAX, or a CONTACT_MATRIX."
 _ASSUMED_BYTES = 16 * 2**30
 # Where each version of Linux's control groups keeps a group's limit.
@@ -75,7 +77,19 @@ def require_room(numbers: int, what: str, cure: str) -> None:
         )
 
 
+def require_room_now(value: Value, maker: str) -> None:
+    """For a value whose shape holds a `Length`. Only one copy of it exists at a time, with working arrays."""
+    needed, room = 8 * number_or_zero(value.size), memory_bytes() / _COPIES_ON_DEMAND
+    if needed > room:
+        raise InputError(
+            f"{maker} would make {' × '.join(f'{length:,}' for length in value.shape)} numbers, which take "
+            f"{needed / 1e9:,.2f} GB, and there is room for {room / 1e9:.2f} GB. Collect fewer frames, with STRIDE."
+        )
+
+
 def fitting(value: Value) -> Value:
+    if value.is_variable:
+        return value
     if len(value.shape) == 2:
         what = f"All {value.shape[0]:,} × {value.shape[1]:,} elements of {value.name or 'the matrix'}"
         cure = "Keep it sparse: multiply it by a CONTACT_MATRIX with a D_MAX, and use SUM or MATRIX_VECTOR_PRODUCT."

@@ -11,6 +11,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.data.length import is_variable
 from pycvdriver.core.numerics.per_frame import flat
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
@@ -55,24 +56,33 @@ class Value:
     differentiable: bool = True
     # Why the atoms cannot be given the force that a bias exerts through it, if they cannot.
     loses_forces: str | None = None
-    # If its elements are those of a grid.
-    grid: Grid | None = None
+    storage: Storage = None
     # If a frame's update changes it: what it was before. Functions and biases read that, and outputs this.
     before_update: Value | None = None
-    # For a matrix: the elements that it stores, or else how an action can get only those of a pattern.
-    sparse: Sparse | None = None
-    restricted: Callable[[Any, Pattern], Entries] | None = None
-    # Some action reads it in one of those ways, so forces do not all pass through it.
+    # Some action reads only the stored or the needed elements of it, so forces do not all pass through it.
     bypassed: bool = False
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def is_variable(self) -> bool:
+        """Whether its shape holds a `Length`."""
+        return is_variable(*self.shape)
+
+    @property
+    def grid(self) -> Grid | None:
+        return self.storage if isinstance(self.storage, Grid) else None
+
+    @property
+    def sparse(self) -> Sparse | None:
+        return self.storage if isinstance(self.storage, Sparse) else None
+
     def column_names(self) -> list[str]:
-        if self.size == 1:
+        if int(self.size) == 1:
             return [self.name]
-        return [".".join([self.name, *(str(i + 1) for i in index)]) for index in np.ndindex(self.shape)]
+        return [".".join([self.name, *(str(i + 1) for i in index)]) for index in np.ndindex(*map(int, self.shape))]
 
     def wrapped(self, numbers: Array) -> Array:
         if self.domain is None:
@@ -136,6 +146,12 @@ class Sparse(NamedTuple):
     zero_elsewhere: bool = True
 
 
+class Lazy(NamedTuple):
+    """A matrix that may be too large to hold. `on_pattern(owner, pattern)` makes what computes only those elements."""
+
+    on_pattern: Callable[[Any, Pattern], Entries]
+
+
 @dataclass(eq=False)
 class Grid:
     """The points of a value, with the first axis running fastest, and its derivative along each axis."""
@@ -145,3 +161,7 @@ class Grid:
     slopes: list[Value]
     # If the value may overflow: a grid, and the logarithm of the scalar that multiplies it to give the value.
     factored: tuple[Value, Value] | None = None
+
+
+# How a value is laid out beyond its plain array; None is dense. Element-wise functions carry it to their results.
+Storage = Sparse | Lazy | Grid | None

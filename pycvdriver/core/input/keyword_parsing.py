@@ -4,11 +4,11 @@ import itertools
 import re
 import types
 import typing
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Annotated, Any
 
-from pycvdriver.core.input.builder import Scope
-from pycvdriver.core.input.keywords import REQUIRED, Keyword, keywords_of
+from pycvdriver.core.input.builder import Builder
+from pycvdriver.core.input.keywords import REQUIRED, Keyword, groups_of, hidden_keywords, keywords_of
 from pycvdriver.errors import InputError, Location, did_you_mean, located
 from pycvdriver.language.expressions import parse_integer, parse_real
 from pycvdriver.language.items import split_items, value_items, value_text
@@ -18,11 +18,50 @@ _NUMBERED = re.compile(r"(.*?)([0-9]{1,9})")
 _PLAIN: dict[Any, Callable[[str], Any]] = {float: parse_real, int: parse_integer, str: str}
 
 
+class GivenKeywords:
+    """The keywords that a statement holds, where they stand, and checks on their combinations."""
+
+    def __init__(self, words: Sequence[Word], places: dict[str, Location], statement: Location) -> None:
+        self.words, self._places, self._statement = words, places, statement
+
+    def __contains__(self, keyword: str) -> bool:
+        return keyword in self._places
+
+    def where(self, keyword: str) -> Location:
+        return self._places.get(keyword, self._statement)
+
+    def refuse_together(self, keyword: str, *others: str) -> None:
+        for other in others:
+            if keyword in self and other in self:
+                raise InputError(f"{keyword} and {other} cannot be used together.", self.where(other))
+
+    def require_for(self, needed: str, *others: str) -> None:
+        for other in others:
+            if other in self and needed not in self:
+                raise InputError(f"{other} needs {needed}.", self.where(other))
+
+    def require_together(self, keyword: str, other: str) -> None:
+        self.require_for(keyword, other)
+        self.require_for(other, keyword)
+
+    def check_lengths(self, count: int, **lists: Sequence[Any]) -> None:
+        """Each list is named by its keyword, and may also be empty."""
+        for name, given in lists.items():
+            if len(given) not in (0, count):
+                raise InputError(f"{name} needs {count} item{'s' * (count > 1)}, not {len(given)}.", self.where(name))
+
+
 def bind_keywords(
-    target: Any, title: str, words: Iterable[Word], scope: Scope, preset: Container[str] = ()
-) -> dict[str, Location]:
-    """Set the target's attributes, but for the `preset` ones, and return where each keyword that was given stands."""
-    keywords = {name: found for name, found in keywords_of(type(target)).items() if found.attribute not in preset}
+    target: Any, title: str, words: Sequence[Word], builder: Builder, location: Location, preset: Container[str] = ()
+) -> GivenKeywords:
+    """Set the target's attributes, but for the `preset` ones."""
+    everything = keywords_of(type(target)).items()
+    keywords = {name: found for name, found in everything if (found.group or found.attribute) not in preset}
+    for attribute, group in groups_of(type(target)).items():
+        if attribute not in preset:
+            setattr(target, attribute, group(target))
+    for hidden in hidden_keywords(type(target)):
+        setattr(getattr(target, hidden.group) if hidden.group else target, hidden.attribute, hidden.default)
     given: dict[str, dict[int | None, Word]] = {}
     previous = ""
     for word in words:
@@ -43,7 +82,7 @@ def bind_keywords(
     # Those with one item for each argument wait for ARG.
     for declared in sorted(keywords.values(), key=lambda declared: declared.per_argument):
         if declared.name in given:
-            value = _read_keyword(declared, given[declared.name], scope)
+            value = _read_keyword(declared, given[declared.name], builder)
         elif declared.default is REQUIRED:
             raise InputError(f"{title} needs {declared.name}{'1' * _is_series(declared)}=. {declared.doc}")
         else:
@@ -51,15 +90,16 @@ def bind_keywords(
         if declared.per_argument and len(value) != len(target.args):
             message = f"{declared.name} needs one number for each argument: {len(target.args)}, not {len(value)}."
             raise InputError(message, given[declared.name][None].location)
-        setattr(target, declared.attribute, value)
-    return {name: next(iter(found.values())).location for name, found in given.items()}
+        setattr(getattr(target, declared.group) if declared.group else target, declared.attribute, value)
+    return GivenKeywords(words, {name: next(iter(found.values())).location for name, found in given.items()}, location)
 
 
-def bind_braces(target: Any, title: str, items: Iterable[str], scope: Scope) -> None:
+def bind_braces(target: Any, title: str, items: Iterable[str], builder: Builder) -> None:
     """For the keywords within the braces of a value. An error is left for that value's own keyword to place."""
-    assert scope.location is not None
+    location = builder.log.location
+    assert location is not None
     try:
-        bind_keywords(target, title, [Word(item, scope.location) for item in items], scope)
+        bind_keywords(target, title, [Word(item, location) for item in items], builder, location)
     except InputError as error:
         raise InputError(error.message) from None
 
@@ -88,11 +128,11 @@ def _declaration(word: Word, keywords: dict[str, Keyword], title: str) -> tuple[
     return keywords[name], number
 
 
-def _read_keyword(declared: Keyword, words: dict[int | None, Word], scope: Scope) -> Any:
+def _read_keyword(declared: Keyword, words: dict[int | None, Word], builder: Builder) -> Any:
     def read(kind: Any, word: Word) -> Any:
         written, _, text = word.text.partition("=")
         with located(word.location, f"{written}: "):
-            return _read(kind, value_text(text), scope)
+            return _read(kind, value_text(text), builder)
 
     if declared.is_flag:
         return True
@@ -117,14 +157,14 @@ def _read_keyword(declared: Keyword, words: dict[int | None, Word], scope: Scope
     return list(itertools.chain.from_iterable(read(declared.kind, words[number]) for number in numbers))
 
 
-def _read(kind: Any, text: str, scope: Scope) -> Any:
+def _read(kind: Any, text: str, builder: Builder) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
-        return arguments[1](text, scope)
+        return arguments[1](text, builder)
     if origin in (typing.Union, types.UnionType):
-        return _read(arguments[0], text, scope)
+        return _read(arguments[0], text, builder)
     if origin is list:
-        return [_read(arguments[0], item, scope) for item in value_items(text)]
+        return [_read(arguments[0], item, builder) for item in value_items(text)]
     if kind not in _PLAIN and not hasattr(kind, "from_text"):
         raise InputError(f"Its annotation, {kind}, is not one that can be read.")
-    return _PLAIN[kind](text) if kind in _PLAIN else kind.from_text(text, scope)
+    return _PLAIN[kind](text) if kind in _PLAIN else kind.from_text(text, builder)

@@ -3,7 +3,7 @@
     cutoff: Positive = keyword("CUTOFF", "Pairs further apart do not count.", default=1.0)
 
 A type is readable if it is `float`, `int` or `str`; a list of such, or an optional one; a class
-with `from_text(text, scope)`; or `Annotated[T, reader]`, where `reader(text, scope)` gives a T.
+with `from_text(text, builder)`; or `Annotated[T, reader]`, where `reader(text, builder)` gives a T.
 """
 
 import functools
@@ -15,13 +15,14 @@ from typing import Annotated, Any
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.data.size_limits import fitting
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.errors import InputError
 from pycvdriver.formats.rows import check_number_format
 from pycvdriver.language.expressions import parse_integer, parse_real
 
-Reader = Callable[[str, Scope], Any]
+Reader = Callable[[str, Builder], Any]
 REQUIRED: Any = object()
+_GROUP: Any = object()
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Keyword:
     from_zero: bool = False
     # Filled in from the class that holds the declaration.
     attribute: str = ""
+    # The attribute of the action that holds its group, if it is in one.
+    group: str = ""
     kind: Any = None
 
 
@@ -62,8 +65,13 @@ def numbered_from_zero(name: str, doc: str) -> Any:
     return Keyword(name, doc, is_numbered=True, from_zero=True)
 
 
+def keyword_group() -> Any:
+    """All the keywords of the annotation's class, which is a `KeywordGroup`."""
+    return _GROUP
+
+
 def _bounded(parse: Callable[[str], float], allows: Callable[[float], bool], requirement: str) -> Reader:
-    def read(text: str, _: Scope) -> float:
+    def read(text: str, _: Builder) -> float:
         if not allows(number := parse(text)):
             raise InputError(f"It must be {requirement}, not {text}.")
         return number
@@ -72,7 +80,7 @@ def _bounded(parse: Callable[[str], float], allows: Callable[[float], bool], req
 
 
 def one_of(*choices: str) -> Reader:
-    def read(text: str, _: Scope) -> str:
+    def read(text: str, _: Builder) -> str:
         for choice in choices:
             if choice.lower() == text.lower():
                 return choice
@@ -81,34 +89,51 @@ def one_of(*choices: str) -> Reader:
     return read
 
 
-def _some_atoms(text: str, scope: Scope) -> IntArray:
-    if not len(atoms := scope.atoms.parse(text)):
+def _some_atoms(text: str, builder: Builder) -> IntArray:
+    if not len(atoms := builder.atoms.parse(text)):
         raise InputError("This list holds no atom.")
     return atoms
 
 
-Atoms = Annotated[IntArray, lambda text, scope: scope.atoms.parse(text)]
+Atoms = Annotated[IntArray, lambda text, builder: builder.atoms.parse(text)]
 SomeAtoms = Annotated[IntArray, _some_atoms]
-Arguments = Annotated[list[Value], lambda text, scope: list(map(fitting, scope.values.parse(text)))]
+Arguments = Annotated[list[Value], lambda text, builder: list(map(fitting, builder.values.parse(text)))]
 Positive = Annotated[float, _bounded(parse_real, lambda number: number > 0, "positive")]
 Count = Annotated[int, _bounded(parse_integer, lambda number: number >= 0, "zero or more")]
 PositiveCount = Annotated[int, _bounded(parse_integer, lambda number: number > 0, "positive")]
 # A file to read, of which each replica may have its own.
-ReplicaFile = Annotated[str, lambda text, scope: scope.replica.to_read(text)]
+ReplicaFile = Annotated[str, lambda text, builder: builder.options.replica.to_read(text)]
 NumberFormat = Annotated[str, lambda text, _: check_number_format(text)]
 
 
 def keywords_of(owner: type) -> dict[str, Keyword]:
     """A class's keywords, inherited ones first. A subclass withdraws one by assigning a plain value."""
-    return _declared(owner)
+    return {declared.name: declared for declared in _declarations(owner)}
+
+
+def hidden_keywords(owner: type) -> list[Keyword]:
+    """Those whose name a later declaration has taken. They keep their defaults."""
+    visible = keywords_of(owner)
+    return [declared for declared in _declarations(owner) if visible[declared.name] is not declared]
+
+
+def groups_of(owner: type) -> dict[str, type]:
+    """A class's keyword groups, by attribute."""
+    return {attribute: kind for attribute, kind, found in _annotated(owner) if found is _GROUP}
 
 
 @functools.cache
-def _declared(owner: type) -> dict[str, Keyword]:
+def _annotated(owner: type) -> list[tuple[str, Any, Any]]:
     hints = typing.get_type_hints(owner, include_extras=True)
-    declared = ((attribute, getattr(owner, attribute, None)) for attribute in hints)
-    return {
-        found.name.upper(): replace(found, name=found.name.upper(), attribute=attribute, kind=hints[attribute])
-        for attribute, found in declared
-        if isinstance(found, Keyword)
-    }
+    return [(attribute, kind, getattr(owner, attribute, None)) for attribute, kind in hints.items()]
+
+
+@functools.cache
+def _declarations(owner: type) -> list[Keyword]:
+    declared = []
+    for attribute, kind, found in _annotated(owner):
+        if found is _GROUP:
+            declared += [replace(member, group=attribute) for member in keywords_of(kind).values()]
+        elif isinstance(found, Keyword):
+            declared.append(replace(found, name=found.name.upper(), attribute=attribute, kind=kind))
+    return declared

@@ -10,7 +10,11 @@ from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+import numpy as np
+
+from pycvdriver.arrays import Array
 from pycvdriver.errors import InputError, PycvdriverError, UserCodeError
 
 _PACKAGE = Path(__file__).parents[2]
@@ -43,6 +47,14 @@ def user_code(doing: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         raise blame(error, doing) from error
+
+
+def checked_array(returned: Any, what: str, *shapes: tuple[int, ...]) -> Array:
+    """What the user's function returned, which must have one of these shapes."""
+    array = np.asarray(returned, np.float64)
+    if array.shape not in shapes:
+        raise InputError(f"{what} must have the shape {shapes[0]}, not {array.shape}.")
+    return array
 
 
 def local_modules() -> dict[str, ModuleType]:

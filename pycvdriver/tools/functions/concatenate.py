@@ -11,8 +11,6 @@ from pycvdriver.core.numerics.per_frame import table_of
 
 
 class Joined(Action):
-    lists_through = True
-
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [table_of(*inputs.args)]
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from typing import Annotated, Self
 
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keyword_parsing import bind_braces
 from pycvdriver.core.input.keywords import Positive, PositiveCount, keyword, one_of
 from pycvdriver.core.numerics.plumed_rounding import six_digits
@@ -30,8 +30,8 @@ class Window:
         return cls(kernel, lower, upper, smear * (upper - lower))
 
     @classmethod
-    def from_text(cls, text: str, scope: Scope) -> Self:
-        given = _Interval(text, scope)
+    def from_text(cls, text: str, builder: Builder) -> Self:
+        given = _Interval(text, builder)
         return cls.smeared(given.kernel, given.lower, given.upper, given.smear)
 
     def term(self, x: Term) -> Term:
@@ -50,10 +50,10 @@ class _Interval:
     upper: float = keyword("UPPER", "The upper bound.")
     smear: Positive = keyword("SMEAR", "The width of the kernel, as a share of the interval.", default=0.5)
 
-    def __init__(self, text: str, scope: Scope) -> None:
+    def __init__(self, text: str, builder: Builder) -> None:
         name, *items = split_items(text, separators="")
-        self.kernel: str = _read_kernel(name, scope)
-        bind_braces(self, name.upper(), items, scope)
+        self.kernel: str = _read_kernel(name, builder)
+        bind_braces(self, name.upper(), items, builder)
 
 
 class _Bins(_Interval):
@@ -63,8 +63,8 @@ class _Bins(_Interval):
 _MOST_BINS = 10_000
 
 
-def read_bins(text: str, scope: Scope) -> list[Window]:
-    given = _Bins(text, scope)
+def read_bins(text: str, builder: Builder) -> list[Window]:
+    given = _Bins(text, builder)
     if given.count > _MOST_BINS:
         raise InputError(f"NBINS can be at most {_MOST_BINS:,}.")
     step = (given.upper - given.lower) / given.count

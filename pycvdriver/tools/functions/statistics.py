@@ -19,10 +19,9 @@ from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.symbolic import Compiled
 
 
-class _Total(Action):
+class Total(Action):
     """A second argument is the pattern of the first."""
 
-    lists_through = True
     divisor: int
     domain: Domain | None
 
@@ -40,7 +39,7 @@ class _Total(Action):
 
 def total(owner: Action, value: Value, divisor: int = 1, domain: Domain | None = None) -> Value:
     args = [sparse.entries, sparse.pattern] if (sparse := stored(value)) else [value]
-    return value_of(owner, _Total, *args, divisor=divisor, domain=domain)
+    return value_of(owner, Total, *args, divisor=divisor, domain=domain)
 
 
 def mean(owner: Action, value: Value) -> Value:
@@ -98,8 +97,6 @@ class Extreme(Statistic):
 
 class LogSumExp(Statistic):
     """log Σ exp(x), which neither overflows nor underflows."""
-
-    lists_through = True
 
     def measure(self, rows: Array) -> list[Array]:
         limits = rows.max(axis=1)

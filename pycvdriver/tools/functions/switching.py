@@ -10,7 +10,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keyword_parsing import bind_braces
 from pycvdriver.core.input.keywords import Positive, PositiveCount, flag, keyword
 from pycvdriver.core.numerics.per_frame import flat
@@ -40,12 +40,12 @@ class Switch:
     stretched: bool = flag("STRETCH", "Stretch it, which is the default.")
 
     @classmethod
-    def from_text(cls, text: str, scope: Scope) -> "Switch":
+    def from_text(cls, text: str, builder: Builder) -> "Switch":
         name, *items = split_items(text, separators="")
         if name.upper() not in SWITCHES:
             raise InputError(f"There is no switching function {name}.{did_you_mean(name, SWITCHES)}")
         switch = SWITCHES[name.upper()]()
-        bind_braces(switch, name.upper(), items, scope)
+        bind_braces(switch, name.upper(), items, builder)
         if switch.stretched and switch.unstretched:
             raise InputError("STRETCH and NOSTRETCH cannot be used together.")
         if switch.d_max is not None and not switch.d_max > switch.d0:
@@ -195,7 +195,7 @@ class Cosinus(Switch):
         return data._replace(cutoff2=min(data.cutoff2, (self.d0 + self.r0) ** 2))
 
 
-def _checked_formula(text: str, _: Scope) -> str:
+def _checked_formula(text: str, _: Builder) -> str:
     parse_expression(text, {"x": variable(0), "x2": variable(1)})
     return text
 
@@ -244,7 +244,7 @@ class TakesSwitch(Action):
     mm: int = keyword("MM", "That function's MM; 0 means twice NN.", default=0)
 
     def chosen_switch(self) -> Switch:
-        self.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM")
+        self.keywords.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM")
         if self.switch is not None:
             return self.switch
         if self.r0 is None:

@@ -33,12 +33,12 @@ class Centring:
             action.expect_whole(not nopbc)
 
     def _read_weights(self, action: Action, atoms: IntArray, words: list[str]) -> int:
-        scope = action.scope
-        if len(words) == 1 and words[0].partition(".")[0] in scope.values.by_label:
-            action.args = scope.values.parse(words[0])
+        builder = action.builder
+        if len(words) == 1 and words[0].partition(".")[0] in builder.values.by_label:
+            action.args = builder.values.parse(words[0])
             return action.args[0].size if len(action.args) == 1 else 0
         if quantity := weighing_quantity(words):
-            weights = scope.atoms.lookup(quantity, atoms) / getattr(scope.units, quantity)
+            weights = builder.atoms.lookup(quantity, atoms) / getattr(builder.units, quantity)
         else:
             weights = np.array([parse_real(word) for word in words]) if words else np.ones(len(atoms))
         self._fixed = weights[None]

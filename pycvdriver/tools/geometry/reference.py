@@ -5,35 +5,35 @@ from typing import Literal
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.pdb import Model, read_models, read_structure
 
 
-def angstrom(scope: Scope) -> float:
+def angstrom(builder: Builder) -> float:
     """The length of a PDB file's unit in the input's. With natural units, its numbers stay as they are."""
-    return 1.0 if scope.units.natural else NM_PER_ANGSTROM / scope.units.length
+    return 1.0 if builder.units.natural else NM_PER_ANGSTROM / builder.units.length
 
 
-def load_reference(path: str, scope: Scope) -> list[Model]:
+def load_reference(path: str, builder: Builder) -> list[Model]:
     """At least one model, with lengths in the input's units."""
     models = read_models(path)
-    scope.files_read.append(path)
+    builder.files_read.append(path)
     for model in models:
-        model.scale = angstrom(scope)
-        if model.records and model.atoms.max() >= scope.atoms.real:
+        model.scale = angstrom(builder)
+        if model.records and model.atoms.max() >= builder.atoms.real:
             last = int(model.atoms.argmax())
             with located(model.line(last)._replace(column=6, width=5)):
-                scope.atoms.parse(str(model.atoms[last] + 1))
+                builder.atoms.parse(str(model.atoms[last] + 1))
     return models
 
 
-def load_structure(path: str, scope: Scope) -> Model:
+def load_structure(path: str, builder: Builder) -> Model:
     """The first model with atoms, in the input's units. Its atoms need not be the trajectory's."""
     model = read_structure(path)
-    scope.files_read.append(path)
-    model.scale = angstrom(scope)
+    builder.files_read.append(path)
+    model.scale = angstrom(builder)
     return model
 
 

@@ -8,22 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
-from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import part
-from pycvdriver.core.action.update_conditions import Updating
-from pycvdriver.core.data.block import Forces, Inputs, on_stride
+from pycvdriver.core.action.accumulator import Accumulating, Accumulator
+from pycvdriver.core.action.grids import on_grid
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Count, PositiveCount, keyword
-from pycvdriver.core.numerics.per_frame import indices, table_of
+from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call, total
+from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.symbolic import Compiled, formula
-from pycvdriver.tools.grids.axes import on_grid
-from pycvdriver.tools.grids.kde import Estimate
+from pycvdriver.tools.grids.kde import Kde
 
 # The factor changes when a weight exceeds it by the exponential of this.
 _HEADROOM = 200.0
 _EXP = Compiled(lambda x: call(Op.EXP, x), 1)
+
 LOGWEIGHTS_DOC = "Values whose sum is the logarithm of a frame's weight."
 
 
@@ -36,118 +34,89 @@ class Totals(NamedTuple):
     log_factor: Value
 
 
-class Tally(Updating):
-    """Call `sum_values` or `sum_density` in `setup`. As in PLUMED, step 0 does not count."""
+class _WeightedSums(Accumulator):
+    """Its last argument is the logarithm of each frame's weight. Its values are the sums, the weight and the factor."""
 
-    ordered, restart = True, "NO"
-    _estimate: Estimate | None
+    def __init__(self, shapes: list[tuple[int, ...]]) -> None:
+        self.values = [Value("", shape) for shape in (*shapes, (), ())]
+        self._ends = np.cumsum([math.prod(shape) for shape in shapes])
+        self.clear()
 
-    stride: PositiveCount = keyword("STRIDE", "Count the steps that are multiples of this, but for step 0.", default=1)
-    clear: Count = keyword(
-        "CLEAR", "Start afresh after each step that is a multiple of this; 0 means never.", default=0
-    )
+    def clear(self) -> None:
+        self._sums, self._total_weight, self._log_factor = np.zeros(self._ends[-1]), 0.0, 0.0
 
-    def sum_values(self, values: Sequence[Value], log_weights: Sequence[Value] = ()) -> Totals:
-        self._estimate = None
-        return self._start(values, [value.shape for value in values], log_weights)
+    def result(self) -> list[Array]:
+        return self._results(self._sums[None], np.array([self._total_weight]))
 
-    def sum_density(self, estimate: Estimate, log_weights: Sequence[Value] = ()) -> Totals:
-        """Its one sum is the grid. Nothing the size of the grid is made for the frames that no action looks at."""
-        self._estimate, self.reads_box = estimate, estimate.follows_box
-        totals = self._start(estimate.operands, [(estimate.size,)] * (1 + len(estimate.axes)), log_weights)
-        return totals._replace(sums=[on_grid(estimate.axes, *totals.sums)])
+    def _results(self, sums: Array, weights: Array) -> list[Array]:
+        columns = zip(np.split(sums, self._ends[:-1], axis=1), self.values, strict=False)
+        return [*(x.reshape(-1, *value.shape) for x, value in columns), weights, np.full(len(sums), self._log_factor)]
 
-    def _start(self, args: Sequence[Value], shapes: list[tuple[int, ...]], log_weights: Sequence[Value]) -> Totals:
-        if self.clear % self.stride:
-            raise self.error("CLEAR must be a multiple of STRIDE.", "CLEAR")
-        for value in log_weights:
-            if value.size != 1:
-                raise self.error(f"LOGWEIGHTS takes scalars, and {value.name} is not one.", "LOGWEIGHTS")
-        self._is_weighted, self.values = bool(log_weights), [Value("")]
-        self.args = [*args, *([formula(self, lambda *x: total(x), *log_weights)] if log_weights else [])]
-        values = [Value("", shape) for shape in (*shapes, (), (), ())]
-        self.values[0].differentiable = False
-        self._reader = part(self, TallyReader, *self.values, tally=self, values=values)
-        # The sums end to end, then the weight, the count and the logarithm of the factor.
-        self.state, self._must_clear = np.zeros(sum(value.size for value in values)), False
-        return Totals(values[:-3], *values[-3:])
-
-    def advance(self, inputs: Inputs) -> IntArray:
-        """The memory of a frame that is looked at is its row of `shown`, which lasts until the next block."""
-        if self._estimate and self._estimate.follows_box:
-            self._estimate.fit_to_box(inputs.cell.box[0])
-        counted = np.flatnonzero(inputs.updates & (inputs.steps % self.stride == 0) & (inputs.steps != 0))
-        seen = on_stride(inputs.steps, self.scope.activity[self._reader])
-        # The states after these numbers of counted frames are wanted.
-        wanted, rows = np.unique(np.searchsorted(counted, np.flatnonzero(seen), side="right"), return_inverse=True)
-        states = [self.state[None].copy()] if len(wanted) and not wanted[0] else []
-        if len(counted):
-            keep = np.isin(np.arange(1, len(counted) + 1), wanted)
-            states += self._count([x[counted] for x in inputs.args], inputs.steps[counted], keep)
-        self.shown = np.concatenate([self.state[None][:0], *states])
-        memory = np.zeros(len(seen), np.int64)
-        memory[seen] = rows
-        return memory
-
-    def _count(self, args: list[Array], steps: IntArray, keep: BoolArray) -> list[Array]:
-        log_weights = args.pop().reshape(-1) if self._is_weighted else np.zeros(len(steps))
-        is_last = steps % self.clear == 0 if self.clear else np.zeros(len(steps), bool)
-        states = []
-        for start, end in itertools.pairwise(sorted({0, *(np.flatnonzero(is_last) + 1).tolist(), len(steps)})):
-            if self._must_clear:
-                self.state[:] = 0
-            self._must_clear = bool(is_last[end - 1])
-            while start < end:
-                rows = slice(start, start + self._rescale(log_weights[start:end]))
-                weights = _EXP.results((log_weights[rows] - self.state[-1])[None])[0]
-                states.append(self._add([x[rows] for x in args], weights, keep[rows]))
-                start = rows.stop
-        return states
+    def running(self, args: list[Array], steps: IntArray, read: BoolArray) -> list[list[Array]]:
+        log_weights, pieces, start = args[-1].reshape(-1), [], 0
+        while start < len(steps):
+            rows = slice(start, start + self._rescale(log_weights[start:]))
+            weights = _EXP.results((log_weights[rows] - self._log_factor)[None])[0]
+            sums = self._add_weighted([x[rows] for x in args[:-1]], weights, read[rows])
+            total_weights = np.cumsum(np.append(self._total_weight, weights))[1:]
+            pieces.append(self._results(sums, total_weights[read[rows]]))
+            self._total_weight, start = float(total_weights[-1]), rows.stop
+        return pieces
 
     def _rescale(self, log_weights: Array) -> int:
-        """Choose the factor for the first of these, and return how many it serves."""
-        first, is_empty = float(log_weights[0]), self.state[-3] == 0
-        if math.isfinite(first) and (is_empty or first > self.state[-1] + _HEADROOM):
-            self.state[:-2] *= 1.0 if is_empty else math.exp(self.state[-1] - first)
-            self.state[-1] = first
+        """Choose the factor for the first of these frames, and return how many of them it serves."""
+        first, is_empty = float(log_weights[0]), self._total_weight == 0
+        if math.isfinite(first) and (is_empty or first > self._log_factor + _HEADROOM):
+            shrinking = 1.0 if is_empty else math.exp(self._log_factor - first)
+            self._sums *= shrinking
+            self._total_weight, self._log_factor = self._total_weight * shrinking, first
         renews = np.isfinite(log_weights)
         if math.isfinite(first) or not is_empty:
-            renews &= log_weights > self.state[-1] + _HEADROOM
+            renews &= log_weights > self._log_factor + _HEADROOM
         return int(renews.argmax()) if renews.any() else len(renews)
 
-    def _add(self, args: list[Array], weights: Array, keep: BoolArray) -> Array:
-        """Returns the state after each frame to keep. Frames are added one by one, whatever the block."""
-        tail = np.column_stack([weights, np.ones(len(weights)), np.zeros(len(weights))])
-        terms = tail if self._estimate else table_of(table_of(*args) * weights[:, None], tail)
-        width, states = terms.shape[1], np.empty((keep.sum(), len(self.state)))
-        running = np.cumsum(np.vstack([self.state[-width:], terms]), axis=0)[1:]
-        self.state[-width:], states[:, -width:] = running[-1], running[keep]
-        if self._estimate:
-            x, heights = self._estimate.samples(args)
-            table, heights = self.state[:-3].reshape(1, -1, self._estimate.size), heights * weights[:, None]
-            for row, (a, b) in enumerate(itertools.pairwise([0, *(np.flatnonzero(keep) + 1), len(keep)])):
-                self._estimate.smoothing.add(table, x[:, a:b].reshape(len(x), 1, -1), heights[a:b].reshape(1, -1))
-                states[row : row + 1, :-3] = self.state[:-3]
-        return states
-
-    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [inputs.memory]
-
-    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        return Forces()
+    def _add_weighted(self, args: list[Array], weights: Array, read: BoolArray) -> Array:
+        """Returns the sums after each frame that is read, one frame to a row."""
+        running = np.cumsum(np.vstack([self._sums, table_of(*args) * weights[:, None]]), axis=0)[1:]
+        self._sums = running[-1].copy()
+        return running[read]
 
 
-class TallyReader(Action):
-    """The sums as values. It runs only on the frames where something looks at them."""
+class _DensitySums(_WeightedSums):
+    """Samples go straight onto the one grid, so a frame that nothing reads makes no array of the grid's size."""
 
-    tally: Tally
+    def __init__(self, kde: Kde) -> None:
+        super().__init__([(kde.size,)] * (1 + len(kde.axes)))
+        self._kde = kde
 
-    def split(self, states: Array) -> list[Array]:
-        columns = np.split(states, np.cumsum([value.size for value in self.values[:-1]]), axis=1)
-        return [own.reshape(-1, *value.shape) for own, value in zip(columns, self.values, strict=True)]
+    def _add_weighted(self, args: list[Array], weights: Array, read: BoolArray) -> Array:
+        (x, heights), sums = self._kde.samples(args), np.empty((read.sum(), len(self._sums)))
+        table, heights = self._sums.reshape(1, -1, self._kde.size), heights * weights[:, None]
+        for row, (a, b) in enumerate(itertools.pairwise([0, *(np.flatnonzero(read) + 1), len(read)])):
+            self._kde.smoothing.add(table, x[:, a:b].reshape(len(x), 1, -1), heights[a:b].reshape(1, -1))
+            sums[row : row + 1] = self._sums
+        return sums
 
-    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return self.split(self.tally.shown[indices(inputs.args[0])])
 
-    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        return Forces()
+def sum_values(owner: Accumulating, values: Sequence[Value], log_weights: Sequence[Value] = ()) -> Totals:
+    for value in values:
+        if value.is_variable:
+            raise owner.error(f"{value.name} changes its size during the run, so it has no sum over frames.", "ARG")
+    return _totals(owner, _WeightedSums([value.shape for value in values]), values, log_weights)
+
+
+def sum_density(owner: Accumulating, kde: Kde, log_weights: Sequence[Value] = ()) -> Totals:
+    """Its one sum is the grid."""
+    owner.extra_args = kde.prerequisites
+    totals = _totals(owner, _DensitySums(kde), kde.operands, log_weights)
+    return totals._replace(sums=[on_grid(kde.axes, *totals.sums)])
+
+
+def _totals(owner: Accumulating, sums: _WeightedSums, args: Sequence[Value], log_weights: Sequence[Value]) -> Totals:
+    for value in log_weights:
+        if value.size != 1:
+            raise owner.error(f"LOGWEIGHTS takes scalars, and {value.name} is not one.", "LOGWEIGHTS")
+    log_weight = formula(owner, lambda *x: total(x), *log_weights) if log_weights else fixed(owner, np.zeros(()))
+    owner.accumulate(sums, [*args, log_weight])
+    *results, weight, log_factor = sums.values
+    return Totals(results, weight, owner.count, log_factor)

@@ -3,19 +3,15 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from types import ModuleType
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action.autodiff import RowFormula
-from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
+from pycvdriver.arrays import IntArray
+from pycvdriver.core.bases.colvar import TupleColvar
 from pycvdriver.core.data.size_limits import LONG_VECTOR_CURE, require_room
 from pycvdriver.core.data.value import Domain, Value
 from pycvdriver.core.input.keywords import Atoms, keyword, numbered
-from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.errors import InputError
 from pycvdriver.tools.multicolvar.central_atoms import Locating
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
@@ -25,13 +21,12 @@ MANY_GROUPS = 100_000
 
 
 class MultiColvar(Reducing, Locating, TupleColvar):
-    """Set `size`, and define `quantity`."""
+    """A vector with an element for each group of `size` atoms, and reductions of it."""
 
     outputs: ClassVar[dict[str, str]] = {"": "The vector, with an element for each group of atoms.", **REDUCED_DOC}
 
     # The number of atoms in a group.
-    size: ClassVar[int]
-    domain: ClassVar[Domain | None] = None
+    size: int
     # The atoms of a group whose centre is its location.
     central: ClassVar[slice] = slice(None)
     _is_listed = True
@@ -44,17 +39,13 @@ class MultiColvar(Reducing, Locating, TupleColvar):
     group_b: Atoms | None = keyword("GROUPB", "The second atom of each pair, or the outer two of three.", default=None)
     group_c: Atoms | None = keyword("GROUPC", "The last atom of three, if it is not from GROUPB.", default=None)
 
-    def quantity(self, positions: Any, xp: ModuleType) -> Any:
-        """The number for one group, from its (size, 3) positions made whole. Write it with `xp` for NumPy."""
-        raise InputError(f"{self.name} must define quantity().")
-
-    def setup(self) -> None:
+    def add_reduced_vector(self, domain: Domain | None = None) -> None:
         self.request_groups()
-        self.reduce(Samples(self, self.add_quantity(domain=self.domain)))
+        self.reduce(Samples(self, self.add_quantity(domain=domain)))
 
     def request_groups(self) -> None:
-        self.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
-        self.refuse_together("GROUP", "GROUPA", "GROUPB", "GROUPC")
+        self.keywords.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
+        self.keywords.refuse_together("GROUP", "GROUPA", "GROUPB", "GROUPC")
         if self.atoms:
             self.check_sizes("ATOMS", self.atoms, self.size)
             self.check_numbering(self.atoms)
@@ -111,16 +102,6 @@ class MultiColvar(Reducing, Locating, TupleColvar):
         centre, first, last = np.concatenate(self._pools)[places].T
         distinct = (centre != first) & (centre != last) & (first != last)
         return places.compress(distinct, axis=0).take([1, 0, 2], axis=1)
-
-    @cached_property
-    def _of_rows(self) -> RowFormula:
-        return RowFormula(lambda xp, positions: self.quantity(positions, xp), 3 * self.size, self.domain)
-
-    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
-        return self._of_rows.values(each_tuple(tuples)).reshape(tuples.shape[:2])
-
-    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
-        return self._of_rows.pull_back(force.ravel(), each_tuple(tuples))[0]
 
 
 def _subsets(count: int, size: int) -> IntArray:

@@ -34,7 +34,7 @@ class _Centres(Action):
 
 def locate_at(owner: Action, atoms: Callable[[], IntArray]) -> None:
     """`atoms` is called when the label is first used as a list."""
-    owner.scope.atoms.of_multicolvar[owner.label] = functools.cache(atoms)
+    owner.builder.atoms.of_multicolvar[owner.label] = functools.cache(atoms)
 
 
 class Locating(Action):
@@ -53,7 +53,9 @@ class Locating(Action):
         if rows.shape[1] > 1:
             positions = Positions(f"a centre of {self.label}")
             part(self, _Centres, rows=rows, values=[positions])
-            ids = self.scope.atoms.add_virtual(VirtualAtomEntry(positions, math.nan, math.nan, False), len(rows)).copy()
+            ids = self.builder.atoms.add_virtual(
+                VirtualAtomEntry(positions, math.nan, math.nan, False), len(rows)
+            ).copy()
         for number, atom in self.locations.items():
             ids[number - 1] = atom[0]
         return ids

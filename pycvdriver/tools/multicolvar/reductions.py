@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.value_names import as_result
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.builder import Scope
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import Reader, flag, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_integer, parse_real
@@ -35,26 +35,26 @@ class Braced(NamedTuple):
 
 
 def _braced(read: Reader) -> Reader:
-    def read_braced(text: str, scope: Scope) -> Braced:
+    def read_braced(text: str, builder: Builder) -> Braced:
         items = split_items(text, separators="")
         labels = [item for item in items if item.upper().startswith("LABEL=")]
         rest = [item for item in items if item not in labels and item.upper() != "NORM"]
         if len(labels) > 1 or not rest:
             raise InputError("LABEL is given twice." if rest else "The braces hold no function.")
         label = labels[0].partition("=")[2] if labels else None
-        return Braced(read(" ".join(rest), scope), label, len(rest) + len(labels) < len(items))
+        return Braced(read(" ".join(rest), builder), label, len(rest) + len(labels) < len(items))
 
     return read_braced
 
 
-def _read_beta(text: str, _: Scope) -> float:
+def _read_beta(text: str, _: Builder) -> float:
     name, _equals, number = text.partition("=")
     if name.strip().upper() != "BETA" or not 0 < (beta := parse_real(number)) < math.inf:
         raise InputError(f"Expected a positive number, as in {{BETA=50}}; got {text}.")
     return beta
 
 
-def _read_powers(text: str, _: Scope) -> list[int]:
+def _read_powers(text: str, _: Builder) -> list[int]:
     powers: list[int] = []
     for item in value_items(text):
         first, dash, last = item.partition("-")
@@ -146,4 +146,4 @@ class Reducing(Action):
     def _offer(self, value: Value, name: str, number: int, given: Braced) -> None:
         as_result(self, value, f"{name}-{number}" if number else name)
         if given.label:
-            self.scope.values.add_alias(f"{self.label}.{given.label}", value)
+            self.builder.values.add_alias(f"{self.label}.{given.label}", value)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.sparse import as_matrix, padded
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.data.block import Forces, Inputs
@@ -41,12 +42,12 @@ class _OnSpecies(Action):
 
 
 class _PairList(_OnSpecies):
-    needs_every_frame = True
     _latest: IntArray | None = None
 
     def setup(self) -> None:
         super().setup()
-        self.ordered = self.scope.step_divisor % self.search.stride != 0
+        if self.options.step_divisor % self.search.stride:
+            self.schedule = Schedule.EVERY_FRAME
         self.values = [self.search.species.new_pattern(self.search.cutoff)]
 
     def advance(self, inputs: Inputs) -> Sequence[IntArray]:
@@ -58,7 +59,7 @@ class _PairList(_OnSpecies):
         return lists
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        if self.ordered:
+        if self.schedule.is_ordered:
             return [padded(inputs.memory)]  # type: ignore[list-item]
         return [self.search.species.find(inputs.positions, self.cell(inputs), self.search.cutoff)]  # type: ignore[list-item]
 

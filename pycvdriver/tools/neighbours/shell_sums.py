@@ -18,7 +18,7 @@ from pycvdriver.tools.neighbours.species import Species
 _GEOMETRY = 4
 
 
-class _ShellSums(Differentiable):
+class ShellSums(Differentiable):
     species: Species
     switch: Switch
     build: Build
@@ -73,4 +73,4 @@ def shell_sums(
     Those give their elements for the bond's centre and for its other atom.
     """
     preset = {"species": species, "switch": switch, "build": build, "own_count": len(own), "nopbc": nopbc}
-    return part(owner, _ShellSums, *own, *other, idle_derivatives=species.shape[1], **preset).values
+    return part(owner, ShellSums, *own, *other, **preset).values

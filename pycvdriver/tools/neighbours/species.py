@@ -96,7 +96,7 @@ def contacts(switch: Switch, vectors: Array) -> Array:
 
 def read_species(owner: Action, word: str, both: IntArray | None, a: IntArray | None, b: IntArray | None) -> Species:
     """From the keywords `word`, or `word`A and `word`B."""
-    owner.refuse_together(word, f"{word}A", f"{word}B")
+    owner.keywords.refuse_together(word, f"{word}A", f"{word}B")
     for name, atoms in ((word, both), (f"{word}A", a), (f"{word}B", b)):
         if atoms is not None and not len(atoms):
             raise owner.error(f"{name} holds no atom.", name)
