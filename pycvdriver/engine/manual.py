@@ -32,17 +32,25 @@ def topics(loaded: Registry | None = None) -> list[str]:
     return [*action_names(loaded), SWITCH_TOPIC]
 
 
-def index_page(linked: bool, loaded: Registry | None = None) -> str:
-    def entry(name: str, summary: str) -> str:
-        return _item(f"[{name}]({name}.md)" if linked else name, summary)
-
+def families(loaded: Registry | None = None) -> dict[str, list[str]]:
+    """The names of the actions, under the title of their folder."""
     folders: dict[str, list[str]] = {f"pycvdriver.actions.{folder}": [] for folder in _FIRST_FOLDERS}
     for name in action_names(loaded):
         definition = find_action(name, loaded)
         folder = definition.__module__.rpartition(".")[0] if definition is BUILT_IN.get(name) else ""
-        folders.setdefault(folder, []).append(entry(name, _doc(definition).partition("\n\n")[0]))
+        folders.setdefault(folder, []).append(name)
     plugins = folders.pop("", [])
-    sections = {_title(folder): entries for folder, entries in folders.items()} | {"Plugins": plugins}
+    return {_title(folder): names for folder, names in folders.items()} | {"Plugins": plugins}
+
+
+def index_page(linked: bool, loaded: Registry | None = None) -> str:
+    def entry(name: str, summary: str) -> str:
+        return _item(f"[{name}]({name}.md)" if linked else name, summary)
+
+    sections = {
+        title: [entry(name, _doc(find_action(name, loaded)).partition("\n\n")[0]) for name in names]
+        for title, names in families(loaded).items()
+    }
     sections["Shared by several actions"] = [entry(SWITCH_TOPIC, "The switching functions.")]
     return "# Actions\n" + "".join(_section(title, entries) for title, entries in sections.items())
 
