@@ -3,7 +3,7 @@
 import collections
 import math
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import Annotated, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.bases.bias import LIVE_REPLICAS, Bias
 from pycvdriver.core.bases.bias_files import RecordFile, StateFile
 from pycvdriver.core.data.block import Forces, Inputs
-from pycvdriver.core.input.keywords import Count, NumberFormat, PositiveCount, ReplicaFile, flag, keyword
+from pycvdriver.core.input.builder import Builder
+from pycvdriver.core.input.keywords import NumberFormat, ReplicaFile, flag, keyword
 from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.errors import InputError, StoppedAtFrame, located
 from pycvdriver.formats.opes_files import Section, read_sections
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import Records, RowFormat
+from pycvdriver.language.expressions import parse_integer
 
 
 class Copyable(Protocol):
@@ -26,6 +28,18 @@ class Copyable(Protocol):
 
 
 State = TypeVar("State", bound=Copyable)
+_UNSIGNED_RANGE = 2**32
+
+
+def _read_period(text: str, _: Builder) -> int:
+    """PLUMED reads these as unsigned numbers, so inputs write -1 for "never"."""
+    if (number := parse_integer(text)) == 0 or number < -_UNSIGNED_RANGE // 2:
+        raise InputError(f"It must be positive, or -1 for never; not {text}.")
+    return number + _UNSIGNED_RANGE * (number < 0)
+
+
+Period = Annotated[int, _read_period]
+_CheckpointStride = Annotated[int, lambda text, _: max(parse_integer(text), 0)]
 
 
 class Replayed(NamedTuple):
@@ -46,13 +60,15 @@ class Replayed(NamedTuple):
 class Opes(Updating, Bias, Generic[State]):
     schedule = Schedule.EVERY_FRAME
 
-    pace: PositiveCount = keyword("PACE", "Update the bias on the steps that are multiples of this.")
+    pace: Period = keyword("PACE", "Update the bias on the steps that are multiples of this; -1 keeps it fixed.")
     number_format: NumberFormat = keyword("FMT", "The printf format of the numbers in its files.", default="%22.16g")
     state_rfile: ReplicaFile | None = keyword(
         "STATE_RFILE", "Restart from this state file, in place of FILE.", default=None
     )
     state_wfile: str | None = keyword("STATE_WFILE", "Write the state to this file.", default=None)
-    state_stride: Count = keyword("STATE_WSTRIDE", "Write it on the steps that are multiples of this.", default=0)
+    state_stride: _CheckpointStride = keyword(
+        "STATE_WSTRIDE", "Write it on the steps that are multiples of this.", default=0
+    )
     store_states: bool = flag("STORE_STATES", "Append each state to STATE_WFILE. A restart takes the last.")
     calc_work: bool = flag("CALC_WORK", "Add the value `work`.")
     walkers_mpi: bool = flag("WALKERS_MPI", "Not supported: it needs several live replicas.")
@@ -107,9 +123,10 @@ class Opes(Updating, Bias, Generic[State]):
         if self.walkers_mpi:
             raise self.error(f"WALKERS_MPI {LIVE_REPLICAS}", "WALKERS_MPI")
         self.keywords.require_for("STATE_WFILE", "STATE_WSTRIDE", "STORE_STATES")
-        if 0 < self.state_stride < self.pace:
+        pace = self.pace if self.pace < _UNSIGNED_RANGE // 2 else 0
+        if 0 < self.state_stride < pace:
             raise self.error("STATE_WSTRIDE counts steps, and must be at least PACE.", "STATE_WSTRIDE")
-        for name, steps in (("PACE", self.pace), ("STATE_WSTRIDE", self.state_stride)):
+        for name, steps in (("PACE", pace), ("STATE_WSTRIDE", self.state_stride)):
             if math.lcm(steps, self.options.step_divisor) % self.stride:
                 raise self.error(f"{name} must be a multiple of STRIDE.", name)
 

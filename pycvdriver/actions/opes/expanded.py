@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.actions.opes.base import Opes, Replayed
+from pycvdriver.actions.opes.base import Opes, Period, Replayed
 from pycvdriver.actions.opes.expansions import ExpansionVariables, Label, States, check_count
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.registry import action
@@ -61,7 +61,7 @@ class OpesExpanded(Opes[_FreeEnergies]):
         "OBSERVATION_STEPS", "The number of unbiased frames, one every PACE steps, for the first estimate.", default=100
     )
     path: str = keyword("FILE", "The file that lists the estimates of ΔF.", default="DELTAFS")
-    print_stride: PositiveCount = keyword("PRINT_STRIDE", "Write to FILE after this many updates.", default=100)
+    print_stride: Period = keyword("PRINT_STRIDE", "Write to FILE after this many updates.", default=100)
 
     def start(self) -> _FreeEnergies:
         self._parts = self._expansions()

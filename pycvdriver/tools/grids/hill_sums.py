@@ -23,7 +23,8 @@ STRETCHED, UNSTRETCHED = Profile(1 / (1 - _TAIL), -_TAIL / (1 - _TAIL), CUTOFF),
 def shapes_of(factors: Array) -> Shapes:
     """From the Cholesky factors of covariances. One that is not finite gets a reach of NaN.
 
-    As in PLUMED, a tilted hill is spread on a grid only as far as its longest axis goes.
+    As in PLUMED, a tilted hill is cut short on a grid. Its reach along variable i is its longest axis, times the
+    last component of its i-th shortest one. With two variables, that is the longest axis's own extent.
     """
     d, valid = factors.shape[1], np.asarray(np.isfinite(factors).all(axis=(1, 2)))
     factors = np.where(valid[:, None, None], factors, np.eye(d))
@@ -31,7 +32,7 @@ def shapes_of(factors: Array) -> Shapes:
     whitening = np.eye(d) / extents[:, None]
     if tilted.any():
         directions, lengths, _ = np.linalg.svd(factors[tilted])
-        extents[tilted] = np.abs(directions[:, :, 0]) * lengths[:, :1]
+        extents[tilted] = np.abs(directions[:, -1, ::-1]) * lengths[:, :1]
         whitening[tilted] = np.tril(np.linalg.inv(factors[tilted]))
     return Shapes(dense(whitening), np.where(valid[:, None], math.sqrt(2 * CUTOFF) * extents, np.nan))
 
