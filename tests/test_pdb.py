@@ -9,7 +9,7 @@ from pycvdriver import compute
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.options import RunOptions
 from pycvdriver.core.numerics.units import Units
-from pycvdriver.core.topology.atom_table import System
+from pycvdriver.core.topology.system import System
 from pycvdriver.errors import InputError
 from pycvdriver.formats.pdb import read_models
 from pycvdriver.tools.geometry.reference import load_reference, normalised_weights
@@ -107,16 +107,17 @@ def test_a_reference_with_an_atom_that_the_trajectory_lacks():
         load_reference(written(atom(1), "END", atom(9)), builder_of(8))
 
 
-def test_one_column_of_zeros_weighs_equally_and_two_are_an_error():
+def test_a_column_of_zeros_weighs_equally():
     atom = "ATOM  {:5d}  C   ALA A   1    {:8.3f}   0.000   0.000{:6.2f}{:6.2f}\n"
     text, frames = "r: RMSD REFERENCE=a.pdb TYPE=SIMPLE", [[[0, 0, 0], [0.5, 0, 0]]]
     # The bond is 0.4 nm too long.
-    for weights, expected in {(1, 0, 3, 0): np.sqrt((0.3**2 + 0.1**2) / 2), (0, 1, 0, 3): 0.2}.items():
+    for weights, expected in {
+        (1, 0, 3, 0): np.sqrt((0.3**2 + 0.1**2) / 2),
+        (0, 1, 0, 3): 0.2,
+        (0, 0, 0, 0): 0.2,
+    }.items():
         Path("a.pdb").write_text(atom.format(1, 0, *weights[:2]) + atom.format(2, 1, *weights[2:]))
         assert compute(text, frames)["r"] == pytest.approx(expected)
-    Path("a.pdb").write_text(atom.format(1, 0, 0, 0) + atom.format(2, 1, 0, 0))
-    with pytest.raises(InputError, match="all zero"):
-        compute(text, frames)
 
 
 def test_weights_sum_to_one_and_cannot_all_be_zero():

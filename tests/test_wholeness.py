@@ -71,7 +71,7 @@ def test_two_chains_whose_ends_are_too_far_apart_to_be_joined(variable, warnings
     write_reference(dimer)
     (warning,) = warnings(variable, [dimer])
     assert "between atoms 60 and 61" in warning
-    assert "Add NOPBC" in warning
+    assert "add NOPBC" in warning
     assert not warnings(f"{variable} NOPBC", [dimer])
 
 

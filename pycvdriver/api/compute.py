@@ -19,7 +19,7 @@ from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.output_file import text_stream
 from pycvdriver.formats.rows import check_number_format
-from pycvdriver.formats.topology import from_mdtraj
+from pycvdriver.formats.topology import topology_in_memory
 
 if TYPE_CHECKING:
     import distributed
@@ -38,7 +38,7 @@ def compute(
     box: ArrayLike | None = None,
     masses: ArrayLike | None = None,
     charges: ArrayLike | None = None,
-    top: Union[Path, "mdtraj.Topology", None] = None,
+    top: Union[Path, "mdtraj.Topology", Any, None] = None,
     whole: bool = False,
     pdb: Path | None = None,
     mc: Path | None = None,
@@ -78,6 +78,7 @@ def compute(
         gradients: The values whose gradients are wanted too; True means all that are returned.
         box: 3 lengths or a 3 × 3 matrix, in place of the trajectory's. With arrays, also (frames, 3, 3).
         masses, charges: A number for each atom. They override `top`, `pdb` and `mc`.
+        top: A path, mdtraj's Topology or Trajectory, MDAnalysis's Universe or AtomGroup, or OpenMM's Topology.
         format: An extension that names the files' format. "mf_xtc" and the like act as `--mf_xtc`.
         scheduler: A Dask client, or a scheduler's address or file. Its workers then read and compute.
         replica: Run as this replica, counted from 0: `@replicas:` gives its item, and files take its suffix.
@@ -101,7 +102,8 @@ def compute(
     if energy is not None and trajectory is None and not parse_only:
         raise InputError("energy needs a trajectory. Without one, use READ.")
     if is_mdtraj(trajectory, "Trajectory") and top is None:
-        top = trajectory.topology  # type: ignore[union-attr]
+        top = trajectory if trajectory.topology else None  # type: ignore[union-attr]
+    topology = None if top is None or isinstance(top, str | os.PathLike) else topology_in_memory(top)
     files, fixed_box = trajectories_and_box(trajectory, format, None if box is None else real_array(box, "box"))
     wanted = _listed(values)
     settings = Settings(
@@ -112,8 +114,8 @@ def compute(
         box=fixed_box,
         masses=None if masses is None else real_array(masses, "masses"),
         charges=None if charges is None else real_array(charges, "charges"),
-        top="the topology" if is_mdtraj(top, "Topology") else _path(top),
-        topology=from_mdtraj("the topology", top) if is_mdtraj(top, "Topology") else None,
+        top=topology.path if topology else _path(top),
+        topology=topology,
         whole=whole,
         pdb=_path(pdb),
         mc=_path(mc),

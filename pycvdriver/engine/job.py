@@ -36,7 +36,7 @@ class Job:
             unless_it_is_valid.push(self.builder.open_files)
             # As in a run, absurd numbers become NaN or infinity, which get an error or a warning of ours.
             with np.errstate(all="ignore"):
-                self.actions = whole_molecules(topology, self.builder) if settings.whole else []
+                self.actions = whole_molecules(self.builder) if settings.whole else []
                 self.actions += build_actions(statements, self.builder)
             for output in (action for action in self.actions if isinstance(action, Output)):
                 output.path = settings.replica.own(output.path)
@@ -70,8 +70,8 @@ class Job:
         if source.energies:
             builder.files_read.append(source.energies.path)
             builder.energy.loses_forces = "--energy holds no forces, so those on the atoms cannot be computed."
-        if settings.top:
-            builder.top = Structure.from_topology(settings.top, topology)
+        if system.topology:
+            builder.top = Structure.from_topology(system.topology)
             builder.use_structure(builder.top)
         return builder
 

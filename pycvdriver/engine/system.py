@@ -1,16 +1,14 @@
 """Works out how many atoms there are, and what is known of their masses and charges."""
 
 import logging
-from typing import Any
 
 import numpy as np
 
-from pycvdriver.core.topology.atom_table import System
+from pycvdriver.core.topology.system import System
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.mass_table import each_atom_once, read_mass_table, read_pdb_masses
-from pycvdriver.formats.masses import element_masses
-from pycvdriver.formats.topology.through_mdtraj import to_mdtraj
+from pycvdriver.formats.topology import Topology
 from pycvdriver.formats.trajectory.base import Reader
 
 _log = logging.getLogger(__name__)
@@ -18,33 +16,50 @@ _ASSUMED_ATOMS = 100_000
 _MOST_ATOMS = 10**8
 
 
-def describe_system(settings: Settings, reader: Reader | None, topology: Any) -> System:
+def describe_system(settings: Settings, reader: Reader | None, topology: Topology | None) -> System:
     """Each source overrides those before it: --top, --pdb, --mc, the trajectory, and arrays from Python."""
+    topology = topology and _as_in_trajectory(topology, reader)
     count, source = _count_atoms(settings, reader, topology)
     # With nothing to run on, --parse-only cannot know what the real run will be given.
-    unknown = 1.0 if reader is None and settings.parse_only else np.nan
-    masses = charges = np.broadcast_to(unknown, count)
+    unknown = np.broadcast_to(1.0 if reader is None and settings.parse_only else np.nan, count)
+    system = System(unknown, unknown, source)
     if topology is not None:
-        masses = element_masses(to_mdtraj(topology)) if topology.masses is None else topology.masses
-        charges = charges if topology.charges is None else topology.charges
-    if settings.pdb or settings.mc:
-        masses, charges = masses.copy(), charges.copy()
+        system = system.with_topology(topology)
+    units = {"mass": float(settings.mass_units), "charge": float(settings.charge_units)}
     for path, read in ((settings.pdb, read_pdb_masses), (settings.mc, read_mass_table)):
-        for atom, mass, charge, _ in each_atom_once(read(path) if path else (), count, source):
-            masses[atom], charges[atom] = mass * settings.mass_units, charge * settings.charge_units
+        if path:
+            rows = list(each_atom_once(read(path), count, source))
+            atoms = np.array([row.atom for row in rows], np.int64)
+            for quantity, unit in units.items():
+                numbers = np.array([getattr(row, quantity) for row in rows])
+                system = system.overridden(quantity, numbers * unit, path, atoms)
     if reader is not None and reader.masses is not None and reader.charges is not None:
         if settings.pdb or settings.mc:
             _log.warning("The masses and charges in %s take the place of those from --pdb and --mc.", reader.name)
-        masses, charges = reader.masses * settings.mass_units, reader.charges * settings.charge_units
-    for name, given in (("masses", settings.masses), ("charges", settings.charges)):
-        if given is not None and given.shape != (count,):
-            raise InputError(f"{name} has the shape {given.shape}, but {source} has {count} atoms.")
-    masses = masses if settings.masses is None else settings.masses * float(settings.mass_units)
-    charges = charges if settings.charges is None else settings.charges * float(settings.charge_units)
-    return System(masses, charges, source)
+        system = system.overridden("mass", reader.masses * units["mass"], reader.name)
+        system = system.overridden("charge", reader.charges * units["charge"], reader.name)
+    for quantity, name, given in (("mass", "masses", settings.masses), ("charge", "charges", settings.charges)):
+        if given is not None:
+            if given.shape != (count,):
+                raise InputError(f"{name} has the shape {given.shape}, but {source} has {count} atoms.")
+            system = system.overridden(quantity, given * units[quantity], f"the argument {name}")
+    return system
 
 
-def _count_atoms(settings: Settings, reader: Reader | None, topology: Any) -> tuple[int, str]:
+def _as_in_trajectory(topology: Topology, reader: Reader | None) -> Topology:
+    """Some programs keep every alternative location of a PDB file as an atom, and some only the first."""
+    if reader is None or not any(topology.alternative_locations):
+        return topology
+    first = topology.with_first_locations()
+    if extra := topology.n_atoms - first.n_atoms:
+        if reader.n_atoms == first.n_atoms:
+            _log.info("Of the alternative locations in %s, only the first of each atom counts.", topology.path)
+            return first
+        _log.info("%s has %d alternative locations, and each counts as an atom of its own.", topology.path, extra)
+    return topology
+
+
+def _count_atoms(settings: Settings, reader: Reader | None, topology: Topology | None) -> tuple[int, str]:
     counts = [(0, "a run with --noatoms")] if settings.noatoms else []
     counts += [(reader.n_atoms, reader.name)] if reader else []
     counts += [(topology.n_atoms, str(settings.top))] if topology is not None else []

@@ -1,18 +1,24 @@
 """PDB files as references and structures. A column is read only when it is asked for."""
 
+import logging
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location
+from pycvdriver.formats import pdb_numbers
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.text import read_text
 
-_SERIAL_LIMIT, _RESIDUE_LIMIT = 10**5, 10**4
+_log = logging.getLogger(__name__)
+_SERIAL_LIMIT = 10**5
+_SEGMENT = re.compile(r" {6} *(\w*) *")
+_OPENMM = re.compile(r"^REMARK.*CREATED WITH OPENMM", re.MULTILINE | re.IGNORECASE)
 _REMARK = re.compile(r"(?<!\S)([^\s=]+)=(?:\{([^}]*)\}|(\S*))")
 # After blanks, a byte-order mark or a terminal's colour code. Skipping it would lose an atom.
 _MISPLACED_RECORD = re.compile(r"(?:\s|\ufeff|\x1b\[[0-9;]*m)*(?:ATOM|HETATM)(?![A-Z])")
@@ -33,15 +39,18 @@ class Model:
     # The KEY=value words of the REMARK lines, and where each stands. The first of a key counts.
     remarks: dict[str, str] = field(default_factory=dict)
     remark_lines: dict[str, Location] = field(default_factory=dict)
+    from_openmm: bool = False
+    # What the models of this file have warned of.
+    warned: set[str] = field(default_factory=set)
 
     @cached_property
     def atoms(self) -> IntArray:
         """The serial numbers, less one."""
         # AMBER lets a sixth digit spill into the name of the record.
         fields = [record[6:11] if record[0] == "H" else record[4:11] for record in self.records]
-        serials = self._counted(fields, _SERIAL_LIMIT, "the atom's serial number", 6, 11)
-        # GROMACS starts again from 0 after 99999.
-        wraps = (serials[1:] == 0) & (serials[:-1] == _SERIAL_LIMIT - 1)
+        serials = self._counted(fields, "the atom's serial number", 6, 11)
+        # GROMACS starts again from 0 after 99999. A TER record may take either number.
+        wraps = np.isin(serials[1:] + _SERIAL_LIMIT - serials[:-1], (1, 2)) & (serials[1:] <= 1)
         serials[1:] += _SERIAL_LIMIT * np.cumsum(wraps)
         for row in np.flatnonzero(serials < 1)[:1]:
             raise InputError("Atoms are numbered from 1.", self.line(row)._replace(column=6, width=5))
@@ -75,13 +84,25 @@ class Model:
     @cached_property
     def residues(self) -> IntArray:
         """The residue numbers; 0 where there is none."""
-        fields = [record[22:26].strip() or "0" for record in self.records]
-        return self._counted(fields, _RESIDUE_LIMIT, "the residue number", 22, 26)
+        # NAMD and others let a fifth digit spill into the column of the insertion code.
+        fields = [record[22 : 27 if record[25:27].isdigit() else 26].strip() or "0" for record in self.records]
+        return self._counted(fields, "the residue number", 22, 26)
 
     @cached_property
     def chains(self) -> list[str]:
         """Empty where there is none."""
         return [record[21:22].strip() for record in self.records]
+
+    @cached_property
+    def insertion_codes(self) -> list[str]:
+        return [code if (code := record[26:27]).isalpha() else "" for record in self.records]
+
+    @cached_property
+    def segments(self) -> list[str]:
+        """Empty where there is none, or where a program has put something else in these columns."""
+        fields = [record[66:76] for record in self.records]
+        names = {text: match[1] if (match := _SEGMENT.fullmatch(text)) else "" for text in set(fields)}
+        return [names[text] for text in fields]
 
     @cached_property
     def lines(self) -> list[Location]:
@@ -99,39 +120,48 @@ class Model:
             pass
         return np.array([_real(line, name, start, end) for line in self.lines])
 
-    def _counted(self, fields: list[str], limit: int, name: str, start: int, end: int) -> IntArray:
-        """Numbers that may outgrow their columns at `limit`, in the ways that programs go on from there."""
+    def _counted(self, fields: list[str], name: str, start: int, end: int) -> IntArray:
+        """Numbers that may outgrow their columns."""
+        with suppress(ValueError):
+            numbers = np.array([int(text) for text in fields], np.int64)
+            # VMD's first residue numbers in hexadecimal, from 2710, look like decimals.
+            if not ((numbers[:-1] == 9999) & (numbers[1:] == 2710)).any():
+                return numbers
+        fields = [text.strip() for text in fields]
+        dialect = pdb_numbers.dialect_of(fields, end - start, self.from_openmm)
+        if dialect == "unclear" and name not in self.warned:
+            self.warned.add(name)
+            _log.warning(
+                "%s: %s is read as hybrid-36 where it starts with a letter, as in PLUMED, but could be OpenMM's "
+                "hexadecimal. If it is, add the line 'REMARK CREATED WITH OPENMM'.",
+                self.path,
+                name,
+            )
         try:
-            numbers = [int(text) for text in fields]
-        except ValueError:
-            numbers, hexadecimal = [], False
-            for row, text in enumerate(map(str.strip, fields)):
-                last = numbers[-1] if numbers else 0
-                # VMD goes on in hexadecimal, and CHARMM with stars.
-                hexadecimal |= last == limit - 1 and text == f"{limit:x}"
-                try:
-                    if set(text) == {"*"} and last >= limit - 1:
-                        numbers.append(last + 1)
-                    else:
-                        numbers.append(int(text, 16) if hexadecimal else _hybrid36(text, end - start))
-                except ValueError:
-                    raise _expected(name, self.line(row), start, end) from None
-        return np.array(numbers, np.int64)
+            return np.array(pdb_numbers.decode(fields, end - start, dialect), np.int64)
+        except pdb_numbers.BadNumber as bad:
+            raise _expected(name, self.line(bad.row), start, end) from None
 
 
 def read_models(path: str) -> list[Model]:
     """At least one model, with lengths in nm."""
-    models = [model := Model(path)]
-    for number, text in enumerate(read_text(path).split("\n"), 1):
-        if text.startswith(("ATOM ", "HETATM")):
+    return parse_models(path, read_text(path))
+
+
+def parse_models(path: str, contents: str) -> list[Model]:
+    new_model = partial(Model, path, from_openmm=bool(_OPENMM.search(contents)), warned=set())
+    models = [model := new_model()]
+    for number, text in enumerate(contents.split("\n"), 1):
+        # A seventh digit of the serial number touches the name of the record.
+        if text.startswith(("ATOM ", "HETATM")) or (text.startswith("ATOM") and text[4:11].isdigit()):
             model.records.append(text)
             model.line_numbers.append(number)
             continue
         kind, line = text[:6].strip(), Location(path, number, text)
         if kind == "TER":
             model.block_ends.append(len(model.records))
-        elif kind in ("END", "ENDMDL") or (kind == "MODEL" and model.records):
-            models.append(model := Model(path))
+        elif kind in ("END", "ENDMDL") or (text.startswith("MODEL") and model.records):
+            models.append(model := new_model())
         elif kind == "REMARK":
             for word in _REMARK.finditer(" " * 6 + text[6:]):
                 model.remarks.setdefault(word[1], word[2] or word[3] or "")
@@ -147,20 +177,14 @@ def read_models(path: str) -> list[Model]:
 
 
 def read_structure(path: str) -> Model:
-    """The first model that has atoms."""
-    for model in read_models(path):
+    return first_with_atoms(read_models(path))
+
+
+def first_with_atoms(models: list[Model]) -> Model:
+    for model in models:
         if model.records:
             return model
-    raise InputError(f"{path} holds no ATOM or HETATM record.")
-
-
-def _hybrid36(text: str, width: int) -> int:
-    """In five columns, A0000 follows 99999, and a0000 follows ZZZZZ."""
-    if len(text) != width or not text[0].isalpha():
-        return int(text)
-    per_letter: int = 36 ** (width - 1)
-    decimals: int = 10**width
-    return int(text, 36) - 10 * per_letter + decimals + (26 * per_letter if text[0].islower() else 0)
+    raise InputError(f"{models[0].path} holds no ATOM or HETATM record.")
 
 
 def _real(line: Location, name: str, start: int, end: int) -> float:

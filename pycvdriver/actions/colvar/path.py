@@ -24,6 +24,7 @@ from pycvdriver.tools.geometry.metrics import (
     remark_table,
 )
 from pycvdriver.tools.geometry.paths import LAMBDA_DOC, GeometricPath, SmoothPath, milestone_numbers
+from pycvdriver.tools.geometry.reference import weighted_atoms
 
 _DISTANCE_DOCS = {
     "zpath": "The distance from the milestones, in the units of D. Also `label_z` and `label_zpath`.",
@@ -72,7 +73,7 @@ class _GeneralPath(Colvar):
                 raise self.error(f"This is for a path through values, but {self.models[0].path} holds atoms.", name)
         self.request_atoms(common_atoms(self.models))
         if self.nopbc or self.kind not in PAIRINGS:
-            self.expect_whole(not self.nopbc, self.models[0].positions)
+            self.expect_whole(not self.nopbc, self.models[0].positions, weighted=weighted_atoms(self.models))
         if self.kind in PAIRINGS:
             return PairMetric(self.models, self.kind, self.nopbc)
         return FitMetric.with_weights_of(self.models[0], self.models, self.kind, self.nopbc)

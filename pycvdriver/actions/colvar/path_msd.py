@@ -14,6 +14,7 @@ from pycvdriver.core.numerics.cell import transform
 from pycvdriver.tools.geometry.alignment import Alignment, Deviations
 from pycvdriver.tools.geometry.metrics import FitMetric, Reference, common_atoms, remark_table
 from pycvdriver.tools.geometry.paths import LAMBDA_DOC, SmoothPath, milestone_numbers, nearest
+from pycvdriver.tools.geometry.reference import weighted_atoms
 
 
 class _CloseStructure:
@@ -67,7 +68,7 @@ class _Milestones(Colvar):
 
     def _set_up(self, names: list[str], properties: list[Array]) -> None:
         self.request_atoms(common_atoms(self.models))
-        self.expect_whole(not self.nopbc, self.models[0].positions)
+        self.expect_whole(not self.nopbc, self.models[0].positions, weighted=weighted_atoms(self.models))
         self._metric = FitMetric.with_own_weights(self.models, "OPTIMAL", self.nopbc)
         self._path = SmoothPath(self.sharpness, properties)
         for name in [*names, "zzz"]:

@@ -20,6 +20,7 @@ from pycvdriver.tools.geometry.metrics import (
     Reference,
     common_atoms,
 )
+from pycvdriver.tools.geometry.reference import weighted_atoms
 
 _FIT_DOC = "SIMPLE only moves the centre. OPTIMAL also rotates, and OPTIMAL-FAST is the same."
 
@@ -81,7 +82,8 @@ class Rmsd(_Deviation):
         first = self.models[0]
         self.request_atoms(common_atoms(self.models[: self.number or None]))
         self.models = [self.models[self.number - 1]] if self.number else self.models
-        self.expect_whole(not self.nopbc, self.models[0].positions)
+        weighted = None if self.displacement else weighted_atoms([first, *self.models])
+        self.expect_whole(not self.nopbc, self.models[0].positions, weighted=weighted)
         if self.models == [first] and not self.displacement:
             self._metric = FitMetric.with_own_weights(self.models, self.kind, self.nopbc)
         else:
@@ -186,7 +188,7 @@ class MultiRmsd(_Deviation):
             raise self.error(f"MULTI_RMSD needs several domains in {model.path}, with TER between them.", "REFERENCE")
         domains = list(itertools.starmap(slice, itertools.pairwise([0, *model.block_ends])))
         for rows in domains:
-            self.expect_whole(not self.nopbc, model.positions, rows)
+            self.expect_whole(not self.nopbc, model.positions, rows, weighted_atoms([model], rows))
         self._metric = _SumOverDomains(
             [(rows, FitMetric.with_weights_of(model, [model], kind, self.nopbc, rows)) for rows in domains]
         )

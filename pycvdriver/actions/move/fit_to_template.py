@@ -50,7 +50,7 @@ class FitToTemplate(RigidMover):
             measure.unavailable = f"{self.label} has no RMSD: its weights, the beta column of {self.path}, sum to zero."
         self._deviations = Deviations([self._alignment], [displace])
         self.move_everything(model.atoms)
-        self.expect_whole(not self.nopbc, model.positions)
+        self.expect_whole(not self.nopbc, model.positions, weighted=(weights != 0) | (displace != 0))
 
     def _whole(self, inputs: Inputs, guides: Array) -> Array:
         return dense(guides) if self.nopbc else inputs.cell.make_whole(guides)

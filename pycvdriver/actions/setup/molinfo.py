@@ -10,6 +10,7 @@ from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, 
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.errors import located
 from pycvdriver.formats.pdb import Model, read_structure
+from pycvdriver.tools.geometry.reference import check_names
 
 
 @action("MOLINFO")
@@ -22,6 +23,7 @@ class MolInfo(Action):
     | Selection | Atoms |
     |---|---|
     | `@CA-5`, `@CA-B5`, `@CA-B_5` | The atom of that name in residue 5: of the first chain that has it, or of B |
+    | `@CA-PROB_5`, `@CA-52A` | A segment's name stands for a chain, and an insertion code follows the number |
     | `@phi-5`, `@psi-5`, `@omega-5`, `@chi1-5` to `@chi5-5` | A torsion of an amino acid |
     | `@back-5`, `@sidechain-5` | A residue's backbone, or the rest of an amino acid |
     | `@alpha-5`, `@beta-5`, `@gamma-5`, `@delta-5`, `@epsilon-5`, `@zeta-5` | A backbone torsion of a nucleotide |
@@ -56,9 +58,10 @@ class MolInfo(Action):
     def setup(self) -> None:
         if self.path is not None:
             with located(self.where("STRUCTURE")):
-                structure = Structure.from_pdb(read_structure(self.path))
+                structure = Structure.from_pdb(model := read_structure(self.path))
             self.builder.files_read.append(self.path)
-            self._check_serials(structure)
+            if not self._warn_of_serials(structure):
+                check_names(model, self.builder)
         elif self.builder.top is not None:
             structure = self.builder.top
         elif self.chains:
@@ -68,18 +71,19 @@ class MolInfo(Action):
         backbones = [self.chains[number] for number in sorted(self.chains)]
         self.builder.use_structure(dataclasses.replace(structure, whole=self.whole, listed_backbones=backbones))
 
-    def _check_serials(self, structure: Structure) -> None:
+    def _warn_of_serials(self, structure: Structure) -> bool:
         """TER records and chains that restart shift the serial numbers, which would select the wrong atoms."""
         ids = structure.atoms
         strays = np.flatnonzero(ids != np.arange(len(ids)))
         if not len(strays):
-            return
+            return False
         if len(set(ids.tolist())) < len(ids):
             problem = "gives several atoms the same serial number"
         elif len(ids) == self.builder.atoms.real <= ids.max():
             row = strays[0]
             problem = f"has as many atoms as the trajectory, but its atom {row + 1} has the number {ids[row] + 1}"
         else:
-            return
+            return False
         cure = "renumber the file, or give it as --top in place of STRUCTURE"
         self.warn(f"{structure.path} {problem}. Selections go by serial number: {cure}.")
+        return True

@@ -46,7 +46,8 @@ class ReadMassCharge(Action):
         with located(self.where("FILE" if self.table else "PDBFILE")):
             self._numbers = self._read_table(path) if self.table else self._read_pdb(path)
         masses, charges = self._numbers
-        atoms.system = atoms.system._replace(masses=masses * units.mass, charges=charges * units.charge)
+        atoms.system = atoms.system.overridden("mass", masses * units.mass, path)
+        atoms.system = atoms.system.overridden("charge", charges * units.charge, path)
         for component in ("mass", "charges"):
             self.values.append(Value(f"{self.label}_{component}", (atoms.real,)))
             self.builder.values.add(self.label, self.values[-1])

@@ -1,9 +1,10 @@
-import math
+from collections.abc import Mapping
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.vatom import VirtualAtom
 from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, SomeAtoms, flag, keyword
 from pycvdriver.tools.geometry.centres import WEIGHTS_DOC, Centring
 
@@ -41,8 +42,12 @@ class Center(VirtualAtom):
         self.add_atom(self.mass or self._total("mass"), self._total("charge") if self.charge is None else self.charge)
 
     def _total(self, quantity: str) -> float:
-        total = math.fsum(self.builder.atoms.lookup(quantity, self.atoms, required=False))
-        return total / float(getattr(self.units, quantity))
+        return self.builder.atoms.sum_for_virtual(quantity, self.atoms) / float(getattr(self.units, quantity))
+
+    def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        for quantity, value in zip(("mass", "charge"), self.values[-2:], strict=True):
+            if value in read:
+                self.builder.atoms.report_use(quantity, self.builder.atoms.named[self.label], self.location)
 
     def position(self, inputs: Inputs) -> Array:
         return self._centring.centre(inputs, self._centring.whole(inputs))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.action import finite_differences
 from pycvdriver.core.action.broken_molecules import Molecule, WholenessCheck
 from pycvdriver.core.action.schedule import Placement, Schedule
@@ -131,11 +131,17 @@ class Action:
         """The atoms, and the box with them, become inputs."""
         self.requested, self.box = self.builder.atoms.request(ids), self.builder.turned_box
 
-    def expect_whole(self, makes_whole: bool, reference: Array | None = None, rows: slice = slice(None)) -> None:
+    def expect_whole(
+        self,
+        makes_whole: bool,
+        reference: Array | None = None,
+        rows: slice = slice(None),
+        weighted: BoolArray | None = None,
+    ) -> None:
         """Warn if the box cuts these of the requested atoms, even after `make_whole` if the action applies that."""
         start, stop, _ = rows.indices(len(self.requested.ids))
         if stop - start > 1:
-            molecule = Molecule(self.requested.ids, slice(start, stop), makes_whole, reference)
+            molecule = Molecule(self.requested.ids, slice(start, stop), makes_whole, reference, weighted)
             self.checks.append(WholenessCheck(molecule, self.name, self.location, self.builder))
 
     def add_value(self, component: str = "", shape: tuple[int, ...] = (), domain: Domain | None = None) -> Value:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.cell import Cell
@@ -19,22 +19,26 @@ _SAMPLE_EVERY = 32
 _MOST_LINES = 5
 
 _CURE = (
-    "Before this line, add WHOLEMOLECULES ENTITY0= with the atoms of the molecule; "
-    "WRAPAROUND brings separate chains together."
+    "Run with --whole and a --top that has bonds; or before this line, add WHOLEMOLECULES ENTITY0= with the atoms of "
+    "the molecule. WRAPAROUND brings separate chains together."
 )
-_CURE_FOR_A_CHAIN = (
-    "They are too far apart for it to join them. Add NOPBC, and mend the molecule before this line "
-    "with WHOLEMOLECULES (EMST helps) or WRAPAROUND."
+_CURE_AFTER_WHOLE = (
+    "--whole mends each molecule on its own. WRAPAROUND, before this line, brings separate ones together."
 )
+_TOO_FAR = "They are too far apart for it to join them, so add NOPBC. "
 
 
 class Molecule(NamedTuple):
-    """Some `rows` of the atoms `ids` that an action requests. `reference` has a position for each of `ids`."""
+    """Some `rows` of the atoms `ids` that an action requests. `reference` has a position for each of `ids`.
+
+    `weighted` says which of `ids` count in the result, if not all do.
+    """
 
     ids: IntArray
     rows: slice
     made_whole: bool
     reference: Array | None
+    weighted: BoolArray | None = None
 
 
 class WholenessCheck:
@@ -44,25 +48,34 @@ class WholenessCheck:
         self._molecule, self._name, self._location, self._log = molecule, name, location, builder.log
         self._atoms = builder.atoms
         self._short = _SHORT_LINK / builder.units.length
-        reference = np.empty((1, 3)) if molecule.reference is None else molecule.reference[molecule.rows]
+        # An atom of no weight may lie in any image, though it is still a link of the chain that is made whole.
+        weighted = None if molecule.weighted is None else molecule.weighted[molecule.rows]
+        self._counting = slice(None) if weighted is None or weighted.all() else np.flatnonzero(weighted)
+        reference = np.empty((1, 3))
+        if molecule.reference is not None:
+            reference = molecule.reference[molecule.rows][self._counting]
         self._lengths = np.linalg.norm(np.diff(reference, axis=0), axis=1)
 
     def __call__(self, inputs: Inputs) -> None:
-        (ids, rows, made_whole, _), warned = self._molecule, self._log.broken_at
+        (ids, rows, made_whole, *_), warned = self._molecule, self._log.broken_at
         if self._location in warned or len(warned) >= _MOST_LINES:
             return
         sample = slice(None, None, _SAMPLE_EVERY if made_whole else 1)
         positions = dense(inputs.positions[sample, rows])
         cell = Cell(inputs.cell.box[sample]) if made_whole else inputs.cell
-        seen = cell.make_whole(positions) if made_whole else positions
+        seen = dense((cell.make_whole(positions) if made_whole else positions)[:, self._counting])
+        if seen.shape[1] < 2:
+            return
         frame, atom = kernels.geometry.broken_molecules.first_cut(cell.lattices, seen, self._short, self._lengths)
         if frame < 0:
             return
         labels = self._atoms.virtual_labels
-        first, second = (labels.get(number, number + 1) for number in ids[rows][atom - 1 : atom + 1].tolist())
+        pair = ids[rows][self._counting][atom - 1 : atom + 1]
+        first, second = (labels.get(number, number + 1) for number in pair.tolist())
+        cure = _TOO_FAR * made_whole + (_CURE_AFTER_WHOLE if self._atoms.made_whole else _CURE)
         message = (
             f"{self._name} needs a whole molecule, and is probably wrong: at step {inputs.steps[sample][frame]} "
-            f"the box cuts it between atoms {first} and {second}. {_CURE_FOR_A_CHAIN if made_whole else _CURE}"
+            f"the box cuts it between atoms {first} and {second}. {cure}"
         )
         # Of several threads that find it at once, only one gets its own message back.
         if warned.setdefault(self._location, message) is message:

@@ -9,9 +9,10 @@ from pycvdriver.core.input.run_log import RunLog
 from pycvdriver.core.input.user_code import UserModules
 from pycvdriver.core.input.value_table import ValueTable
 from pycvdriver.core.numerics.units import Units
-from pycvdriver.core.topology.atom_table import AtomTable, System
+from pycvdriver.core.topology.atom_table import AtomTable
 from pycvdriver.core.topology.selections import select
 from pycvdriver.core.topology.structure import Structure
+from pycvdriver.core.topology.system import System
 from pycvdriver.errors import Location
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 

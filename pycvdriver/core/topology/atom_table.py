@@ -1,5 +1,6 @@
 """Atoms, real and virtual: their names, masses and charges, and where their positions come from."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,20 +9,12 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.atom_requests import AtomRequest, Whereabouts
 from pycvdriver.core.data.value import Positions
-from pycvdriver.errors import InputError, did_you_mean
+from pycvdriver.core.topology.system import OriginLog, System
+from pycvdriver.errors import InputError, Location, did_you_mean
 from pycvdriver.formats.ndx import read_index
 from pycvdriver.language.atom_lists import parse_atom_list
 
 _LONGEST_LIST = 20_000_000
-
-
-class System(NamedTuple):
-    """The real atoms. Masses (amu) and charges (e) are NaN where they are unknown."""
-
-    masses: Array
-    charges: Array
-    # Where the number of atoms comes from, to finish the sentence "... has 22 atoms".
-    source: str = "the trajectory"
 
 
 class VirtualAtomEntry(NamedTuple):
@@ -33,14 +26,13 @@ class VirtualAtomEntry(NamedTuple):
 
 
 def missing_property(quantity: str, whose: str) -> str:
-    sources = "--top, --pdb or --mc" if quantity == "mass" else "--pdb or --mc (--top gives masses only)"
-    return f"The {quantity} of {whose} is unknown. Give it with {sources}."
+    return f"The {quantity} of {whose} is unknown. Give it with --top, --pdb or --mc. A TPR, PSF or prmtop file has it."
 
 
 class AtomTable:
     """Atoms are numbered from zero here. Virtual atoms follow the real ones."""
 
-    def __init__(self, system: System, warn: Callable[[str], None]) -> None:
+    def __init__(self, system: System, warn: Callable[..., None]) -> None:
         self.system = system
         self.real = len(system.masses)
         self.positions = Positions("positions")
@@ -53,6 +45,11 @@ class AtomTable:
         self._virtual: list[VirtualAtomEntry] = []
         self._whereabouts = Whereabouts(self.positions, self.real)
         self._warn = warn
+        self._origin_log = OriginLog(warn)
+        # By quantity and virtual atom: the atoms over which its mass or charge is the sum.
+        self._summed: dict[tuple[str, int], IntArray] = {}
+        # Set by --whole.
+        self.made_whole = False
 
     def add_virtual(self, entry: VirtualAtomEntry, count: int = 1) -> IntArray:
         ids = entry.position.hold(self.real + len(self._virtual) + np.arange(count)).ids
@@ -80,16 +77,35 @@ class AtomTable:
         return self._whereabouts.request(ids)
 
     def lookup(self, quantity: str, ids: IntArray, required: bool = True) -> Array:
-        """The "mass" in amu or the "charge" in e of each atom."""
-        known = self.system.masses if quantity == "mass" else self.system.charges
-        numbers, real = np.empty(len(ids)), ids < self.real
-        numbers[real] = known[ids[real]]
-        numbers[~real] = [getattr(self._virtual[atom - self.real], quantity) for atom in ids[~real]]
+        """The "mass" in amu or the "charge" in e of each atom. The log says where they come from."""
+        numbers = self._numbers(quantity, ids)
         if required and np.isnan(numbers).any():
-            atom = ids[np.isnan(numbers)][0]
-            whose = f"atom {atom + 1}" if atom < self.real else self._virtual[atom - self.real].position.name
-            raise InputError(missing_property(quantity, whose))
+            atom = int(ids[np.isnan(numbers)][0])
+            if atom >= self.real:
+                raise InputError(missing_property(quantity, self._virtual[atom - self.real].position.name))
+            name = self.system.describe_atom(atom)
+            raise InputError(missing_property(quantity, f"atom {atom + 1}{name and f' ({name})'}"))
+        self.report_use(quantity, ids)
         return numbers
+
+    def sum_for_virtual(self, quantity: str, ids: IntArray) -> float:
+        """The mass or charge of the virtual atom that is added next. The log waits until something uses it."""
+        self._summed[quantity, self.real + len(self._virtual)] = self._real_atoms(quantity, ids)
+        return math.fsum(self._numbers(quantity, ids))
+
+    def report_use(self, quantity: str, ids: IntArray, location: Location | None = None) -> None:
+        self._origin_log.used(self.system, quantity, self._real_atoms(quantity, ids), location)
+
+    def _numbers(self, quantity: str, ids: IntArray) -> Array:
+        numbers, real = np.empty(len(ids)), ids < self.real
+        numbers[real] = self.system.numbers(quantity)[ids[real]]
+        numbers[~real] = [getattr(self._virtual[atom - self.real], quantity) for atom in ids[~real]]
+        return numbers
+
+    def _real_atoms(self, quantity: str, ids: IntArray) -> IntArray:
+        """Those whose masses or charges make up these atoms'."""
+        sums = [self._summed.get((quantity, atom), ids[:0]) for atom in ids[ids >= self.real].tolist()]
+        return np.unique(np.concatenate([ids[ids < self.real], *sums])) if sums else ids
 
     def index_group(self, path: str, name: str | None) -> IntArray:
         if path not in self.index_files:

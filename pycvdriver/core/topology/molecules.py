@@ -5,6 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import IntArray
+from pycvdriver.core.topology import residues
+from pycvdriver.formats.topology import Topology
+
+# Only the last residue of a chain has one of these atoms.
+_TERMINAL_ATOMS = {"OXT", "OC2", "OT2", "H3T", "HO3'"}
 
 
 class SpanningTrees(NamedTuple):
@@ -15,6 +20,26 @@ class SpanningTrees(NamedTuple):
     links: IntArray
     # The bonds that close rings.
     closures: IntArray
+
+
+def chain_indices(topology: Topology, ends_at_termini: bool = True) -> IntArray:
+    """For each atom, a number that it shares with the rest of its chain. A segment is a chain too."""
+    blank = [""] * topology.n_atoms
+    known: dict[tuple[str, str], int] = {}
+    labels = zip(topology.chains or blank, topology.segments or blank, strict=True)
+    indices = np.array([known.setdefault(label, len(known)) for label in labels], np.int64)
+    if not ends_at_termini:
+        return indices
+    starts, owners = topology.residue_starts, topology.residue_indices
+    breaks = np.zeros(topology.n_atoms + 1, bool)
+    breaks[topology.chain_starts] = True
+    ends = np.array([row for row, name in enumerate(topology.names) if name in _TERMINAL_ATOMS], np.int64)
+    breaks[starts[owners[ends] + 1]] = True
+    for index, start in enumerate(starts[:-1].tolist()):
+        if (acid := residues.amino_acid(topology.residue_names[start])) in residues.CAPS:
+            breaks[start if acid == "ACE" else starts[index + 1]] = True
+    indices += len(known) * np.cumsum(breaks[:-1])
+    return indices
 
 
 def molecule_labels(count: int, bonds: IntArray) -> IntArray:

@@ -3,6 +3,8 @@
 In a list of atoms, a leading - or + means the residue before or after, and | parts other spellings.
 """
 
+import functools
+
 _STANDARD = "ALA ARG ASN ASP CYS GLN GLU GLY HIS ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL"
 CAPS = {"ACE": "C", "NME": "N", "NH2": "N"}
 _STATES = {"ASH": "ASP", "GLH": "GLU"} | dict.fromkeys(("HID", "HIE", "HIP", "HSD", "HSE", "HSP"), "HIS")
@@ -25,6 +27,16 @@ GROUPS: dict[str, tuple[set[str], set[str]]] = {
         {"IB+", "CA", "CL", "NA", "MG", "K", "RB", "CS", "LI", "ZN"},
         {"SOD", "CLA", "POT", "CAL", "CES", "LIT", "ZN2", "Na+", "Cl-", "NA+", "CL-", "K+"},
     ),
+}
+_WATERS = {*GROUPS["water"][0], *GROUPS["water"][1], "T5P", "TP4", "TP5", "T4E", "HO4", "HO5", "FB3", "FB4", "OP3"}
+# Names for one atom. "protein" holds for every amino acid.
+_SPELLINGS = {
+    "protein": ("H HN", "O OC1 OT1 O1", "OXT OC2 OT2 O2", "H1 HT1", "H2 HT2", "H3 HT3"),
+    "other": ("OP1 O1P", "OP2 O2P", "C7 C5M", "NA NA+ SOD", "CL CL- CLA", "K K+ POT"),
+    "water": ("O OW OH2", "H1 HW1", "H2 HW2"),
+    "ILE": ("CD1 CD",),
+    "ACE": ("CH3 CAY CA",),
+    "NME": ("C CH3 CAT CA",),
 }
 
 MAIN_CHAIN = {"N", "CA", "C", "O", "HA", "H", "HN", "H1", "H2", "H3", "OXT", "OT1", "OT2", "OC1", "OC2"}
@@ -64,6 +76,7 @@ _BASES = {
 _SUGAR = "C4' O4' C1' C2' C3'"
 
 
+@functools.cache
 def amino_acid(residue: str) -> str | None:
     """The standard name, whatever the protonation, and with or without the N or C of a terminus."""
     known = _AMINO_ACIDS | _OTHER_AMINO_ACIDS
@@ -72,6 +85,21 @@ def amino_acid(residue: str) -> str | None:
 
 def nucleobase(residue: str) -> str | None:
     return _NUCLEOTIDES.get(residue) or _OTHER_NUCLEOTIDES.get(residue)
+
+
+def is_polymer(residue: str) -> bool:
+    return bool(amino_acid(residue) or nucleobase(residue))
+
+
+def is_water(residue: str) -> bool:
+    return residue[:3] in _WATERS
+
+
+def other_spellings(residue: str, atom: str) -> list[str]:
+    """What other force fields call this atom."""
+    kind = "water" if is_water(residue) else amino_acid(residue)
+    groups = [*_SPELLINGS.get(kind or "", ()), *_SPELLINGS["protein" if amino_acid(residue) else "other"]]
+    return [name for group in map(str.split, groups) if atom in group for name in group if name != atom]
 
 
 def named_lists(residue: str) -> dict[str, str]:

@@ -1,68 +1,69 @@
 """The names of atoms, residues and chains, from MOLINFO or --top."""
 
+import logging
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.topology import residues
+from pycvdriver.core.topology.molecules import chain_indices
 from pycvdriver.errors import InputError, did_you_mean
-from pycvdriver.formats.pdb import Model, read_structure
-from pycvdriver.formats.topology import load_positions
+from pycvdriver.formats.pdb import Model
+from pycvdriver.formats.topology import Topology
+from pycvdriver.formats.topology.pdb import names_in
 from pycvdriver.language.atom_lists import parse_atom_list
 
-# A residue number, and its chain; None stands for any chain.
-Residue = tuple[int, str | None]
+_log = logging.getLogger(__name__)
 _LONGEST_RANGE = 10**7
+
+
+class Residue(NamedTuple):
+    """As a user names it. `chain` is a chain's letter or a segment's name, and None stands for any."""
+
+    number: int
+    chain: str | None = None
+    insertion_code: str = ""
 
 
 @dataclass(eq=False)
 class Structure:
-    """Each list has a row for each atom of the file. `atoms` says which atom of the trajectory that is."""
+    """A row is an atom of the file. `atoms` says which atom of the trajectory each is."""
 
-    path: str
+    topology: Topology
     atoms: IntArray
-    names: list[str]
-    residue_names: list[str]
-    # As GRO files show them.
-    residue_labels: list[str]
-    residues: IntArray
-    chains: list[str]
-    # In nm. They are read only if an action needs them.
-    read_positions: Callable[[], Array]
+    # MOLINFO's file is read as in PLUMED. That of --top also ends a chain at a terminus, and knows other spellings.
+    is_top: bool = False
     # The size in nm of the unit that `positions_of` gives.
     unit: Callable[[], float] = lambda: 1.0
     # Whether its molecules are unbroken, so that their shape may guide those of the trajectory.
     whole: bool = False
     # Backbones that the user has listed, in place of those that the names give.
     listed_backbones: list[IntArray] = field(default_factory=list)
-    # mdtraj's view of it, once there is one.
-    topology: Any = None
 
     @classmethod
     def from_pdb(cls, model: Model) -> "Structure":
-        labels = [record[17:20] for record in model.records]
-        columns = model.atoms, model.names, model.residue_names, labels, model.residues, model.chains
-        return cls(model.path, *columns, lambda: model.positions)
+        return cls(names_in(model), model.atoms)
 
     @classmethod
-    def from_topology(cls, path: str, topology: Any) -> "Structure":
+    def from_topology(cls, topology: Topology) -> "Structure":
         """Its atoms are those of the trajectory, in order, whatever their serial numbers."""
-        ids = np.arange(topology.n_atoms)
-        if path.lower().endswith((".pdb", ".pdb.gz")):
-            # mdtraj renames atoms and residues, so its names serve only if it alone can read the file.
-            with suppress(InputError):
-                model = read_structure(path)
-                if len(model.records) == len(ids):
-                    model.atoms = ids
-                    return replace(cls.from_pdb(model), topology=topology.mdtraj_topology)
-        columns = topology.names, topology.residue_names, topology.residue_names, topology.residue_numbers
-        chains = topology.chains or [""] * len(ids)
-        return cls(path, ids, *columns, chains, lambda: load_positions(path), topology=topology.mdtraj_topology)
+        return cls(topology, np.arange(topology.n_atoms), is_top=True)
+
+    def __post_init__(self) -> None:
+        topology = self.topology
+        self.path, self.names, self.residue_names = topology.path, topology.names, topology.residue_names
+        self.residues = topology.residue_numbers
+        # As GRO files show them.
+        self.residue_labels = topology.residue_labels or topology.residue_names
+
+    @cached_property
+    def chain_indices(self) -> IntArray:
+        """For each row, a number that it shares with the rest of its chain."""
+        return chain_indices(self.topology, self.is_top)
 
     def rows_of(self, ids: IntArray) -> IntArray:
         """-1 for an atom that the file lacks."""
@@ -75,28 +76,29 @@ class Structure:
             raise InputError(f"{self.path} has no atom {ids[rows < 0][0] + 1}.")
         return self._positions[rows] / self.unit()
 
-    def residue_rows(self, number: int, chain: str | None) -> list[int]:
-        rows = [row for row in np.flatnonzero(self.residues == number).tolist() if chain in (None, self.chains[row])]
-        if not rows:
-            raise InputError(f"{self.path} has no residue {number}{f' in chain {chain}' if chain else ''}.")
-        return rows
+    def residue_rows(self, residue: Residue) -> list[int]:
+        number, chain, code = residue
+        rows = [row for row in self._numbered(number) if chain is None or chain in self._chain_names(row)]
+        if exact := [row for row in rows if self._code(row) == code]:
+            return exact
+        others = ", ".join(dict.fromkeys(f"{number}{self._code(row)}" for row in rows))
+        place = f" in chain {chain}" if chain else ""
+        raise InputError(f"{self.path} has no residue {number}{code}{place}{others and f', only {others}'}.")
 
-    def named_rows(self, atoms: str, number: int, chain: str | None) -> list[int]:
+    def namesakes(self, row: int) -> list[int]:
+        """The rows that no selection can tell from this one, itself included."""
+        return [other for other in self._same_residue(row) if self.names[other] == self.names[row]]
+
+    def named_rows(self, atoms: str, residue: Residue) -> list[int]:
         """The rows of a list of atoms, written as in `residues`. The first atom that fits counts."""
-        found = []
-        for word in atoms.split():
-            owner = number + {"-": -1, "+": 1}.get(word[0], 0)
-            rows = self.residue_rows(owner, chain)
-            by_name = {self.names[row].replace("*", "'"): row for row in reversed(rows)}
-            spellings = word.lstrip("+-").replace("*", "'").split("|")
-            matches = [by_name[name] for name in spellings if name in by_name]
-            if not matches:
-                raise InputError(
-                    f"In {self.path}, residue {self.residue_names[rows[0]]} {owner} has no atom {spellings[0]}."
-                    + did_you_mean(spellings[0], by_name)
-                )
-            found.append(matches[0])
-        return found
+        own = self.residue_rows(residue)
+        steps = {"-": -1, "+": 1}
+        return [
+            self._named(
+                word.lstrip("+-"), self._neighbour(residue, own[0], steps[word[0]]) if word[0] in steps else own
+            )
+            for word in atoms.split()
+        ]
 
     def backbone(self, ranges: Sequence[str], moltype: str = "protein") -> list[IntArray]:
         """The backbone atoms of each run of consecutive residues of a chain, given the items of RESIDUES.
@@ -109,38 +111,106 @@ class Structure:
                 raise InputError("With MOLINFO's CHAIN, the residues can only be 'all'.")
             return self.listed_backbones
         segments: list[list[int]] = []
-        last: Residue | None = None
-        for number, chain in self._polymer(ranges[0]) if everything else _listed_residues(ranges):
-            first = self.residue_rows(number, chain)[0]
+        last: int | None = None
+        for first in self._polymer(ranges[0]) if everything else self._listed(ranges):
             name = self.residue_names[first]
-            acid = residues.amino_acid(name)
+            acid, called = residues.amino_acid(name), f"In {self.path}, residue {self._label(first)}"
             if not (acid if moltype.lower() == "protein" else residues.nucleobase(name)):
-                raise InputError(f"In {self.path}, residue {name} {number} is not a known {moltype} residue.")
+                raise InputError(f"{called} is not a known {moltype} residue.")
             if acid in residues.CAPS and not everything:
-                raise InputError(f"In {self.path}, residue {name} {number} is a cap, with no backbone of its own.")
-            if last != (number - 1, self.chains[first]):
+                raise InputError(f"{called} is a cap, with no backbone of its own.")
+            if last is None or not self._follows(last, first):
                 segments.append([])
-            last = number, self.chains[first]
-            segments[-1] += self.named_rows(
-                residues.protein_backbone(acid) if acid else residues.NUCLEIC_BACKBONE, *last
-            )
+            last, rows = first, self._run(first) + ([] if everything else self._same_residue(first))
+            atoms = residues.protein_backbone(acid) if acid else residues.NUCLEIC_BACKBONE
+            segments[-1] += [self._named(word, rows) for word in atoms.split()]
         if not segments:
             raise InputError(f"{self.path} holds no {moltype} residue.")
         return [self.atoms[rows] for rows in segments]
 
-    def _polymer(self, word: str) -> list[Residue]:
+    def _polymer(self, word: str) -> list[int]:
+        """The first row of each residue that is not solvent."""
         if word.lower() != "all" and "ter" not in word.lower():
             raise InputError(f"Expected all, all+ter, or residue numbers; got {word}.")
         solvent = set().union(*residues.GROUPS["water"], *residues.GROUPS["ions"])
         left_out = {name for name in set(self.residue_names) if name[:3] in solvent and not residues.amino_acid(name)}
         if word.lower() == "all":
             left_out |= {name for name in set(self.residue_names) if residues.amino_acid(name) in residues.CAPS}
-        rows = zip(self.residues.tolist(), self.chains, self.residue_names, strict=True)
-        kept = [(number, chain) for number, chain, name in rows if name not in left_out]
-        runs: list[Residue] = [residue for i, residue in enumerate(kept) if not i or residue != kept[i - 1]]
-        if len(set(runs)) < len(runs):
-            raise InputError(f"In {self.path}, residue numbers repeat within a chain. Give each chain its own letter.")
-        return runs
+        return [row for row in self.topology.residue_starts[:-1].tolist() if self.residue_names[row] not in left_out]
+
+    def _listed(self, ranges: Sequence[str]) -> list[int]:
+        """The first row of each residue. A number stands for the residues inserted at it too."""
+        found: list[int] = []
+        for number in _listed_numbers(ranges):
+            if not (rows := self._numbered(number)):
+                raise InputError(f"{self.path} has no residue {number}.")
+            in_chain = (row for row in rows if self.chain_indices[row] == self.chain_indices[rows[0]])
+            by_code: dict[str, int] = {}
+            for row in in_chain:
+                by_code.setdefault(self._code(row), row)
+            found += by_code.values()
+        return found
+
+    def _follows(self, before: int, after: int) -> bool:
+        """Whether the residues of these two rows are consecutive in a chain."""
+        if self.chain_indices[before] != self.chain_indices[after]:
+            return False
+        step, indices = self.residues[after] - self.residues[before], self.topology.residue_indices
+        if self._code(before) or self._code(after):
+            return bool(indices[after] == indices[before] + 1 and step in (0, 1))
+        return bool(step == 1)
+
+    def _neighbour(self, residue: Residue, row: int, step: int) -> list[int]:
+        """The rows of the residue before or after: the file's next if it follows on, or else by its number."""
+        run = self._run(row)
+        beside = run[0] - 1 if step < 0 else run[-1] + 1
+        if 0 <= beside < len(self.names) and self._follows(*sorted((row, beside))):
+            return self._run(beside) + self._same_residue(beside)
+        return self.residue_rows(Residue(residue.number + step, residue.chain))
+
+    def _named(self, word: str, rows: list[int]) -> int:
+        by_name = {self.names[row].replace("*", "'"): row for row in reversed(rows)}
+        spellings = word.replace("*", "'").split("|")
+        if self.is_top:
+            spellings += residues.other_spellings(self.residue_names[rows[0]], spellings[0])
+        for name in spellings:
+            if name in by_name:
+                return by_name[name]
+        raise InputError(
+            f"In {self.path}, residue {self._label(rows[0])} has no atom {spellings[0]}."
+            + did_you_mean(spellings[0], by_name)
+        )
+
+    def _run(self, row: int) -> list[int]:
+        """The rows of this one's residue that stand together in the file."""
+        index = self.topology.residue_indices[row]
+        return list(range(*self.topology.residue_starts[index : index + 2]))
+
+    def _same_residue(self, row: int) -> list[int]:
+        key = self._chain_names(row), self._code(row)
+        rows = self._numbered(int(self.residues[row]))
+        return [other for other in rows if (self._chain_names(other), self._code(other)) == key]
+
+    def _numbered(self, number: int) -> list[int]:
+        order, numbers = self._by_number
+        return order[np.searchsorted(numbers, number) : np.searchsorted(numbers, number, "right")].tolist()  # type: ignore[no-any-return]
+
+    def _chain_names(self, row: int) -> tuple[str, ...]:
+        return tuple(column[row] if column else "" for column in (self.topology.chains, self.topology.segments))
+
+    def _code(self, row: int) -> str:
+        return self.topology.insertion_codes[row] if self.topology.insertion_codes else ""
+
+    def _label(self, row: int) -> str:
+        return f"{self.residue_names[row]} {self.residues[row]}{self._code(row)}"
+
+    @cached_property
+    def _by_number(self) -> tuple[IntArray, IntArray]:
+        """The rows in the order of their residue numbers, and those numbers."""
+        if self.topology.renumbered:
+            _log.info("The residues of %s count from 1 in order, whatever they were numbered in a PDB file.", self.path)
+        order = np.argsort(self.residues, kind="stable")
+        return order, self.residues[order]
 
     @cached_property
     def _row_by_atom(self) -> dict[int, int]:
@@ -148,10 +218,12 @@ class Structure:
 
     @cached_property
     def _positions(self) -> Array:
-        return self.read_positions()
+        if self.topology.read_positions is None:
+            raise InputError(f"Cannot read positions from {self.path}. Give MOLINFO a PDB file as its STRUCTURE.")
+        return self.topology.read_positions()
 
 
-def _listed_residues(ranges: Sequence[str]) -> list[Residue]:
+def _listed_numbers(ranges: Sequence[str]) -> list[int]:
     def check(number: int) -> None:
         if number > _LONGEST_RANGE:
             raise InputError(f"There is no residue {number}.")
@@ -159,4 +231,4 @@ def _listed_residues(ranges: Sequence[str]) -> list[Residue]:
     def refuse(word: str) -> IntArray:
         raise InputError(f"Expected all, a residue number, or a range such as 2-9; got {word}.")
 
-    return [(index + 1, None) for index in parse_atom_list(",".join(ranges), check, refuse, _LONGEST_RANGE).tolist()]
+    return [index + 1 for index in parse_atom_list(",".join(ranges), check, refuse, _LONGEST_RANGE).tolist()]

@@ -1,7 +1,7 @@
 """What a topology states about the atoms. What must be inferred from their names is in `core.topology`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,12 @@ class Topology:
     insertion_codes: list[str] = field(default_factory=list)
     chains: list[str] = field(default_factory=list)
     segments: list[str] = field(default_factory=list)
+    # The residues' names as a GRO file is to show them, if that differs.
+    residue_labels: list[str] = field(default_factory=list)
+    # The residue numbers count from 1, though the simulation's may have been others.
+    renumbered: bool = False
+    # `names` are a model's types, such as 1 or A, which tell nothing of elements. Its units are unstated too.
+    has_only_types: bool = False
     # The atoms that follow a TER record, or whatever else ends a chain.
     chain_starts: list[int] = field(default_factory=list)
     # The letters that tell an atom's alternative locations apart.
@@ -39,9 +45,14 @@ class Topology:
     cell_angles: tuple[float, float, float] | None = None
     # (atoms, 3) in nm. They are read only if an action needs them.
     read_positions: Callable[[], Array] | None = None
-    # The library's own object, if the topology came as one.
+    # The libraries' own views of it, once there are any.
     mdtraj_topology: Any = None
     mdanalysis_atoms: Any = None
+    read_mdanalysis: Callable[[], Any] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the setup of actions uses these, so they need not go to a cluster's workers."""
+        return vars(self) | dict.fromkeys(("read_positions", "mdtraj_topology", "mdanalysis_atoms", "read_mdanalysis"))
 
     @property
     def n_atoms(self) -> int:
@@ -63,3 +74,24 @@ class Topology:
         """Each atom's residue, counted from zero."""
         sizes = np.diff(self.residue_starts)
         return np.repeat(np.arange(len(sizes)), sizes)
+
+    def with_first_locations(self) -> "Topology":
+        """Without the second and later alternative locations of each atom, as mdtraj and GROMACS read a PDB file."""
+        blank = [""] * self.n_atoms
+        places = zip(self.chains or blank, self.residue_numbers.tolist(), self.insertion_codes or blank, strict=True)
+        first: dict[tuple[str, int, str], str] = {}
+        letters = zip(places, self.alternative_locations or blank, strict=True)
+        kept = np.array([not letter or first.setdefault(place, letter) == letter for place, letter in letters])
+        rows, new_rows, read = np.flatnonzero(kept), np.cumsum(kept) - kept, self.read_positions
+        columns = "names residue_names residue_labels insertion_codes chains segments elements"
+        lists = {name: getattr(self, name) for name in columns.split()}
+        cut: dict[str, Any] = {name: column and [column[row] for row in rows] for name, column in lists.items()}
+        return replace(
+            self,
+            **cut,
+            residue_numbers=self.residue_numbers[rows],
+            alternative_locations=[],
+            chain_starts=new_rows[self.chain_starts].tolist(),
+            bonds=new_rows[self.bonds[kept[self.bonds].all(axis=1)]],
+            read_positions=read and (lambda: read()[rows]),
+        )

@@ -79,7 +79,7 @@ class _ModelReader(StreamReader):
 class PdbReader(_ModelReader):
     _ATOM = re.compile(rb"^[ \t]*(?:ATOM|HETATM)[^\r\n]*", re.MULTILINE)
     _EXPECTED = "numbers in fixed columns, without tabs or indentation"
-    _END = re.compile(rb"^END(?:MDL)?\b", re.MULTILINE)
+    _END = re.compile(rb"^(?:END(?:MDL)?\b|MODEL)", re.MULTILINE)
     _CELL = re.compile(rb"^CRYST1[^\r\n]*", re.MULTILINE)
     # If the first model has no CRYST1 before its end, each model's comes after it.
     _box_follows: bool | None = None
@@ -90,6 +90,10 @@ class PdbReader(_ModelReader):
         if not first or not (marker or self.stream.at_end):
             return None
         end = marker.end() if marker else len(text)
+        if marker and marker[0] == b"MODEL":
+            # There is no ENDMDL, so what follows the last atom is the next model's.
+            *_, last = self._ATOM.finditer(text, at, end)
+            end = last.end()
         if self._box_follows is None:
             self._box_follows = not self._CELL.search(text, at, end)
         if self._box_follows:

@@ -30,7 +30,7 @@ class Centring:
                 raise InputError(f"WEIGHTS needs one number for each atom: {len(atoms)}, not {count}.")
         action.request_atoms(atoms)
         if not phases:
-            action.expect_whole(not nopbc)
+            action.expect_whole(not nopbc, weighted=None if self._fixed is None else self._fixed[0] != 0)
 
     def _read_weights(self, action: Action, atoms: IntArray, words: list[str]) -> int:
         builder = action.builder

@@ -1,14 +1,19 @@
 """Reference structures: PDB files whose atoms are atoms of the trajectory."""
 
+import logging
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.input.builder import Builder
+from pycvdriver.core.topology.names import disagreement
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.pdb import Model, read_models, read_structure
+
+_log = logging.getLogger(__name__)
 
 
 def angstrom(builder: Builder) -> float:
@@ -26,7 +31,14 @@ def load_reference(path: str, builder: Builder) -> list[Model]:
             last = int(model.atoms.argmax())
             with located(model.line(last)._replace(column=6, width=5)):
                 builder.atoms.parse(str(model.atoms[last] + 1))
+    check_names(models[0] if models[0].records else models[-1], builder)
     return models
+
+
+def check_names(model: Model, builder: Builder) -> None:
+    """Warn if the serial numbers of a PDB file lead to atoms that have other names in --top."""
+    if builder.atoms.system.topology and (found := disagreement(model, builder.atoms.system.topology)):
+        builder.log.warn(found[1], model.line(found[0]))
 
 
 def load_structure(path: str, builder: Builder) -> Model:
@@ -40,15 +52,28 @@ def load_structure(path: str, builder: Builder) -> Model:
 def fit_weights(model: Model, rows: slice = slice(None)) -> tuple[Array, Array]:
     """The weights that align and that measure: occupancy and beta.
 
-    GROMACS and others leave one column at zero. As in PLUMED, that column then weighs all atoms equally.
+    GROMACS and others leave one column at zero, or both. As in PLUMED, such a column weighs all atoms equally.
     """
     occupancy, beta = model.occupancy[rows], model.beta[rows]
-    if occupancy.any() == beta.any():
-        return normalised_weights(model, "occupancy", rows), normalised_weights(model, "beta", rows)
+    if not len(beta):
+        raise InputError(f"{model.path} holds a model with no ATOM or HETATM record.")
+    if not occupancy.any() and not beta.any() and "weights" not in model.warned:
+        model.warned.add("weights")
+        _log.info("In %s, occupancy and beta are all zero, so the atoms have equal weights.", model.path)
     equal = np.full(len(beta), 1 / len(beta))
-    if beta.any():
-        return equal, normalised_weights(model, "beta", rows)
-    return normalised_weights(model, "occupancy", rows), equal
+    return (
+        normalised_weights(model, "occupancy", rows) if occupancy.any() else equal,
+        normalised_weights(model, "beta", rows) if beta.any() else equal,
+    )
+
+
+def weighted_atoms(models: Sequence[Model], rows: slice = slice(None)) -> BoolArray:
+    """Which atoms count in the fit or the distance to any of the models. Those outside `rows` do not."""
+    counts = np.zeros(len(models[0].records), bool)
+    for model in models:
+        for column in (model.occupancy[rows], model.beta[rows]):
+            counts[rows] |= (column != 0) | ~column.any()
+    return counts
 
 
 def normalised_weights(model: Model, column: Literal["occupancy", "beta"], rows: slice = slice(None)) -> Array:
