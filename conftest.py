@@ -15,8 +15,10 @@ def _kernels_are_called_as_listed(request):
     from helpers import loaded_kernels
     from pycvdriver.kernels.runtime import signatures
 
-    called = {entry for kernel in loaded_kernels(list(sys.modules)) for entry in signatures.entries_of(kernel)}
-    unlisted = sorted(called - set(signatures.listed()))
+    called = dict(item for kernel in loaded_kernels(list(sys.modules)) for item in kernel.machine_code.items())
+    left_to_numba = [signature for signature, code in called.items() if code is None]
+    assert not left_to_numba, "Each run with these would import Numba. The log at DEBUG level says why."
+    unlisted = sorted(map(signatures.table_line, set(called) - set(signatures.listed())))
     if request.config.getoption("--record-signatures"):
         with signatures.TABLE.open("a") as table:
             table.write("".join(f"{entry}\n" for entry in unlisted))

@@ -124,4 +124,4 @@ def nearest_images(vectors, box, reach=3):
 def loaded_kernels(module_names):
     modules = [importlib.import_module(name) for name in module_names if name.startswith("pycvdriver.kernels.")]
     members = (member for module in modules for member in vars(module).values())
-    return {member for member in members if type(getattr(member, "_cache", None)).__name__ == "KernelCache"}
+    return {member for member in members if type(member).__name__ == "Kernel"}

@@ -18,6 +18,6 @@ def warmup(threads: int | None) -> None:
     with reporting():
         entries, folder = listed(), writable_folder()
         with click.progressbar(length=len(entries), label="Compiling", file=sys.stderr) as bar:
-            for done in compile_all(entries, folder, threads or available_cpus()):
-                bar.update(done - bar.pos)
+            for _ in compile_all(entries, folder, threads or available_cpus()):
+                bar.update(1)
         click.echo(f"All {len(entries)} kernels for this kind of processor are in {folder}.")

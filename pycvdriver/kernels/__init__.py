@@ -1,7 +1,7 @@
 """Numba kernels: arrays in, arrays out.
 
-Reach a kernel as `kernels.package.module.name`. The module, and Numba with it, is then imported on first
-use, which keeps `--help` and input errors quick.
+Reach a kernel as `kernels.package.module.name`. The module is then imported on first use, which keeps
+start-up short.
 """
 
 import importlib

@@ -1,4 +1,4 @@
-"""What kernels and their callers must agree on. This module does not import Numba."""
+"""What kernels and their callers must agree on."""
 
 from enum import IntEnum, auto
 from typing import NamedTuple
@@ -98,6 +98,21 @@ class SwitchData(NamedTuple):
     stretch: float
     shift: float
     program: Program
+
+
+# A kernel that gets one of these compiles only that family of shapes. Numbers such as NN stay data.
+class RationalSwitch(SwitchData):
+    __slots__ = ()
+
+
+class ElementarySwitch(SwitchData):
+    """The shapes that are neither rational nor CUSTOM."""
+
+    __slots__ = ()
+
+
+class CustomSwitch(SwitchData):
+    __slots__ = ()
 
 
 class RowLayout(NamedTuple):

@@ -1,8 +1,6 @@
 from typing import ClassVar
 
-from pycvdriver import kernels
 from pycvdriver.actions.colvar.pair_sum import PairSum
-from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.kernels.layouts import SwitchData
 from pycvdriver.tools.functions.switching import TakesSwitch
@@ -29,15 +27,10 @@ class Coordination(TakesSwitch, PairSum):
     def setup(self) -> None:
         self._switch = self.chosen_switch()
         super().setup()
+        self.expect_term(self._switch.plain_data)
 
-    def _cut_off(self, cutoff2: float) -> SwitchData:
+    def term(self, cutoff2: float) -> SwitchData:
         return self._switch.data._replace(cutoff2=min(self._switch.data.cutoff2, cutoff2))
 
-    def sum_over_groups(self, lattices: Array, positions: Array, cutoff2: float, *results: Array) -> None:
-        groups = len(self.group_a), self.repeated_ids
-        kernels.pairs.coordination.sum_over_groups(lattices, positions, *groups, self._cut_off(cutoff2), *results)
-
-    def sum_over_pairs(
-        self, lattices: Array, positions: Array, pairs: IntArray, cutoff2: float, *results: Array
-    ) -> None:
-        kernels.pairs.coordination.sum_over_pairs(lattices, positions, pairs, self._cut_off(cutoff2), *results)
+    def registers(self) -> int:
+        return self._switch.data.program.registers

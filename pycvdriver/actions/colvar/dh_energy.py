@@ -1,11 +1,10 @@
 import math
 from typing import ClassVar
 
-from pycvdriver import kernels
 from pycvdriver.actions.colvar.pair_sum import PairSum
-from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.input.keywords import Positive, keyword
+from pycvdriver.kernels.pairs.screening import Screening
 
 # 1 / (4π ε0), in kJ/mol nm / e².
 _COULOMB = 138.935458111
@@ -43,16 +42,7 @@ class DebyeHueckelEnergy(PairSum):
         # Each charge of a pair carries the root of the prefactor.
         prefactor = _COULOMB / (units.energy * units.length * self.permittivity)
         self._charges = self.builder.atoms.lookup("charge", self.requested.ids) * math.sqrt(prefactor)
+        self.expect_term(self.term(0.0))
 
-    def sum_over_groups(self, lattices: Array, positions: Array, cutoff2: float, *results: Array) -> None:
-        groups = len(self.group_a), self.repeated_ids
-        kernels.pairs.screening.sum_over_groups(
-            lattices, positions, *groups, self._charges, self._kappa, cutoff2, *results
-        )
-
-    def sum_over_pairs(
-        self, lattices: Array, positions: Array, pairs: IntArray, cutoff2: float, *results: Array
-    ) -> None:
-        kernels.pairs.screening.sum_over_pairs(
-            lattices, positions, pairs, self._charges, self._kappa, cutoff2, *results
-        )
+    def term(self, cutoff2: float) -> Screening:
+        return Screening(self._charges, self._kappa, cutoff2)

@@ -4,6 +4,7 @@ import itertools
 import math
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,13 @@ from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import flag
 from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.kernels.pairs import pair_sums
+from pycvdriver.kernels.runtime.calling import expect
 from pycvdriver.tools.neighbours.neighbour_list import ChoosesPairs
 
 
 class PairSum(ChoosesPairs, Colvar):
-    """A sum over the pairs between two groups, within one, or in a neighbour list.
-
-    The two `sum_over` methods add to zeroed sums, gradients and virials, and skip pairs with r² > cutoff2.
-    """
+    """The sum of a term over the pairs between two groups, within one, or in a neighbour list."""
 
     serial: bool = flag("SERIAL", "Has no effect.")
 
@@ -38,13 +38,21 @@ class PairSum(ChoosesPairs, Colvar):
         self._list: IntArray | None = None
         self.add_value()
 
-    def sum_over_groups(self, lattices: Array, positions: Array, cutoff2: float, *results: Array) -> None:
+    def term(self, cutoff2: float) -> tuple[Any, ...]:
+        """What is summed: one of `kernels.pairs.terms`, which is zero where r² > cutoff2."""
         raise NotImplementedError
 
-    def sum_over_pairs(
-        self, lattices: Array, positions: Array, pairs: IntArray, cutoff2: float, *results: Array
-    ) -> None:
-        raise NotImplementedError
+    def registers(self) -> int:
+        """The rows of work space that the term needs."""
+        return 0
+
+    def expect_term(self, term: tuple[Any, ...]) -> None:
+        """Lets a first run start at once on the loop for this class of term, which is slow to compile."""
+        vector, matrix, stack = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
+        if self.schedule.is_ordered or self.paired:
+            expect(pair_sums.sum_over_pairs, matrix, stack, np.empty((0, 2), np.int64), term, 0, vector, stack, stack)
+        else:
+            expect(pair_sums.sum_over_groups, matrix, stack, 0, self.repeated_ids, term, 0, vector, stack, stack)
 
     def _cell(self, inputs: Inputs) -> Cell:
         return inputs.cell.without_boundaries() if self.nopbc else inputs.cell
@@ -61,19 +69,19 @@ class PairSum(ChoosesPairs, Colvar):
         positions, lattices = inputs.positions, self._cell(inputs).lattices
         kept = len(positions) if with_gradient else 0
         results = np.zeros(len(positions)), np.zeros((kept, *positions.shape[1:])), np.zeros((kept, 3, 3))
-        cutoff2 = min(
-            self.list_cutoff**2 if self.listed and not self.schedule.is_ordered else math.inf, sys.float_info.max
-        )
-        if self.schedule.is_ordered:
+        is_ordered = self.schedule.is_ordered
+        cutoff2 = min(self.list_cutoff**2 if self.listed and not is_ordered else math.inf, sys.float_info.max)
+        term = self.term(cutoff2), self.registers()
+        if is_ordered:
             for _, same_list in itertools.groupby(range(len(positions)), lambda frame: id(inputs.memory[frame])):
                 frames = list(same_list)
                 run = slice(frames[0], frames[-1] + 1)
                 shares = (result[run] for result in results)
-                self.sum_over_pairs(lattices[run], positions[run], inputs.memory[run.start], cutoff2, *shares)
+                pair_sums.sum_over_pairs(lattices[run], positions[run], inputs.memory[run.start], *term, *shares)
         elif self._pairs is not None:
-            self.sum_over_pairs(lattices, positions, self._pairs, cutoff2, *results)
+            pair_sums.sum_over_pairs(lattices, positions, self._pairs, *term, *results)
         else:
-            self.sum_over_groups(lattices, positions, cutoff2, *results)
+            pair_sums.sum_over_groups(lattices, positions, len(self.group_a), self.repeated_ids, *term, *results)
         return results
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:

@@ -8,12 +8,9 @@ Every size comes from the file, so each is checked before it is used.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from pycvdriver.arrays import Array, ByteArray, IntArray
-from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed
+from pycvdriver.kernels.runtime.jit import helper, inline, intrinsic, kernel, signed
 
 Triple = tuple[int, int, int]
 
@@ -35,6 +32,9 @@ _WINDOW = 56
 
 @intrinsic
 def _load_little_endian(_: Any, data: Any, at: Any) -> Any:
+    from llvmlite import ir
+    from numba import types
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(64).as_pointer())
@@ -45,6 +45,8 @@ def _load_little_endian(_: Any, data: Any, at: Any) -> Any:
 
 @intrinsic
 def _swap_bytes(_: Any, word: Any) -> Any:
+    from numba import types
+
     return types.uint64(types.uint64), lambda context, builder, signature, arguments: builder.bswap(arguments[0])
 
 

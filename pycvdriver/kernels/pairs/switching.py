@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.kernels.layouts import Shape, SwitchData
+from pycvdriver.kernels.layouts import CustomSwitch, ElementarySwitch, RationalSwitch, Shape, SwitchData
 from pycvdriver.kernels.numerics.exponentials import decay, logarithm, sine_of_acute
 from pycvdriver.kernels.numerics.expression import copy, run_batch
 from pycvdriver.kernels.pairs.batches import BATCH, Batch, new_batch
-from pycvdriver.kernels.runtime.jit import boolean, fused, helper, inline, kernel
+from pycvdriver.kernels.runtime.jit import boolean, by_type, fused, helper, inline, kernel, signed
 
 # This near to x = 1, the rational function is 0/0 to many digits, and its series is better.
 _SERIES_WINDOW = 1e-4
@@ -121,6 +121,46 @@ def _shape_without_parameters(shape: int, x: Array, value: Array, slope: Array, 
             slope[k] = -math.pi * cosine * sine_of_acute(angle)
 
 
+@by_type
+def _shape(switch: SwitchData, batch: Batch, count: int) -> None:
+    """Fill `batch.results` with the shape and its derivative, at the x in `batch.scratch[0]`."""
+
+
+@_shape.register(RationalSwitch)
+@inline
+def _rational_shape(switch: SwitchData, batch: Batch, count: int) -> None:
+    _rational(switch.p, switch.q, batch.scratch[0], batch.scratch[2], batch.results[0], batch.results[1], count)
+
+
+@_shape.register(CustomSwitch)
+@inline
+def _custom_shape(switch: SwitchData, batch: Batch, count: int) -> None:
+    run_batch(switch.program, batch.scratch, batch.results, signed(0), count, batch.registers)
+
+
+@_shape.register(ElementarySwitch)
+@inline
+def _elementary_shape(switch: SwitchData, batch: Batch, count: int) -> None:
+    x, value, slope = batch.scratch[0], batch.results[0], batch.results[1]
+    if switch.shape == Shape.SMAP:
+        _smap(switch.p, switch.q, x, value, slope, count)
+    elif switch.shape == Shape.Q:
+        _fermi(switch.p, switch.q, 1.0, x, value, slope, count)
+    else:
+        _shape_without_parameters(switch.shape, x, value, slope, count)
+
+
+@_shape.register(SwitchData)
+@inline
+def _shape_of_any_family(switch: SwitchData, batch: Batch, count: int) -> None:
+    if switch.shape == Shape.RATIONAL:
+        _rational_shape(switch, batch, count)
+    elif switch.shape == Shape.CUSTOM:
+        _custom_shape(switch, batch, count)
+    else:
+        _elementary_shape(switch, batch, count)
+
+
 @inline
 def apply_switch(switch: SwitchData, batch: Batch, count: int, with_slope: bool) -> None:
     """Fill `batch.results` from `batch.r2`. An infinite r2 marks a pair that does not count."""
@@ -143,16 +183,7 @@ def _any_shape(switch: SwitchData, batch: Batch, count: int, with_slope: bool) -
             r[k] = math.sqrt(r2[k])
             x[k] = (r[k] - d0) * scale
 
-    if switch.shape == Shape.RATIONAL:
-        _rational(switch.p, switch.q, x, batch.scratch[2], value, slope, count)
-    elif switch.shape == Shape.CUSTOM:
-        run_batch(switch.program, batch.scratch, batch.results, 0, count, batch.registers)
-    elif switch.shape == Shape.SMAP:
-        _smap(switch.p, switch.q, x, value, slope, count)
-    elif switch.shape == Shape.Q:
-        _fermi(switch.p, switch.q, 1.0, x, value, slope, count)
-    else:
-        _shape_without_parameters(switch.shape, x, value, slope, count)
+    _shape(switch, batch, count)
 
     stretch, shift, flat_inside = switch.stretch, switch.shift, not switch.squared
     for k in range(count):

@@ -1,1 +1,1 @@
-"""Compiles kernels, and keeps them on disk."""
+"""Compiles kernels, keeps them on disk, and loads them. docs/architecture.md says how the modules fit together."""

@@ -1,12 +1,12 @@
-"""The decorators that compile kernels."""
+"""The decorators that mark functions for Numba. Nothing here imports Numba, which a cached kernel does not need."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
-from pycvdriver.kernels.runtime import cache
+from pycvdriver.kernels.runtime.calling import Kernel
+from pycvdriver.kernels.runtime.definitions import ByType, Definition, Intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,35 +23,42 @@ _HELPER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """A cached function that Python calls. Its arithmetic is strict IEEE."""
-    dispatcher: Any = _compiled(function, fastmath=False, **_COMMON)
-    dispatcher._cache = cache.KernelCache(function)
-    return cast(Function, dispatcher)
+    return cast(Function, Kernel(function, fastmath=False, **_COMMON))
 
 
 def subroutine(function: Function) -> Function:
     """A function that only kernels call, and that may allocate arrays."""
-    return _compiled(function, fastmath=False, _nrt=True, no_cpython_wrapper=True, **_COMMON)
+    return cast(Function, Definition(function, fastmath=False, _nrt=True, no_cpython_wrapper=True, **_COMMON))
 
 
 def helper(function: Function) -> Function:
     """A function that only kernels call, and that allocates nothing."""
-    return _compiled(function, fastmath=False, forceinline=False, **_HELPER)
+    return cast(Function, Definition(function, fastmath=False, forceinline=False, **_HELPER))
 
 
 def inline(function: Function) -> Function:
     """A helper that is small enough to be copied into every caller."""
-    return _compiled(function, fastmath=False, forceinline=True, **_HELPER)
+    return cast(Function, Definition(function, fastmath=False, forceinline=True, **_HELPER))
 
 
 def fused(function: Function) -> Function:
     """An inline helper whose multiplications and additions may be fused."""
-    return _compiled(function, fastmath={"contract"}, forceinline=True, **_HELPER)
+    return cast(Function, Definition(function, fastmath={"contract"}, forceinline=True, **_HELPER))
 
 
 def reordered(function: Function) -> Function:
     """An inline helper whose sums may be reordered, so that they vectorise. Never sum over frames in one."""
-    return _compiled(function, fastmath={"contract", "reassoc", "nsz"}, forceinline=True, **_HELPER)
+    return cast(Function, Definition(function, fastmath={"contract", "reassoc", "nsz"}, forceinline=True, **_HELPER))
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(**options)(function))
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's `intrinsic`, for a helper written in LLVM's instructions. Import Numba inside the function."""
+    return Intrinsic(function, fastmath=False, forceinline=True, **_HELPER)
+
+
+def by_type(declaration: Callable[..., Any]) -> ByType:
+    """A helper with one body for each class of named tuple that is its first argument, as `singledispatch` has.
+
+    Add a body with `@name.register(Class)` above a helper. A kernel compiles only the body that it uses.
+    """
+    return ByType(declaration)

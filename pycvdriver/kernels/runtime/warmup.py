@@ -1,18 +1,14 @@
 """Compiles every kernel ahead of its first use."""
 
-import multiprocessing
 import os
-import signal
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
-from functools import partial
-from itertools import groupby
+from contextlib import closing, suppress
 from pathlib import Path
 
 from pycvdriver.errors import PycvdriverError
-from pycvdriver.kernels.runtime import cache, signatures
+from pycvdriver.kernels.runtime import cache, loading
+from pycvdriver.kernels.runtime.compiler_pool import CompilerPool
 
 
 def writable_folder() -> Path:
@@ -26,21 +22,20 @@ def writable_folder() -> Path:
     raise PycvdriverError(f"Cannot write the kernels into {folders[-1]}. Set NUMBA_CACHE_DIR to another folder.")
 
 
-def compile_all(entries: list[str], folder: Path, processes: int) -> Iterator[int]:
-    """Yields how many are done. A module's kernels share their helpers, so one process compiles them."""
-    modules = [list(group) for _, group in groupby(entries, lambda entry: entry.split('"')[1].rpartition(".")[0])]
-    context, done = multiprocessing.get_context("spawn"), 0
-    pool = ProcessPoolExecutor(min(processes, len(modules)), context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    try:
-        for count in pool.map(partial(_compile, folder), modules):
-            yield (done := done + count)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _compile(folder: Path, entries: list[str]) -> int:
-    cache.KernelCache.only_folder = folder
-    for entry in entries:
-        kernel, arguments = signatures.parsed(entry)
-        kernel.compile(arguments)
-    return len(entries)
+def compile_all(signatures: list[str], folder: Path, processes: int) -> Iterator[str]:
+    """Yields each signature once the folder holds it."""
+    for plain in (False, True) if loading.is_supported() else (True,):
+        left_to_numba = []
+        with closing(CompilerPool(processes, plain, folder)) as pool:
+            for signature, future in [(signature, pool.ask(signature)) for signature in signatures]:
+                answer = future.result()
+                if answer is None:
+                    raise PycvdriverError(f"The process that compiles {signature.split(',')[0][1:]} failed.")
+                code, is_stored = answer
+                if not is_stored:
+                    raise PycvdriverError(f"Cannot write the kernels into {folder}. Is its disk full?")
+                if not plain and loading.machine_code(code) is None:
+                    left_to_numba.append(signature)
+                else:
+                    yield signature
+        signatures = left_to_numba

@@ -15,7 +15,7 @@ from pycvdriver.core.input.keyword_parsing import bind_braces
 from pycvdriver.core.input.keywords import Positive, PositiveCount, flag, keyword
 from pycvdriver.core.numerics.per_frame import flat
 from pycvdriver.errors import InputError, did_you_mean
-from pycvdriver.kernels.layouts import Shape, SwitchData
+from pycvdriver.kernels.layouts import CustomSwitch, ElementarySwitch, RationalSwitch, Shape, SwitchData
 from pycvdriver.language.expressions import parse_expression, variable
 from pycvdriver.language.items import split_items
 from pycvdriver.language.programs import compile_terms
@@ -30,6 +30,7 @@ class Switch:
     """A function s(r) that falls from 1 to 0. It is 1 up to D_0, and beyond it depends on x = (r - D_0) / R_0."""
 
     shape: ClassVar[Shape]
+    family: ClassVar[type[SwitchData]] = ElementarySwitch
 
     r0: Positive = keyword("R_0", "The length scale.")
     d0: float = keyword("D_0", "Where the function starts to fall.", default=0.0)
@@ -59,14 +60,19 @@ class Switch:
     def customise(self, data: SwitchData) -> SwitchData:
         return data
 
+    @property
+    def plain_data(self) -> SwitchData:
+        """The function before it is customised and stretched. It has the types of `data`, and runs no kernel."""
+        cutoff2 = min(math.inf if self.d_max is None else self.d_max * self.d_max, sys.float_info.max)
+        return self.family(self.shape.value, False, self.d0, 1 / self.r0, 0.0, 0.0, cutoff2, 1.0, 0.0, _NO_PROGRAM)
+
     @cached_property
     def data(self) -> SwitchData:
-        cutoff2 = min(math.inf if self.d_max is None else self.d_max * self.d_max, sys.float_info.max)
-        plain = SwitchData(self.shape.value, False, self.d0, 1 / self.r0, 0.0, 0.0, cutoff2, 1.0, 0.0, _NO_PROGRAM)
+        plain = self.plain_data
         data = self.customise(plain)
         if self.d_max is None or self.unstretched:
             return data
-        start, end = kernels.pairs.switching.switch_values(data, np.array([0.0, cutoff2]))[0].tolist()
+        start, end = kernels.pairs.switching.switch_values(data, np.array([0.0, plain.cutoff2]))[0].tolist()
         if start == end or not math.isfinite(start - end):
             raise InputError(f"The switching function is {start:g} at 0 and {end:g} at D_MAX; it needs NOSTRETCH.")
         return data._replace(stretch=1 / (start - end), shift=-end * (1 / (start - end)))
@@ -93,7 +99,7 @@ class Switch:
 class Rational(Switch):
     """(1 - x^NN) / (1 - x^MM)"""
 
-    shape = Shape.RATIONAL
+    shape, family = Shape.RATIONAL, RationalSwitch
 
     nn: int = keyword("NN", "The power in the numerator.", default=6)
     mm: int = keyword("MM", "The power in the denominator; 0 means twice NN.", default=0)
@@ -203,7 +209,7 @@ def _checked_formula(text: str, _: Builder) -> str:
 class Custom(Switch):
     """FUNC, an expression in x, or in x2 = x², which saves a square root"""
 
-    shape = Shape.CUSTOM
+    shape, family = Shape.CUSTOM, CustomSwitch
 
     formula: Annotated[str, _checked_formula] = keyword("FUNC", "The expression.")
 
