@@ -258,6 +258,7 @@ def test_the_box_flag_replaces_the_box_of_any_format():
         ("t.pdb", "REMARK\n", "no atoms"),
         ("t.mol2", "@<TRIPOS>MOLECULE\n" * 2, "several molecules"),
         ("t.gro", "title\r1\r", "bare carriage return"),
+        ("HISTORY", "", "is empty"),
         ("t.xtx", "", "Did you mean xtc?"),
     ],
 )

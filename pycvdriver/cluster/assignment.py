@@ -52,7 +52,7 @@ class Assignment:
         self._work = StatelessWork(job.source.decoding, plan, job.builder.frame_values, keeps_values=True)
         self.returning = Returning(plan, job.builder.frame_values)
         self._log = job.builder.log
-        self._hints = job.source.hints._replace(topology=None)
+        self._hints = job.source.hints
         self._pacing = plan.bytes_per_frame, plan.size
         self._block_frames = 1 if plan.frame_by_frame else job.settings.block_frames
 

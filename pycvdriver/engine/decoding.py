@@ -15,7 +15,6 @@ from pycvdriver.core.input.builder import FrameValues
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
-from pycvdriver.formats.trajectory import format_of
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Reader
 from pycvdriver.formats.trajectory.boxes import box_from_numbers, is_cell
 from pycvdriver.formats.trajectory.molfile import round_like_molfile
@@ -122,7 +121,7 @@ class Decoding:
         if self.settings.box is None and not (valid := is_cell(boxes)).all():
             raise BadFrame("its box is not a valid cell", places[~valid][0])
         if file.molfile:
-            positions, boxes = round_like_molfile(file.kind or format_of(file.path), positions, boxes)
+            positions, boxes = round_like_molfile(file.kind or "", positions, boxes)
         if self.settings.box is not None:
             unit = NM_PER_ANGSTROM if file.kind == "dlp4" else 1.0
             boxes = np.repeat(box_from_numbers(np.array(self.settings.box) * unit), len(places), axis=0)

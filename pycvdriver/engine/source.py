@@ -24,11 +24,25 @@ _MOST_STEPS_WITHOUT_ATOMS = 1_000_000
 Taken = TypeVar("Taken", Chunk, Span)
 
 
+def _check_same_atoms(first: Reader, second: Reader) -> None:
+    if first.n_atoms != second.n_atoms:
+        raise TrajectoryError(f"{first.name} has {first.n_atoms} atoms, but {second.name} has {second.n_atoms}.")
+    if first.ids is not None and second.ids is not None and (missing := np.setdiff1d(first.ids, second.ids)).size:
+        raise TrajectoryError(f"{first.name} has an atom with the id {missing[0]:.0f}, but {second.name} has none.")
+
+
 class Source:
     def __init__(self, settings: Settings, topology: Any) -> None:
         self._settings = settings
-        n_atoms = settings.natoms or (topology.n_atoms if topology is not None else None)
-        self.hints = Hints(n_atoms, topology, settings.box is not None, settings.length_units is not None)
+        self._logged: set[str] = set()
+        self.hints = Hints(
+            n_atoms=settings.natoms or (topology.n_atoms if topology is not None else None),
+            cell_angles=topology.cell_angles if topology is not None else None,
+            box_is_given=settings.box is not None,
+            length_unit=settings.length_units,
+            times_are_used=settings.trajectory_time,
+            timestep=settings.timestep,
+        )
         for file in settings.trajectories:
             if file.frames is None:
                 check_readable(file.path, file.kind)
@@ -56,8 +70,24 @@ class Source:
             raise InputError(f"--trajectory-stride 0 takes the steps from the file, but {reader.name} stores none.")
         if self._settings.trajectory_time and not reader.has_times:
             reader.close()
-            raise InputError(f"--trajectory-time finds no times in {reader.name}. Give them with --timestep.")
+            sentences = f"--trajectory-time finds no times in {reader.name}.", reader.why_no_times
+            raise InputError(f"{' '.join(filter(None, sentences))} Give them with --timestep.")
+        self._log_remarks(reader)
         return reader
+
+    def _log_remarks(self, reader: Reader) -> None:
+        """Each is made once, however many files it holds for."""
+        if reader.open_axes and self._settings.box is None:
+            axes = " and ".join(reader.open_axes)
+            reader.warn(
+                f"is not periodic along every axis. Its box is made 1,000 nm or more along {axes}, "
+                "so that nothing wraps there; VOLUME, CELL, densities and scaled coordinates see that length."
+            )
+        for level, remarks in ((logging.INFO, reader.notes), (logging.WARNING, reader.warnings)):
+            for remark in remarks:
+                if remark not in self._logged:
+                    self._logged.add(remark)
+                    _log.log(level, "%s %s", reader.name, remark)
 
     def close(self) -> None:
         """For a run that will not start; `pieces` closes what it reads."""
@@ -89,14 +119,13 @@ class Source:
     def _stretches(self, take: Callable[[Reader, int], Taken | None]) -> Iterator[tuple[Stretch, Taken]]:
         files, chosen, done = self._settings.trajectories, self._settings.frames, 0
         assert self.first_reader is not None
+        previous = self.first_reader
         for number, file in enumerate(files):
             with closing(self.open(file) if number else self.first_reader) as reader:
-                if reader.n_atoms != self.first_reader.n_atoms:
-                    first = self.first_reader
-                    raise TrajectoryError(
-                        f"{first.name} has {first.n_atoms} atoms, but {reader.name} has {reader.n_atoms}."
-                    )
-                frame = 0
+                if number:
+                    _check_same_atoms(previous, reader)
+                    reader.follow(previous)
+                frame, previous = 0, reader
                 while True:
                     with naming_frame(reader.name, frame):
                         taken = take(reader, done)

@@ -1,9 +1,10 @@
-"""Bytes from a file or a pipe, with gzip and UTF-16 undone."""
+"""Bytes from a file or a pipe, with compression and UTF-16 undone."""
 
 import codecs
 import gzip
 import io
 import os
+import re
 import select
 import stat
 import time
@@ -18,6 +19,8 @@ from pycvdriver.kernels.layouts import PADDING
 STANDARD_INPUT = "-"
 # How long to wait for a pipe to fill a block before working on what has come.
 _PATIENCE = 0.05
+SHRUNK = "the file was cut short while it was being read"
+_BZIP2 = re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P)")
 
 
 class ByteStream:
@@ -36,17 +39,42 @@ class ByteStream:
         self.at_end = False
         self.fault = ""
         self._source: Any = self._file
-        if self._starts_with(b"\x1f\x8b"):
-            self._source = gzip.GzipFile(fileobj=self._source)
-        if self._starts_with(codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-            self._source = io.BufferedReader(_FromUtf16(self._source))
-        elif self._starts_with(codecs.BOM_UTF8):
-            self._source.read(len(codecs.BOM_UTF8))
+        self._damage: tuple[type[Exception], ...] = (OSError, EOFError, zlib.error, UnicodeError)
+        try:
+            self._decompress()
+            if self._starts_with(codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+                self._source = io.BufferedReader(_FromUtf16(self._source))
+            elif self._starts_with(codecs.BOM_UTF8):
+                self._source.read(len(codecs.BOM_UTF8))
+        except BaseException:
+            self._file.close()
+            raise
+        self.is_pipe = self._length is None or path == STANDARD_INPUT
+        self.is_converted = self._source is not self._file
+
+    def _decompress(self) -> None:
+        """Python may be built without bz2 and lzma, so they are imported only for their files."""
+        start = self._file.peek(10)
+        try:
+            if start.startswith(b"\x1f\x8b"):
+                self._source = gzip.GzipFile(fileobj=self._file)
+            elif _BZIP2.match(start):
+                import bz2
+
+                self._source = bz2.BZ2File(self._file)
+            elif start.startswith(b"\xfd7zXZ"):
+                import lzma
+
+                self._source, self._damage = lzma.LZMAFile(self._file), (*self._damage, lzma.LZMAError)  # noqa: SIM115
+            elif start.startswith(b"\x28\xb5\x2f\xfd"):
+                raise OSError(0, "it is compressed with zstd, which is not supported; unpack it with zstd -d")
+        except ImportError as error:
+            raise OSError(0, f"it is compressed, and this Python has no module {error.name}") from None
 
     def _starts_with(self, *marks: bytes) -> bool:
         try:
             return bool(self._source.peek(4).startswith(marks))
-        except (EOFError, zlib.error) as error:
+        except self._damage as error:
             raise OSError(0, f"its compression is damaged ({error})") from None
 
     def fill(self, size: int, wait: bool = True) -> None:
@@ -60,9 +88,11 @@ class ByteStream:
         while self.size < size and not self.at_end and (wait or self._ready(deadline)):
             try:
                 count = self._source.readinto1(data[self.size : size].data)
-            except (OSError, EOFError, zlib.error, UnicodeError) as error:
+            except self._damage as error:
                 count, self.fault = 0, str(error)
             self.size, self.at_end, wait = self.size + count, count == 0, False
+        if self.at_end and self._length and self.length() < self._length:
+            self.fault = SHRUNK
 
     def _ready(self, deadline: float) -> bool:
         if self._length is not None or os.name == "nt":
@@ -103,9 +133,12 @@ class ByteStream:
 
     def why_not_seekable(self) -> str:
         """Empty if `position`, `bytes_at` and `seek` can be used."""
-        if self._length is None or self._file.fileno() == 0:
+        if self.is_pipe:
             return "it is a pipe, or standard input"
-        return "" if self._source is self._file else "it is compressed, or in UTF-16"
+        return "it is compressed, or in UTF-16" if self.is_converted else ""
+
+    def fileno(self) -> int:
+        return self._file.fileno()
 
     @property
     def position(self) -> int:

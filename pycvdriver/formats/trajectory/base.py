@@ -9,6 +9,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import TrajectoryError
+from pycvdriver.formats.stream import ByteStream
 
 # Takes frames of a chunk and increasing atom indices; gives (frames, atoms, 3) and (frames, 3, 3).
 Decoder = Callable[[IntArray, IntArray], tuple[Array, Array]]
@@ -24,9 +25,17 @@ class Hints(NamedTuple):
     """What some formats must be told."""
 
     n_atoms: int | None = None
-    topology: Any = None
+    # Those of the topology's cell, in degrees.
+    cell_angles: tuple[float, ...] | None = None
     box_is_given: bool = False
-    unit_is_given: bool = False
+    # In nm, from --length-units.
+    length_unit: float | None = None
+    times_are_used: bool = False
+    timestep: float | None = None
+
+    @property
+    def unit_is_given(self) -> bool:
+        return self.length_unit is not None
 
 
 class Chunk(NamedTuple):
@@ -70,6 +79,14 @@ def naming_frame(name: str, first_frame: int) -> Iterator[None]:
         raise BadFrame(error.strerror or str(error)).error(name, first_frame) from None
 
 
+def plain_path(stream: ByteStream, format_name: str) -> str:
+    """For a format that is not read from start to end: closes the stream, and gives its file."""
+    stream.close()
+    if stream.is_pipe or stream.is_converted:
+        raise TrajectoryError(f"Cannot read {stream.name}: {format_name} cannot come from a pipe or be compressed.")
+    return stream.name
+
+
 class Reader(ABC):
     name: str
     n_atoms: int
@@ -77,12 +94,30 @@ class Reader(ABC):
     frame_bytes: int
     has_steps: ClassVar[bool] = False
     has_times = False
+    # A sentence for the error of --trajectory-time.
+    why_no_times = ""
     # For the log, if the format does not fix its unit.
     assumed_unit = ""
     # Set by formats that store them.
     timestep: float | None = None
     masses: Array | None = None
     charges: Array | None = None
+    # In increasing order, if the format lists atoms by id.
+    ids: Array | None = None
+    # Such as "z", if the first frame is periodic only along the others.
+    open_axes = ""
+    # For the log, each after the file's name: what was assumed, and what is doubtful.
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def note(self, text: str) -> None:
+        self.notes += (text,)
+
+    def warn(self, text: str) -> None:
+        self.warnings += (text,)
+
+    def follow(self, previous: "Reader") -> None:  # noqa: B027
+        """This file goes on from one that has been read to its end."""
 
     @abstractmethod
     def read(self, most_frames: int) -> Chunk | None:

@@ -1,59 +1,72 @@
-"""CHARMM and NAMD DCD. mdtraj misreads CHARMM's triclinic boxes, and drops a cut frame silently."""
+"""DCD, from CHARMM, NAMD, OpenMM and others. mdtraj misreads CHARMM's boxes, and drops a cut frame silently."""
 
 import struct
+from functools import partial
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk
-from pycvdriver.formats.trajectory.boxes import box_from_cell, box_from_cosines
+from pycvdriver.formats.trajectory.boxes import open_axes
+from pycvdriver.formats.trajectory.byte_ranges import ByteRanges, BytesInMemory
+from pycvdriver.formats.trajectory.dcd_cells import ANGLES, LENGTHS, Dialect, are_matrices, boxes_of, dialect_of
 from pycvdriver.formats.trajectory.streaming import StreamReader
 
-_FIRST_STEP, _STEPS_APART, _FIXED_ATOMS, _TIMESTEP, _HAS_CELL, _HAS_FOURTH_AXIS, _VERSION = 1, 2, 8, 9, 10, 11, 19
-_PS_PER_AKMA_UNIT = 0.04888821
-# Every program but CHARMM itself claims this version, and writes lengths and angles.
-_NAMD_VERSION = 24
+_FIRST_STEP, _STEPS_APART, _FIXED_ATOMS, _TIMESTEP, _VERSION = 1, 2, 8, 9, 19
+_HAS_CELL, _HAS_FOURTH_AXIS, _HAS_CHARGES = 10, 11, 12
+_PS_PER_AKMA_UNIT, _PS_PER_FS = 0.04888821, 0.001
+# cpptraj writes this first step, spacing and time step in every file.
+_CPPTRAJ_CLOCK = 1, 1, float(np.float32(0.001))
 _LONGEST_HEADER_RECORD = 2**28
 _TITLE_WIDTH = 80
+# Everything in a frame is a whole number of words of four bytes.
+_WORD, _CELL_WORDS = 4, 12
 
 
 class DcdReader(StreamReader):
     """The file is Fortran records: each has its length before and after it."""
 
-    carried = ("_next_step", "_first_frame")
+    carried = ("_next_step", "_is_at_start")
 
     def read_header(self) -> None:
         start = self.stream.peek(12)
         width = start.find(b"CORD")
         if width not in (4, 8):
-            raise BadFrame("this is not a DCD file")
+            other = any(mark in start for mark in (b"VEL", b"FRC", b"FORC"))
+            raise BadFrame("it holds velocities or forces, and no positions" if other else "this is not a DCD file")
         self._order = "<" if start[0] else ">"
         self._marker = np.dtype(f"{self._order}i{width}")
         try:
             controls = struct.unpack(f"{self._order}4x20i", self._header_record())
-            self._read_clock(controls, self._header_record(titles=True))
+            title = self._header_record(titles=True)[4:]
             (self.n_atoms,) = struct.unpack(f"{self._order}i", self._header_record())
-            fixed, self._version = controls[_FIXED_ATOMS], controls[_VERSION]
+            fixed, version = controls[_FIXED_ATOMS], controls[_VERSION]
             if not 0 <= fixed < self.n_atoms:
                 raise ValueError
-            self._has_cell = bool(self._version and controls[_HAS_CELL])
-            self._axes = 4 if self._version and controls[_HAS_FOURTH_AXIS] == 1 else 3
             # Only the first frame holds the fixed atoms.
-            self._free = np.frombuffer(self._header_record(), f"{self._order}i4") - 1 if fixed else None
-            if self._free is not None and not (0 <= self._free.min() <= self._free.max() < self.n_atoms):
-                raise ValueError
-            self.frame_bytes = self._layout(self.n_atoms).itemsize
+            self._free = self._free_atoms(self.n_atoms - fixed) if fixed else None
         except (struct.error, ValueError, IndexError):
             raise BadFrame("its header is damaged") from None
-        self._first_frame: Array | None = None
+        # X-PLOR, which gives no version, has none of these records.
+        self._has_cell = bool(version and controls[_HAS_CELL])
+        self._axes = 3 + sum(bool(version) and controls[flag] == 1 for flag in (_HAS_FOURTH_AXIS, _HAS_CHARGES))
+        self._dialect, self._is_at_start = dialect_of(version, title), True
+        self.frame_bytes = self._frame_length(self.n_atoms)
+        self._read_clock(controls, title)
+        self._look_at_first_frame(title)
 
     def _read_clock(self, controls: tuple[int, ...], title: bytes) -> None:
         stored = struct.pack(f"{self._order}2i", *controls[_TIMESTEP : _TIMESTEP + 2])
         (step,) = struct.unpack_from(self._order + ("f" if controls[_VERSION] else "d"), stored)
-        # Converters write a step of 1, whatever it was, and LAMMPS one in a unit that it does not name.
-        self.has_times = 0 < step < np.inf and step != 1 and controls[_STEPS_APART] > 0 and b"LAMMPS" not in title
-        self._step_length = float(f"{step * _PS_PER_AKMA_UNIT:.6g}")
-        self._next_step, self._steps_apart = controls[_FIRST_STEP], controls[_STEPS_APART]
+        self._next_step, self._steps_apart = controls[_FIRST_STEP] % 2**32, controls[_STEPS_APART]
+        is_cp2k = b"CP2K" in title and b"NAMD" not in title
+        if b"LAMMPS" in title:
+            self.why_no_times = "LAMMPS does not name the unit of its time step."
+        elif (step == 1 and not is_cp2k) or (self._next_step, self._steps_apart, step) == _CPPTRAJ_CLOCK:
+            self.why_no_times = "Its time step is one that converters write, whatever the true one was."
+        else:
+            self.has_times = 0 < step < np.inf and self._steps_apart > 0
+        self._step_length = float(f"{step * (_PS_PER_FS if is_cp2k else _PS_PER_AKMA_UNIT):.6g}")
 
     def _header_record(self, titles: bool = False) -> bytes:
         width = self._marker.itemsize
@@ -68,64 +81,100 @@ class DcdReader(StreamReader):
                 return record[width:-width]
         raise ValueError
 
-    def _layout(self, atoms: int) -> np.dtype[np.void]:
-        def record(kind: str, count: int) -> np.dtype[np.void]:
-            return np.dtype([("before", self._marker), ("data", self._order + kind, (count,)), ("after", self._marker)])
+    def _free_atoms(self, count: int) -> IntArray:
+        free = np.frombuffer(self._header_record(), f"{self._order}i4").astype(np.int64) - 1
+        if len(free) != count or not 0 <= free.min() <= free.max() < self.n_atoms:
+            raise ValueError
+        return free
 
-        return np.dtype(
-            [("cell", record("f8", 6), (int(self._has_cell),)), ("axes", record("f4", atoms), (self._axes,))]
-        )
+    def _look_at_first_frame(self, title: bytes) -> None:
+        width = self._marker.itemsize
+        if self._free is not None and len(data := self.stream.peek(self.frame_bytes)) == self.frame_bytes:
+            whole, first = BytesInMemory(np.frombuffer(data, np.uint8)), np.zeros(1, np.int64)
+            self._fixed_positions = self._pick(whole, 0, self.n_atoms, first, np.arange(self.n_atoms))[0][0]
+        data = self.stream.peek(width + _WORD * _CELL_WORDS)[width:]
+        if not self._has_cell or self.hints.box_is_given or len(data) < _WORD * _CELL_WORDS:
+            return
+        cell = np.frombuffer(data, f"{self._order}f8").astype(np.float64)[None]
+        self.open_axes = open_axes(cell[0, LENGTHS] != 0)
+        if self._dialect is not Dialect.EITHER or not cell[0, ANGLES].any():
+            return
+        if are_matrices(cell, self._dialect)[0]:
+            self.warn(
+                "has a tilted cell in CHARMM's symmetric form, but CHARMM did not write it. cpptraj may write that "
+                "form without turning the atoms to match; if so, write the file again with its ucell keyword."
+            )
+        elif are_matrices(cell, Dialect.MATRIX)[0] and b"cpptraj" not in title.lower():
+            self.warn("claims to be from CHARMM, but its cell is read as lengths and angles. Check the box below.")
 
-    def hop(self, most_frames: int) -> int:
-        if self._free is not None and self._first_frame is None:
-            return 0
-        length = self._layout(self.n_atoms if self._free is None else len(self._free)).itemsize
-        count = min(most_frames, (self.stream.length() - self.stream.position) // length)
-        self.stream.seek(self.stream.position + count * length)
-        self._next_step += count * self._steps_apart
-        return count
+    def _frame_length(self, stored: int) -> int:
+        markers = 2 * self._marker.itemsize
+        return self._has_cell * (_WORD * _CELL_WORDS + markers) + self._axes * (_WORD * stored + markers)
+
+    def _next_frames(self, most_frames: int, available: int) -> tuple[int, int]:
+        """How many whole frames of one length those bytes hold, and the atoms in each."""
+        if self._free is None or self._is_at_start:
+            most_frames, stored = most_frames if self._free is None else 1, self.n_atoms
+        else:
+            stored = len(self._free)
+        return min(most_frames, available // self._frame_length(stored)), stored
+
+    def cut_on_disk(self, most_frames: int) -> Chunk | None:
+        start = self.stream.position
+        count, stored = self._next_frames(most_frames, self.stream.length() - start)
+        if count <= 0:
+            return None
+        self.stream.seek(start + count * self._frame_length(stored))
+        return self._chunk(self.bytes_on_disk, start, count, stored)
 
     def cut(self, most_frames: int) -> Chunk | None:
-        free, first = (None, None) if self._first_frame is None else (self._free, self._first_frame)
-        stored = self.n_atoms if free is None else len(free)
-        layout = self._layout(stored)
-        count = min(self.stream.size // layout.itemsize, 1 if self._free is not None and free is None else most_frames)
+        count, stored = self._next_frames(most_frames, self.stream.size)
         if count == 0:
             return None
-        records = self.stream.data[: count * layout.itemsize].view(layout)
-        intact = ((records["axes"]["before"] == 4 * stored) & (records["axes"]["after"] == 4 * stored)).all(axis=1)
-        count = int(np.append(intact, False).argmin())
-        if count == 0:
-            raise BadFrame("its record markers are damaged")
-        self.stream.consume(count * layout.itemsize)
-        coordinates = records["axes"]["data"][:, :3].transpose(0, 2, 1)
-        if self._free is not None and first is None:
-            self._first_frame = coordinates[0].astype(np.float64)
+        data = BytesInMemory(self.stream.data)
+        self.stream.consume(count * self._frame_length(stored))
+        return self._chunk(data, 0, count, stored)
 
-        def decode(frames: IntArray, atoms: IntArray) -> tuple[Array, Array]:
-            if first is None:
-                positions = np.array(coordinates[np.ix_(frames, atoms)], np.float64, order="C")
-            else:
-                positions = np.tile(first, (len(frames), 1, 1))
-                positions[:, free] = coordinates[frames]
-                positions = positions.take(atoms, axis=1)
-            cells = records["cell"]["data"][frames, 0] if self._has_cell else np.zeros((len(frames), 6))
-            return positions / 10, self._boxes(cells.astype(np.float64)) / 10
-
+    def _chunk(self, data: ByteRanges, start: int, count: int, stored: int) -> Chunk:
         first_step, self._next_step = self._next_step, self._next_step + count * self._steps_apart
+        self._is_at_start = False
 
         def times(frames: IntArray) -> Array:
             return (first_step + self._steps_apart * frames).astype(np.float64) * self._step_length
 
-        return Chunk(count, decode, None, times)
+        return Chunk(count, partial(self._decode, data, start, stored), None, times)
 
-    def _boxes(self, cells: Array) -> Array:
-        """Six numbers are the lower triangle of a matrix: CHARMM's box itself, or lengths and angles."""
-        lengths, angles = cells[:, [0, 2, 5]], cells[:, [4, 3, 1]]
-        are_cosines = (np.abs(angles) <= 1).all(axis=1).reshape(-1, 1, 1)
-        boxes = np.where(are_cosines, box_from_cosines(lengths, angles), box_from_cell(lengths, angles))
-        if self._version > _NAMD_VERSION and np.isfinite(cells).all():
-            matrices = cells[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
-            is_box = np.linalg.eigvalsh(matrices)[:, 0] > 0
-            boxes[is_box] = matrices[is_box]
-        return boxes
+    def _decode(
+        self, data: ByteRanges, start: int, stored: int, frames: IntArray, atoms: IntArray
+    ) -> tuple[Array, Array]:
+        if self._free is None or stored == self.n_atoms:
+            positions, cells = self._pick(data, start, stored, frames, atoms)
+        else:
+            places = np.flatnonzero(np.isin(self._free, atoms))
+            moving, cells = self._pick(data, start, stored, frames, places)
+            positions = np.tile(self._fixed_positions[atoms], (len(frames), 1, 1))
+            positions[:, np.searchsorted(atoms, self._free[places])] = moving
+        positions /= 10
+        return positions, boxes_of(cells, self._dialect) / 10
+
+    def _pick(
+        self, data: ByteRanges, start: int, stored: int, frames: IntArray, places: IntArray
+    ) -> tuple[Array, Array]:
+        """The coordinates at these places of each record, and the cells. Only they and the markers are read."""
+        marker = self._marker.itemsize // _WORD
+        cell = marker + np.arange(_CELL_WORDS * self._has_cell)
+        record = np.concatenate([np.arange(marker), marker + places, marker + stored + np.arange(marker)])
+        records = self._has_cell * (_CELL_WORDS + 2 * marker) + (stored + 2 * marker) * np.arange(3)[:, None] + record
+        starts = start + frames * self._frame_length(stored)
+        words = data.pick(frames, starts, np.dtype(np.uint32), np.append(cell, records))
+        axes = words[:, len(cell) :].reshape(len(frames), 3, len(record))
+        length = np.array([_WORD * stored]).astype(self._marker).view(np.uint32)
+        intact = ((axes[..., :marker] == length) & (axes[..., -marker:] == length)).all(axis=(1, 2))
+        if not intact.all():
+            raise BadFrame("its record markers are damaged", frames[~intact][0])
+        positions, cells = np.empty((len(frames), len(places), 3)), np.zeros((len(frames), 6))
+        for axis in range(3):
+            positions[..., axis] = axes[:, axis, marker:-marker].view(f"{self._order}f4")
+        if self._has_cell:
+            cells[:] = np.ascontiguousarray(words[:, : len(cell)]).view(f"{self._order}f8")
+        return positions, cells

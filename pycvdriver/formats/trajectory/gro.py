@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.text import decoded
-from pycvdriver.formats.trajectory.boxes import box_from_gromacs
+from pycvdriver.formats.trajectory.boxes import box_from_gromacs, without_placeholder
 from pycvdriver.formats.trajectory.lines import LineReader, Lines, positive_count
 
 _FIRST_COORDINATE = 20
@@ -50,7 +51,7 @@ class GroReader(LineReader):
             boxes[row] = _touching_box(lines, where[row])
         for count in (3, 9):
             boxes[counts == count] = box_from_gromacs(lines.numbers(where[counts == count], 0, count, _BOX))
-        return positions, boxes
+        return positions, without_placeholder(boxes, NM_PER_ANGSTROM)
 
 
 def _touching_box(lines: Lines, line: int) -> Array:

@@ -66,6 +66,15 @@ class Lines:
         numbers, failed, _ = self._scan_words(lines, skip, count)
         return self._mend(lines, numbers, failed, expected, lambda _, text: text.split()[skip : skip + count])
 
+    def numbers_among_quotes(
+        self, lines: IntArray, skip: int, count: int, expected: str, split: Callable[[str], list[str]]
+    ) -> Array:
+        """As `numbers`, but `split` finds the words of a line that has a double quote."""
+        numbers, failed, _ = self._scan_words(lines, skip, count)
+        quotes, flat = np.flatnonzero(self._text[: self._ends[-1]] == ord('"')), lines.ravel()
+        failed |= np.searchsorted(quotes, self._starts[flat]) < np.searchsorted(quotes, self._ends[flat])
+        return self._mend(lines, numbers, failed, expected, lambda _, text: split(text)[skip : skip + count])
+
     def columns(self, lines: IntArray, first: int, widths: IntArray | int, count: int, expected: str) -> Array:
         """`count` adjacent numbers of a fixed width, from column `first` on."""
         flat, numbers = lines.ravel(), np.empty((lines.size, count))
@@ -121,6 +130,24 @@ class LineReader(StreamReader):
         self.stream.consume(sum(len(line) + 1 for line in self.stream.peek_lines(count)))
         self.lines_read += count
 
+    def peek_filled_lines(self, count: int) -> list[tuple[int, bytes]]:
+        """The next `count` lines that are not blank, or all that are left, each with its number in the file."""
+        wanted = count
+        while True:
+            lines = self.stream.peek_lines(wanted)
+            filled = [(n, line) for n, line in enumerate(lines, self.lines_read + 1) if decoded(line).strip()]
+            if len(filled) >= count or len(lines) < wanted:
+                return filled[:count]
+            wanted *= 2
+
+    def first_frame(self) -> Lines:
+        """For `read_header`, once the size of a frame is set. Consumes nothing."""
+        while not (whole := self._whole_frames(1)):
+            if self.stream.at_end:
+                raise BadFrame(self.stream.fault or "the file ends in the middle of it")
+            self.stream.grow()
+        return whole[0]
+
     @abstractmethod
     def check(self, lines: Lines, frames: IntArray) -> IntArray | None:
         """Make sure that these frames begin where they should, read or not. Returns their steps, if stored."""
@@ -135,10 +162,11 @@ class LineReader(StreamReader):
     def times(self, lines: Lines, frames: IntArray) -> Array:
         raise NotImplementedError
 
-    def cut(self, most_frames: int) -> Chunk | None:
+    def _whole_frames(self, most_frames: int) -> tuple[Lines, IntArray, IntArray] | None:
+        """Those that the stream holds, the ends of all its lines, and the last line of each frame."""
         stream, per_frame = self.stream, self.lines_per_frame
         ends = np.flatnonzero(stream.data[: stream.size] == ord("\n"))
-        kept = self._kept(ends)
+        kept = self.kept_lines(ends)
         if stream.at_end and not stream.fault and len(kept) == per_frame - 1 and self._unended_line(ends):
             _log.warning("%s has no line break at its end. If it was cut short, its last number is wrong.", self.name)
             kept, ends = np.append(kept, len(ends)), np.append(ends, stream.size)
@@ -146,7 +174,14 @@ class LineReader(StreamReader):
         count = min(most_frames, len(kept) // per_frame)
         if count == 0:
             return None
-        lines = Lines(stream.data, ends, kept[: count * per_frame], per_frame, self.lines_read)
+        kept = kept[: count * per_frame]
+        return Lines(stream.data, ends, kept, per_frame, self.lines_read), ends, kept[per_frame - 1 :: per_frame]
+
+    def cut(self, most_frames: int) -> Chunk | None:
+        if not (whole := self._whole_frames(most_frames)):
+            return None
+        lines, ends, last_lines = whole
+        count = len(last_lines)
         while True:
             try:
                 steps = self.check(lines, np.arange(count))
@@ -155,12 +190,13 @@ class LineReader(StreamReader):
                 if bad.index == 0:
                     raise
                 count = bad.index
-        last = int(kept[count * per_frame - 1])
-        stream.consume(int(ends[last]) + 1)
+        last = int(last_lines[count - 1])
+        self.stream.consume(int(ends[last]) + 1)
         self.lines_read += last + 1
         return Chunk(count, partial(self.decode, lines), steps, partial(self.times, lines))
 
-    def _kept(self, ends: IntArray) -> IntArray:
+    def kept_lines(self, ends: IntArray) -> IntArray:
+        """Of the stream's lines, which stop at `ends`, those that belong to frames."""
         kept = np.empty(len(ends), np.int64)
         count = kernels.io.parse_numbers.lines_that_count(
             self.stream.data, ends, self.lines_per_frame, self.title_line, kept

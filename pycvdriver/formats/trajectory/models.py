@@ -120,6 +120,8 @@ class G96Reader(_ModelReader):
     _ATOM = re.compile(rb"^POSITION(?:RED)?\s*$", re.MULTILINE)
     _END = re.compile(rb"^END\b", re.MULTILINE)
     _CELL = re.compile(rb"^BOX\s*\n(?:#.*\n)*(.*)\n(END)?", re.MULTILINE)
+    # Its first number is the kind of box, where 0 is none.
+    _GROMOS_CELL = re.compile(rb"^GENBOX\s*\n(?:#.*\n)*\s*-?[1-9]", re.MULTILINE)
 
     def _model_at(self, text: bytes, at: int) -> _Model | None:
         first = self._ATOM.search(text, at)
@@ -129,6 +131,8 @@ class G96Reader(_ModelReader):
         following = self._ATOM.search(text, marker.end())
         end = following.start() if following else len(text)
         cell = self._CELL.search(text, marker.end(), end)
+        if not self.hints.box_is_given and self._GROMOS_CELL.search(text, marker.end(), end):
+            raise BadFrame("its box is a GENBOX block of GROMOS, which is not supported; pass the box with --box")
         if not following and (not self.stream.at_end or (not cell[2] if cell else self._box)):
             return None
         lines = text[first.end() : marker.start()].splitlines()

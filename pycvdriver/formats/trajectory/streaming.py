@@ -1,17 +1,20 @@
 """The common part of the readers that we wrote."""
 
 from abc import abstractmethod
-from typing import ClassVar, Self
+from functools import cached_property
+from typing import ClassVar
 
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.stream import ByteStream
 from pycvdriver.formats.trajectory.base import BadFrame, Chunk, Hints, Reader, Span
+from pycvdriver.formats.trajectory.byte_ranges import BytesOnDisk
 
 _LONGEST_FIRST_LINE = 4096
 _MOST_BYTES_SCANNED = 16 * 2**20
 # Below this size, reading all of a frame is quicker than reading its header alone.
-_FRAME_WORTH_A_SEEK = 16 * 2**10
-_LONGEST_FRAME_HEADER = 128
+FRAME_WORTH_A_SEEK = 16 * 2**10
+# What a chunk holds of a frame that stays on disk.
+_BYTES_OF_A_PLACE = 256
 _OPENING_BYTES = 1024
 
 
@@ -25,6 +28,8 @@ class StreamReader(Reader):
         self.stream, self.name, self.hints = stream, stream.name, hints
         try:
             if not stream.peek(1):
+                if stream.fault:
+                    raise BadFrame(stream.fault)
                 raise TrajectoryError(f"{self.name} is empty.")
             start = stream.peek(min(stream.size, _LONGEST_FIRST_LINE))
             if start.count(b"\r") > 1 and b"\n" not in start and b"\0" not in start:
@@ -36,10 +41,6 @@ class StreamReader(Reader):
                 raise error.error(self.name, 0) from None
             raise
 
-    @classmethod
-    def open(cls, path: str, kind: str, hints: Hints) -> Self:
-        return cls(ByteStream(path), hints)
-
     @abstractmethod
     def read_header(self) -> None:
         """Set `n_atoms` and `frame_bytes`, consuming only what comes before the first frame."""
@@ -48,11 +49,22 @@ class StreamReader(Reader):
     def cut(self, most_frames: int) -> Chunk | None:
         """Consume whole frames from what the stream holds, if it holds any."""
 
+    def cut_on_disk(self, most_frames: int) -> Chunk | None:
+        """As `cut`, but seeks past the frames, and leaves them to be read from `bytes_on_disk` by whoever decodes."""
+        return None
+
+    @cached_property
+    def bytes_on_disk(self) -> BytesOnDisk:
+        return BytesOnDisk(self.stream)
+
     def check_remainder(self) -> None:
         if self.stream.size:
             raise BadFrame("the file ends in the middle of it")
 
     def read(self, most_frames: int) -> Chunk | None:
+        if not self.why_not_splittable() and (chunk := self.cut_on_disk(most_frames)):
+            self.frame_bytes = _BYTES_OF_A_PLACE
+            return chunk
         self.stream.fill(most_frames * self.frame_bytes, wait=False)
         while True:
             before = self.stream.size
@@ -85,20 +97,7 @@ class StreamReader(Reader):
 
     def hop(self, most_frames: int) -> int:
         """Pass over frames by their headers, and return how many. Anything amiss is left for `read` to name."""
-        at, end, frames = self.stream.position, self.stream.length(), 0
-        while frames < most_frames and self.frame_bytes >= _FRAME_WORTH_A_SEEK:
-            header = self.stream.bytes_at(at, _LONGEST_FRAME_HEADER).ljust(_LONGEST_FRAME_HEADER, b"\0")
-            length, has_positions = self.measure(header, end - at)
-            if not length:
-                break
-            at, frames = at + length, frames + has_positions
-        if frames:
-            self.stream.seek(at)
-        return frames
-
-    def measure(self, header: bytes, bytes_left: int) -> tuple[int, bool]:
-        """The length of a whole frame that begins so, or 0 if that cannot be told; and whether it counts."""
-        return 0, False
+        return 0
 
     def go_to(self, span: Span) -> bool:
         vars(self).update(span.carried)
