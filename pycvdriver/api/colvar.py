@@ -11,6 +11,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.file_domains import domain_in
 from pycvdriver.core.data.value import Value
+from pycvdriver.engine.collector import Collected
 from pycvdriver.errors import did_you_mean, missing_extra
 from pycvdriver.formats.colvar import VALUE_LABELLED_TIME, ColvarReader, read_columns
 
@@ -34,7 +35,10 @@ class ByName(dict[str, Array]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Array]):
-    """Arrays by name, each with one row a frame: `result["d"]`. The first is `"time"`."""
+    """Arrays by name, each with one row a frame: `result["d"]`. The first is `"time"`.
+
+    What follows from collected frames, such as a PCA, is given once, as it is when the run ends.
+    """
 
     _arrays: dict[str, Array]
     domains: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -45,6 +49,7 @@ class Result(Mapping[str, Array]):
     """For each of those, (frames, *shape, 3, 3): minus the derivative with respect to a strain."""
     atoms: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
     """The atoms that `gradients` refer to, from zero and in increasing order. All others have none."""
+    _of_the_run: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         for attribute in ("_arrays", "gradients", "box_gradients"):
@@ -66,21 +71,22 @@ class Result(Mapping[str, Array]):
         return f"Result({', '.join(f'{name}: {array.shape}' for name, array in self._arrays.items())})"
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """The columns that a COLVAR file would have. It needs the `pandas` extra."""
+        """The columns that a COLVAR file would have, so none of the whole run. It needs the `pandas` extra."""
         try:
             import pandas
         except ImportError:
             raise ImportError(missing_extra("to_dataframe()", "pandas")) from None
         columns: dict[str, Array] = {}
         for name, array in self._arrays.items():
+            if name in self._of_the_run:
+                continue
             value = Value(name, array.shape[1:])
             columns.update(zip(value.column_names(), array.reshape(len(array), value.size).T, strict=True))
         return pandas.DataFrame(columns)
 
 
-def result_of(
-    times: Array, arrays: dict[Value, Array], on_atoms: dict[Value, Array], on_box: dict[Value, Array], atoms: IntArray
-) -> Result:
+def result_of(collected: Collected) -> Result:
+    times, arrays, on_atoms, on_box, atoms, of_the_run = collected
     names = {value: value.name for value in arrays}
     for value, array in arrays.items():
         if value.name == "time" and not np.array_equal(array, times):
@@ -94,6 +100,7 @@ def result_of(
         {names[value]: array for value, array in on_atoms.items()},
         {names[value]: array for value, array in on_box.items()},
         atoms,
+        frozenset(names[value] for value in of_the_run),
     )
 
 

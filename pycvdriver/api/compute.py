@@ -147,8 +147,7 @@ def compute(
         driver.run(progress)
     if driver.job.collector is None:
         return Result({})
-    times, arrays, on_atoms, on_box, atoms = driver.job.collector.collected()
-    return result_of(times, arrays, on_atoms, on_box, atoms)
+    return result_of(driver.job.collector.collected())
 
 
 def _input(plumed: Path, replica: Replica) -> dict[str, Any]:

@@ -26,6 +26,8 @@ class Collected(NamedTuple):
     gradients: dict[Value, Array]
     box_gradients: dict[Value, Array]
     atoms: IntArray
+    # Those of `values` that have no axis of frames.
+    of_the_run: list[Value]
 
 
 class _AtEnd(Snapshot):
@@ -89,7 +91,9 @@ class Collector(Output):
         table = np.frombuffer(self.stream.getbuffer(), np.float64).reshape(-1, self.numbers_per_frame)
         frames, atoms = len(table), self._positions.ids
         times, *parts = np.split(table, np.cumsum(self._widths[:-1]), axis=1)
-        result = Collected(times[:, 0].copy(), {}, {}, {}, atoms if self._differentiated else atoms[:0])
+        result = Collected(
+            times[:, 0].copy(), {}, {}, {}, atoms if self._differentiated else atoms[:0], self.at_end.args
+        )
         for value, part in zip(self._values, parts, strict=False):
             result.values[value] = part.reshape(frames, *value.shape).copy()
         for value, part in zip(self._differentiated, parts[len(self._values) :], strict=True):

@@ -50,7 +50,7 @@ class Stats(TakesArguments):
         if not (self.parameters or self.constants):
             raise self.error("STATS needs PARAMETERS= or PARARG=.")
         self._y = np.array(self.parameters or [y for value in self.constants for y in self._numbers_of(value)])
-        count = sum(arg.size for arg in self.args)
+        count = sum(int(arg.size) for arg in self.args)
         if len(self._y) != count:
             name = "PARAMETERS" if self.parameters else "PARARG"
             raise self.error(f"{name} needs one number for each argument: {count}, not {len(self._y)}.", name)

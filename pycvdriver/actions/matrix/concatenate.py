@@ -3,7 +3,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.actions.matrix.reshaping import only_value, rearranged
+from pycvdriver.actions.matrix.reshaping import only_value
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
@@ -11,10 +11,11 @@ from pycvdriver.core.action.sparse import as_matrix, derive, stored
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.data.length import is_variable
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Entries, Pattern, Sparse, Value
 from pycvdriver.core.input.keywords import keyword, numbered
-from pycvdriver.tools.functions.concatenate import Joined, joined
+from pycvdriver.tools.functions.concatenate import Joined, block_matrix, joined
 
 
 @action("CONCATENATE")
@@ -57,24 +58,27 @@ class Concatenate(Action):
         ]
 
     def _matrix(self, grid: list[list[Value]]) -> Value:
-        blocks, corners, top, width = [block for row in grid for block in row], [], 0, 0
-        for row in grid:
-            heights, widths = zip(*(block.shape or (1, 1) for block in row), strict=True)
-            if len(set(heights)) > 1 or width not in (0, sum(widths)):
-                raise self.error("The blocks of a row need one height, and the rows need one width.", "MATRIX")
-            corners += [(top, sum(widths[:column])) for column in range(len(row))]
-            top, width = top + heights[0], sum(widths)
-        moves = [
-            functools.partial(_moved, corner, (b.shape or (1, 1))[1], width)
-            for corner, b in zip(corners, blocks, strict=True)
-        ]
+        blocks, shapes = [block for row in grid for block in row], [[b.shape or (1, 1) for b in row] for row in grid]
+        heights, width = [row[0][0] for row in shapes], sum(own[1] for own in shapes[0])
+        for height, row in zip(heights, shapes, strict=True):
+            self.require_equal(
+                (*(own[0] for own in row), sum(own[1] for own in row)),
+                (*[height] * len(row), width),
+                lambda: "The blocks of a row need one height, and the rows need one width.",
+                "MATRIX",
+            )
+        shape = sum(heights), width
         if all(block.sparse for block in blocks):
-            return self._sparse_matrix(blocks, moves, (top, width))
-        require_room(
-            top * width, f"A matrix of {top:,} × {width:,} elements", "Join only CONTACT_MATRIX blocks with a D_MAX."
-        )
-        targets = np.concatenate([move(np.arange(block.size)) for move, block in zip(moves, blocks, strict=True)])
-        return rearranged(self, joined(self, blocks), np.argsort(targets).reshape(top, width))
+            moves = [
+                functools.partial(_moved, (sum(heights[:i]), sum(left[1] for left in row[:j])), own[1], width)
+                for i, row in enumerate(shapes)
+                for j, own in enumerate(row)
+            ]
+            return self._sparse_matrix(blocks, moves, shape)
+        if not is_variable(*shape):
+            what = f"A matrix of {shape[0]:,} × {width:,} elements"
+            require_room(shape[0] * width, what, "Join only CONTACT_MATRIX blocks with a D_MAX.")
+        return block_matrix(self, grid, shape)
 
     def _sparse_matrix(
         self, blocks: list[Value], moves: list[functools.partial[IntArray]], shape: tuple[int, int]

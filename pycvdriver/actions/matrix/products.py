@@ -37,6 +37,9 @@ class Multiplied(Action):
         left, right = dense(inputs.args[0]), self._right(inputs)
         if len(self.args) == 3:
             product = kernels.numerics.sparse.multiply(indices(inputs.args[2]), left, *self.left_shape, False, right)
+        elif any(arg.is_variable for arg in self.args):
+            # These come one frame at a time, so the order of BLAS's sums cannot depend on the block.
+            product = left @ right
         else:
             product = kernels.numerics.sparse.multiply_dense(left, right)
         return [product.reshape(-1, *self.values[0].shape)]
@@ -56,12 +59,13 @@ class Multiplied(Action):
 
 
 def _product(owner: Action, left: Value, right: Value) -> Value:
-    if left.shape[1] != (right.shape or (1,))[0]:
-        message = f"{left.name} has {left.shape[1]} columns, but {right.name} has {(right.shape or (1,))[0]} rows."
-        raise owner.error(message, "ARG")
-    value = Value("", (left.shape[0], *right.shape[1:]))
+    value, rows = Value("", (left.shape[0], *right.shape[1:])), (right.shape or (1,))[0]
+    earlier = len(owner.checks)
+    owner.require_equal(
+        left.shape[1:], (rows,), lambda: f"{left.name} has {left.shape[1]} columns, but {right.name} has {rows} rows."
+    )
     args = [sparse.entries, right, sparse.pattern] if (sparse := stored(left)) else [left, right]
-    part(owner, Multiplied, *args, left_shape=left.shape, values=[value])
+    part(owner, Multiplied, *args, left_shape=left.shape, values=[value], checks=owner.checks[earlier:])
     return value
 
 

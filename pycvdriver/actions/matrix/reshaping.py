@@ -1,8 +1,10 @@
+import functools
 from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from pycvdriver.actions.grid.collect import Collect
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
@@ -12,7 +14,7 @@ from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.size_limits import require_room
-from pycvdriver.core.data.value import Lazy, Pattern, Value
+from pycvdriver.core.data.value import Lazy, Pattern, Titles, Value
 from pycvdriver.core.input.keywords import PositiveCount, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_integer
@@ -42,24 +44,18 @@ class Ones(Fixed):
         super().setup()
 
 
-class Rearranged(Action):
-    """Elements of its one argument. `places` has the result's shape, and holds no place twice."""
+class Elements(Action):
+    """Some elements of its one argument. `index` has an array of places for each axis."""
 
-    places: IntArray
+    index: tuple[IntArray, ...]
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [inputs.args[0].reshape(len(inputs.steps), -1)[:, self.places]]
+        return [inputs.args[0][:, *self.index]]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        on_elements = np.zeros((len(inputs.steps), self.args[0].size))
-        on_elements[:, self.places] = forces[0]
-        return Forces([on_elements.reshape(inputs.args[0].shape)])
-
-
-def rearranged(owner: Action, source: Value, places: IntArray) -> Value:
-    value = Value("", places.shape, source.domain)
-    part(owner, Rearranged, source, places=places, values=[value])
-    return value
+        on_elements = np.zeros(inputs.args[0].shape)
+        on_elements[:, *self.index] = forces[0]
+        return Forces([on_elements])
 
 
 @action("SELECT_COMPONENTS")
@@ -82,20 +78,27 @@ class SelectComponents(Action):
     def setup(self) -> None:
         source = only_value(self, self.operands, "a vector or a matrix", 1, 2)
         with located(self.where("COMPONENTS")):
-            places = [_place(text, source) for text in self.elements]
+            places = [_place(text, source.name, source.shape) for text in self.elements]
             if len(set(places)) < len(places):
                 raise InputError("An element is named twice.")
         if places != sorted(places):
             self.warn(f"As in PLUMED, the elements keep their order in {source.name}, not that of COMPONENTS.")
-        named(self, rearranged(self, source, np.sort(places)))
+        value = named(self, Value("", (len(places),), source.domain))
+        made = part(self, Elements, source, index=tuple(np.array(sorted(places)).T), values=[value])
+        if source.is_variable:
+            made.checks.append(lambda inputs: self._check_places(source, inputs.args[0].shape[1:]))
+
+    def _check_places(self, source: Value, shape: tuple[int, ...]) -> None:
+        with located(self.where("COMPONENTS")):
+            for text in self.elements:
+                _place(text, source.name, shape)
 
 
-def _place(text: str, source: Value) -> int:
-    index = [parse_integer(number) - 1 for number in text.split(".")]
-    if len(index) != len(source.shape) or not all(0 <= i < n for i, n in zip(index, source.shape, strict=True)):
-        last = ".".join(map(str, source.shape))
-        raise InputError(f"{source.name} has no element {text}; its last is {last}.")
-    return int(np.ravel_multi_index(index, source.shape))
+def _place(text: str, name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+    index = tuple(parse_integer(number) - 1 for number in text.split("."))
+    if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
+        raise InputError(f"{name} has no element {text}; its last is {'.'.join(map(str, shape))}.")
+    return index
 
 
 def only_value(owner: Action, values: list[Value], what: str, *ranks: int) -> Value:
@@ -119,10 +122,13 @@ class VStack(Action):
     args: Operands = numbered("ARG", "Vectors of one length.")
 
     def setup(self) -> None:
+        first = self.args[0]
         for arg in self.args:
-            if len(arg.shape) > 1 or arg.size != self.args[0].size:
-                raise self.error(f"{arg.name} is not a vector of {self.args[0].size} elements.", "ARG")
-        self.add_value("", (self.args[0].size, len(self.args)), common_domain(self, self.args))
+            self.require_equal(arg.shape or (1,), (first.size,), functools.partial(_not_a_column, arg, first))
+        makers = [self.builder.makers.get(arg) for arg in self.args]
+        # As in PLUMED, a collected series goes by the name of what was collected.
+        names = [m.args[0].name if isinstance(m, Collect) else a.name for a, m in zip(self.args, makers, strict=True)]
+        self.add_value("", (first.size, len(self.args)), common_domain(self, self.args)).titles = Titles(names)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [np.stack([x.reshape(len(x), -1) for x in inputs.args], axis=2)]
@@ -130,6 +136,10 @@ class VStack(Action):
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
         return Forces([forces[0][:, :, column].reshape(x.shape) for column, x in enumerate(inputs.args)])
+
+
+def _not_a_column(arg: Value, first: Value) -> str:
+    return f"{arg.name} is not a vector of {first.size} elements."
 
 
 class Transposed(Action):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycvdriver.actions.function.func_path_msd import FuncPathMsd
 from pycvdriver.actions.matrix.products import Multiplied, MultipliedOnPattern
-from pycvdriver.actions.matrix.reshaping import Ones, Rearranged, Transposed, VStack
+from pycvdriver.actions.matrix.reshaping import Elements, Ones, Transposed, VStack
 from pycvdriver.actions.python.py_interface import PyInterface
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
@@ -15,13 +15,13 @@ from pycvdriver.core.action.sparse import DenseMatrix, TakenElements
 from pycvdriver.core.bases.function import Function
 from pycvdriver.core.data.block import Frames
 from pycvdriver.core.data.value import Value
-from pycvdriver.tools.functions.concatenate import Joined
+from pycvdriver.tools.functions.concatenate import Blocks, Joined
 from pycvdriver.tools.functions.statistics import LogSumExp, Total
 from pycvdriver.tools.neighbours.shell_sums import ShellSums
 
 # PLUMED computes these in the same pass as their vector or matrix arguments, and lists the inputs of the whole pass.
 _IN_ONE_PASS = (
-    *(Function, Total, LogSumExp, Joined, VStack, Rearranged, Transposed),
+    *(Function, Total, LogSumExp, Joined, Blocks, VStack, Elements, Transposed),
     *(Multiplied, MultipliedOnPattern, TakenElements, DenseMatrix),
 )
 

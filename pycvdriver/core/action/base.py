@@ -103,15 +103,17 @@ class Action:
     def warn(self, message: str, keyword: str = "") -> None:
         self._log.warn(message, self.where(keyword))
 
-    def require_equal(self, first: tuple[int, ...], second: tuple[int, ...], message: Callable[[], str]) -> None:
+    def require_equal(
+        self, first: tuple[int, ...], second: tuple[int, ...], message: Callable[[], str], keyword: str = "ARG"
+    ) -> None:
         """Two shapes of arguments must be equal. If one holds a `Length`, that is checked as the run goes."""
 
         def check(_: object = None) -> None:
             if [*map(int, first)] != [*map(int, second)]:
-                raise self.error(message(), "ARG")
+                raise self.error(message(), keyword)
 
         if len(first) != len(second):
-            raise self.error(message(), "ARG")
+            raise self.error(message(), keyword)
         if not is_variable(*first, *second):
             check()
         elif first != second:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -61,6 +61,8 @@ class Value:
     before_update: Value | None = None
     # Some action reads only the stored or the needed elements of it, so forces do not all pass through it.
     bypassed: bool = False
+    # What files call the columns of a matrix, if not `name.1`, `name.2` and so on.
+    titles: Titles | None = None
 
     @property
     def size(self) -> int:
@@ -137,6 +139,15 @@ class Pattern(Value):
 
     def new_entries(self, domain: Domain | None = None) -> Entries:
         return Entries("", self.shape, domain)
+
+
+class Titles(NamedTuple):
+    """Names for the columns of a matrix: listed, or else those of a `numbered` matrix, `name.1` and so on."""
+
+    listed: Sequence[str] = ()
+    numbered: Value | None = None
+    # If columns were then selected: for each selection in turn, the vector of the places that it kept.
+    selections: tuple[Value, ...] = ()
 
 
 class Sparse(NamedTuple):
