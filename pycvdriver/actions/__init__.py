@@ -7,6 +7,7 @@ import re
 import sys
 from pathlib import Path
 
+from pycvdriver.actions.other_names import REPLACED, usual_name
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import BUILT_IN, PLUGINS, Registry
 from pycvdriver.core.input.user_code import user_code
@@ -36,7 +37,8 @@ def _installed(search_path: tuple[str, ...]) -> importlib.metadata.EntryPoints:
 
 
 def built_in_names() -> list[str]:
-    return sorted(_modules())
+    """Those that have a page in the manual."""
+    return sorted(name for name in _modules() if usual_name(name) == name)
 
 
 def plumed_names() -> list[str]:
@@ -44,7 +46,7 @@ def plumed_names() -> list[str]:
 
 
 def action_names(loaded: Registry | None = None) -> list[str]:
-    return sorted({*_modules(), *PLUGINS, *_entry_points(), *(loaded or ())})
+    return sorted({*built_in_names(), *PLUGINS, *_entry_points(), *(loaded or ())})
 
 
 def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
@@ -63,6 +65,11 @@ def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
         importlib.import_module(_modules()[name])
         return BUILT_IN[name]
     in_plumed = plumed_names()
+    if name in in_plumed and usual_name(name) in _modules():
+        importlib.import_module(_modules()[usual_name(name)])
+        return BUILT_IN[usual_name(name)]
+    if name in REPLACED:
+        raise InputError(f"{name} belongs to PLUMED 2.9. Since 2.10, write {REPLACED[name]}.")
     if name in in_plumed:
         raise InputError(
             f"{name} is a PLUMED action that pycvdriver does not support. `pycvdriver manual` lists those it does."

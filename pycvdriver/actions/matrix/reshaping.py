@@ -45,16 +45,16 @@ class Ones(Fixed):
 
 
 class Elements(Action):
-    """Some elements of its one argument. `index` has an array of places for each axis."""
+    """Some elements of its one argument. `index` takes all frames, and an array of places along each other axis."""
 
-    index: tuple[IntArray, ...]
+    index: tuple[slice | IntArray, ...]
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [inputs.args[0][:, *self.index]]
+        return [inputs.args[0][self.index]]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         on_elements = np.zeros(inputs.args[0].shape)
-        on_elements[:, *self.index] = forces[0]
+        on_elements[self.index] = forces[0]
         return Forces([on_elements])
 
 
@@ -84,7 +84,7 @@ class SelectComponents(Action):
         if places != sorted(places):
             self.warn(f"As in PLUMED, the elements keep their order in {source.name}, not that of COMPONENTS.")
         value = named(self, Value("", (len(places),), source.domain))
-        made = part(self, Elements, source, index=tuple(np.array(sorted(places)).T), values=[value])
+        made = part(self, Elements, source, index=(slice(None), *np.array(sorted(places)).T), values=[value])
         if source.is_variable:
             made.checks.append(lambda inputs: self._check_places(source, inputs.args[0].shape[1:]))
 

@@ -1,0 +1,38 @@
+"""PLUMED's internal names are aliases, and those of 2.9 work or say what to write today."""
+
+import numpy as np
+import pytest
+
+from helpers import random_frames, run, values, write_xyz
+from pycvdriver import InputError
+from pycvdriver.actions import action_names, plumed_names
+from pycvdriver.actions.other_names import REPLACED
+
+
+def test_internal_names_do_what_the_usual_ones_do():
+    positions = random_frames(2, 4)
+    write_xyz(positions, np.zeros((3, 3)))
+    text = """d: DISTANCE_VECTOR ATOMS1=1,2 ATOMS2=3,4
+    m: OUTER_PRODUCT ARG=d,d
+    f: CUSTOM_MATRIX ARG=m FUNC=2*x PERIODIC=NO
+    s: SUM_MATRIX ARG=f PERIODIC=NO"""
+    lengths = np.linalg.norm(positions[:, ::2] - positions[:, 1::2], axis=2)
+    np.testing.assert_allclose(values(text, "s")[:, 0], 2 * lengths.sum(axis=1) ** 2)
+
+
+def test_they_have_no_page():
+    assert not {"DISTANCE_VECTOR", "RMSD_VECTOR", "SUM_GRID"} & {*action_names()}
+
+
+def test_a_name_that_plumed_lacks_is_no_alias():
+    write_xyz(random_frames(1, 4))
+    with pytest.raises(InputError, match="There is no action PRINT_VECTOR"):
+        run("PRINT_VECTOR")
+
+
+@pytest.mark.parametrize("name", REPLACED)
+def test_a_replaced_action_says_what_to_write(name):
+    assert name in plumed_names()
+    write_xyz(random_frames(1, 4))
+    with pytest.raises(InputError, match=f"plumed.dat:1: {name} belongs to PLUMED 2.9. Since 2.10, write [A-Z]"):
+        run(name)
