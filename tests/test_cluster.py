@@ -22,6 +22,7 @@ from helpers import BOXES, COMMAND, ROOT, command, random_frames, save_torch_mod
 from pycvdriver import ClusterError, PycvdriverError, TrajectoryError, UserCodeError
 from pycvdriver.actions import action_names
 from test_contract import ATOMS, BEYOND_THE_EXAMPLES, examples
+from test_resume import EVERYTHING as EVERY_KIND_OF_FILE
 from test_trajectories import dcd
 
 distributed = pytest.importorskip("distributed")
@@ -70,8 +71,6 @@ def outcome(folder, text, trajectory, values=(), **options):
         except PycvdriverError as raised:
             error = type(raised), str(raised)
         files = {path.name: path.read_bytes() for path in Path().iterdir() if path.is_file()}
-        # A compressed file's bytes show when it was flushed.
-        files |= {name: gzip.decompress(data) for name, data in files.items() if name.endswith(".gz")}
     shutil.rmtree(folder)
     return files, printed.getvalue(), result, error
 
@@ -390,3 +389,11 @@ def test_an_unreachable_scheduler():
         f"Cannot reach a Dask scheduler at {address}: no answer within 1s.\n",
     )
     assert not os.path.exists("COLVAR")
+
+
+@pytest.mark.parametrize("resume", [3, 37])
+def test_a_resumed_run(client, resume):
+    write_xyz(random_frames(60, 12))
+    whole = outcome("local", EVERY_KIND_OF_FILE, "traj.xyz")[0]
+    pycvdriver.compute(EVERY_KIND_OF_FILE, "traj.xyz", (), stop=resume, stdout=io.BytesIO())
+    assert outcome("spread", EVERY_KIND_OF_FILE, "traj.xyz", scheduler=client, resume=resume)[0] == whole

@@ -148,7 +148,7 @@ def test_a_constant_switching_function_cannot_be_stretched():
     [
         ("mc", "#! FIELDS index mass charge\n30 1 0\n", "given:2: This is atom 31, but traj.xyz has 30 atoms"),
         ("mc", "#! FIELDS index mass charge\n0 1 0\n0 2 0\n", "given:3: Atom 1 is listed twice"),
-        ("mc", "0 1 0\n", "given:1: Expected '#! FIELDS"),
+        ("mc", "0 1 0\n", "given:1: Expected a '#! FIELDS"),
         ("pdb", "ATOM      1  C   ALA A   1       0.000   0.000   0.000\n", "given:1: Expected the occupancy"),
         ("top", "nothing", "Cannot read the topology given"),
     ],

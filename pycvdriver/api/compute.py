@@ -1,5 +1,7 @@
 """Runs an input on a trajectory."""
 
+import dataclasses
+import functools
 import operator
 import os
 import sys
@@ -13,8 +15,9 @@ from pycvdriver.api.in_memory import is_mdtraj, real_array, trajectories_and_box
 from pycvdriver.cluster import run_on_cluster
 from pycvdriver.core.input.frame_range import FrameRange
 from pycvdriver.core.input.replica import Replica
+from pycvdriver.core.input.restart_files import ReadOwnRows
 from pycvdriver.core.numerics.units import parse_unit
-from pycvdriver.engine.driver import Driver
+from pycvdriver.engine.driver import Driver, Progress
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.output_file import text_stream
@@ -58,6 +61,7 @@ def compute(
     energy: Path | None = None,
     parse_only: bool = False,
     restart: bool = False,
+    resume: int = 0,
     dump_forces: Path | None = None,
     dump_forces_fmt: str = "%f",
     dump_full_virial: bool = False,
@@ -124,7 +128,7 @@ def compute(
         trajectory_stride=trajectory_stride,
         initial_step=initial_step,
         trajectory_time=trajectory_time,
-        frames=_frame_range(start, stop, stride),
+        frames=_frame_range(start, stop, stride, resume),
         length_units=None if length_units is None else parse_unit("length", str(length_units)),
         mass_units=parse_unit("mass", str(mass_units)),
         charge_units=parse_unit("charge", str(charge_units)),
@@ -140,14 +144,23 @@ def compute(
         threads=threads,
         replica=Replica(replica),
     )
-    driver = Driver(settings, stdout or text_stream("stdout"))
-    if scheduler is not None and not parse_only:
-        run_on_cluster(driver, scheduler, progress)
-    elif not parse_only:
-        driver.run(progress)
+    run = functools.partial(_run, stdout=stdout or text_stream("stdout"), scheduler=scheduler, progress=progress)
+    try:
+        driver = run(settings)
+    except ReadOwnRows as error:
+        driver = run(dataclasses.replace(settings, appended=error.sections))
     if driver.job.collector is None:
         return Result({})
     return result_of(driver.job.collector.collected())
+
+
+def _run(settings: Settings, stdout: IO[bytes], scheduler: Any, progress: Progress | None) -> Driver:
+    driver = Driver(settings, stdout)
+    if scheduler is not None and not settings.parse_only:
+        run_on_cluster(driver, scheduler, progress)
+    elif not settings.parse_only:
+        driver.run(progress)
+    return driver
 
 
 def _input(plumed: Path, replica: Replica) -> dict[str, Any]:
@@ -157,13 +170,15 @@ def _input(plumed: Path, replica: Replica) -> dict[str, Any]:
     return {"plumed": path}
 
 
-def _frame_range(start: int, stop: int | None, stride: int) -> FrameRange:
+def _frame_range(start: int, stop: int | None, stride: int, resume: int) -> FrameRange:
     chosen = FrameRange(*map(operator.index, (start, sys.maxsize if stop is None else stop, stride)))
     if start < 0 or stride < 1:
         raise InputError("start must be zero or more, and stride at least one.")
     if chosen.stop <= start:
         raise InputError(f"--start {start} and --stop {stop} choose no frame: --stop is the first that is left out.")
-    return chosen
+    if not 0 <= operator.index(resume) <= chosen.stop:
+        raise InputError(f"--resume is {resume}, but must be zero or more, and not beyond --stop.")
+    return chosen._replace(resume=resume) if resume > start else chosen
 
 
 def _path(path: Path | None) -> str | None:

@@ -40,6 +40,7 @@ def reporting() -> Iterator[None]:
     log, handler = logging.getLogger("pycvdriver"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(_LogFormat())
     log.addHandler(handler)
+    earlier_level = log.level
     log.setLevel(logging.INFO)
     # Dask logs a traceback for each thing that goes wrong, and we say what the user needs of it.
     os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
@@ -58,6 +59,7 @@ def reporting() -> Iterator[None]:
     finally:
         signal(SIGTERM, earlier_handler)
         log.removeHandler(handler)
+        log.setLevel(earlier_level)
 
 
 @contextmanager

@@ -110,6 +110,12 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 @click.option("--noatoms", is_flag=True, help="Run without a trajectory.")
 @click.option("--parse-only", is_flag=True, help="Check the input, and write nothing.")
 @click.option("--restart", is_flag=True, help="Append to the output files.")
+@click.option(
+    "--resume",
+    type=_FRAME,
+    metavar="FRAME",
+    help="Finish a run that was interrupted before this frame, counting from 0.",
+)
 @click.option("--dump-forces", **A_FILE, help="Write the biases' forces on the atoms, and their virial.")
 @click.option(
     "--dump-forces-fmt", type=Parsed("format", number_format), help="The printf format of forces.  [default: %f]"

@@ -97,7 +97,8 @@ class Assignment:
 
     def _samples(self, block: Block) -> Iterator[tuple[str, Array]]:
         for node in self._work.stage.forward:
-            if isinstance(action := node.action, PluginAction) and action.values and (frames := block.on(node.strides)):
+            if isinstance(action := node.action, PluginAction) and action.values and action.values[0] in block.values:
+                frames = block.on(node.strides)
                 numbers = [frames.get(value)[0].ravel() for value in action.values]
                 yield f"{action.name} at {action.location}", np.concatenate(numbers)
 

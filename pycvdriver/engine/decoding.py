@@ -35,6 +35,11 @@ class Stretch(NamedTuple):
     progress: float | None = None
     energies: Array | None = None
 
+    @property
+    def end(self) -> int:
+        """The frame that follows it, counted through all the files."""
+        return self.frames_before + self.frames
+
     def part(self, start: int, frames: int) -> "Stretch":
         energies = None if self.energies is None else self.energies[start : start + frames]
         first_frame, frames_before = self.first_frame + start, self.frames_before + start
@@ -47,6 +52,10 @@ class Piece(NamedTuple):
     stretch: Stretch
     places: IntArray
     steps: IntArray
+
+    def frame_after(self, index: int) -> int:
+        """Counted as --start counts."""
+        return self.stretch.frames_before + int(self.places[index]) + 1
 
     def describe(self, index: int) -> str:
         frame = self.stretch.first_frame + self.places[index] + 1

@@ -2,10 +2,11 @@
 
 import itertools
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -18,10 +19,20 @@ from pycvdriver.engine.interrupts import uninterrupted
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.passes import Rendered, render, render_snapshots, run_stage
 from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
+from pycvdriver.engine.plan import Stage
+from pycvdriver.engine.replay import Replay
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.engine.writers import Writers
-from pycvdriver.errors import ClusterError, EndOfRows, Location, OutputError, PycvdriverError, TrajectoryError
+from pycvdriver.errors import (
+    ClusterError,
+    EndOfRows,
+    InputError,
+    Location,
+    OutputError,
+    PycvdriverError,
+    TrajectoryError,
+)
 from pycvdriver.formats.trajectory.base import Chunk
 
 _log = logging.getLogger(__name__)
@@ -56,7 +67,9 @@ class Driver:
             self._writers = Writers(self.job.outputs, self.builder, standard_output)
             if not settings.parse_only:
                 unless_it_will_run.pop_all()
-        self._last_written = ""
+        self._replay = Replay(self._plan, self.job.source.decoding)
+        # The latest frame that was written, in words, and the number of the frame after it.
+        self._last_written, self._next_frame = "", 0
         # The step and the time of the latest frame.
         self._latest: tuple[int, float] | None = None
         self._warned_at: set[Location] = set()
@@ -102,9 +115,10 @@ class Driver:
                 try:
                     yield
                 except TrajectoryError:
-                    if self._writers.opened:
+                    if self._writers.opened and not self._writers.is_replaying:
                         self._write_at_end()
                     raise
+                self._end_replay()
                 self._write_at_end()
         except KeyboardInterrupt as interrupt:
             interrupt.add_note(self._how_far())
@@ -116,11 +130,27 @@ class Driver:
             raise
 
     def _how_far(self) -> str:
+        if self._writers.is_replaying:
+            return "No file was changed."
         if not self._last_written:
             return "No frame was written."
         waiting = [output.path for output in self._plan.on_demand.outputs if output.path]
         missing = f" What waits for the end of the run may be missing: {', '.join(waiting)}." if waiting else ""
-        return f"The output is complete up to {self._last_written}.{missing}"
+        return f"The output is complete up to {self._last_written}.{missing} To go on, add --resume {self._next_frame}."
+
+    def _end_replay(self) -> None:
+        if not self._writers.is_replaying:
+            return
+        frames = self._settings.frames
+        if frames.next_from(self._next_frame) < frames.resume:
+            raise InputError(f"--resume is {frames.resume}, but the run ends after {self._next_frame} frames.")
+        at_end: dict[Output, Rendered] = {}
+        outputs = self._plan.on_demand.outputs
+        if self._latest and any(os.path.isfile(output.path) for output in outputs):
+            with suppress(PycvdriverError):  # The earlier run then wrote nothing either.
+                frame = self._plan.on_demand.run(*self._latest)
+                at_end = {output: render(output, frame, self.builder.makers, at_end=True) for output in outputs}
+        self._writers.resume(at_end)
 
     def _name_of(self, piece: Piece, frame: int) -> str:
         """A block holds only the frames of its piece that some stride selects."""
@@ -132,12 +162,17 @@ class Driver:
 
     def _finish(self, half: HalfDone) -> int | None:
         """Write all that comes before a fault. If an output ends the run, returns how many of the frames count."""
-        piece, block = half.piece, half.block
-        length, error, stopper = self._run_ordered(half)
+        piece, block, stage = half.piece, half.block, self._plan.ordered
+        if piece.stretch.end > self._settings.frames.resume:
+            self._end_replay()
+        elif piece.stretch.end <= self._replay.end:
+            stage = self._replay.ordered
+            self._writers.pass_over(self._replay.due(piece))
+        length, error, stopper = self._run_ordered(half, stage)
         if error or stopper or half.fault:
             self._latest = (int(block.steps[length - 1]), float(block.times[length - 1])) if length else self._latest
         elif len(piece.steps):
-            self._latest = int(piece.steps[-1]), half.last_time
+            self._latest, self._next_frame = (int(piece.steps[-1]), half.last_time), piece.frame_after(-1)
         if not len(block.steps) and not half.fault:
             self._writers.open()
         if stopper:
@@ -152,7 +187,7 @@ class Driver:
             raise half.fault
         return None
 
-    def _run_ordered(self, half: HalfDone) -> _Reached:
+    def _run_ordered(self, half: HalfDone, stage: Stage) -> _Reached:
         """Run the ordered stage and write, pausing wherever a file takes a snapshot of the state."""
         block, early = half.block, half.rendered
         end = min(_first_stop(early)[0] + 1, block.end)
@@ -160,7 +195,7 @@ class Driver:
         for start, stop in itertools.pairwise(sorted({0, *pauses.tolist(), *(pauses + 1).tolist(), end})):
             part = block.between(start, stop)
             rendered = {output: records.counted_from(start) for output, records in early.items()}
-            rendered |= run_stage(self._plan.ordered, part)
+            rendered |= run_stage(stage, part)
             last, stopper = _first_stop(rendered)
             length = min(last + 1, part.end)
             if length:
@@ -170,7 +205,8 @@ class Driver:
                 self._warn_of_not_finite(rendered, half.piece, start)
                 with uninterrupted():
                     self._writers.write(rendered)
-                    self._last_written = self._name_of(half.piece, start + length - 1)
+                    place = self._place_in(half.piece, start + length - 1)
+                    self._last_written, self._next_frame = half.piece.describe(place), half.piece.frame_after(place)
             if last < part.end:
                 return _Reached(start + length, None, stopper)
             if part.error:

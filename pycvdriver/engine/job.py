@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.input.builder import Builder
@@ -63,7 +64,9 @@ class Job:
     def _new_builder(self, topology: Any) -> Builder:
         settings, source = self.settings, self.source
         system = describe_system(settings, source.first_reader, topology)
-        options = RunOptions(source.timestep, source.step_divisor, settings.kt, settings.frames, settings.replica)
+        options = RunOptions(
+            source.timestep, source.step_divisor, settings.kt, settings.frames, settings.replica, settings.appended
+        )
         builder = Builder(system, options, settings.restart)
         builder.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
         builder.files_read += (file.path for file in settings.trajectories)
@@ -86,12 +89,20 @@ class Job:
             self.builder.warn(f"{message} Supply it with --energy FILE[:COLUMN].", first.location)
 
     def _warn_of_skipped_frames(self) -> None:
-        running = (node.action for node in self.plan.ordered.forward if self.settings.frames.skips)
-        for name, location in dict.fromkeys(
-            (a.name, a.location) for a in running if a.schedule is Schedule.EVERY_FRAME
-        ):
-            message = "depends on earlier frames, and sees only those that --start and --stride choose."
-            self.builder.warn(f"{name} {message}", location)
+        frames, ordered = self.settings.frames, [node.action for node in self.plan.ordered.forward]
+        warnings = {
+            (action.name, action.location): "sees only those that --start and --stride choose."
+            for action in ordered
+            if frames.skips and action.schedule is Schedule.EVERY_FRAME
+        }
+        warnings |= {
+            (action.name, action.location): f"--restart --start {frames.start} starts it without them, so its results "
+            f"differ from an uninterrupted run's. To finish such a run, use --resume {frames.start} in their place."
+            for action in ordered
+            if self.settings.restart and frames.start and not frames.resume and _remembers_frames(action)
+        }
+        for (name, location), message in warnings.items():
+            self.builder.warn(f"{name} depends on earlier frames, and {message}", location)
 
     def describe(self, box: Array) -> str:
         atoms, reader = self.builder.atoms, self.source.first_reader
@@ -102,3 +113,9 @@ class Job:
         if reader and reader.assumed_unit:
             return f"{text} Its lengths are taken to be in {reader.assumed_unit}; --length-units changes that."
         return text
+
+
+def _remembers_frames(action: Action) -> bool:
+    """READ is ordered too, but finds its own place in its file."""
+    has_memory = action.schedule.is_ordered and type(action).advance is not Action.advance
+    return has_memory and bool(action.name) and action.schedule is not Schedule.ALWAYS

@@ -1,5 +1,6 @@
 """Everything that defines a run, apart from the contents of its files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,5 +57,7 @@ class Settings:
     charges: Any = None
     values: str = ""
     gradients: str = ""
+    # Under --resume: how many sections the earlier run appended to each file that it restarted from.
+    appended: Mapping[str, int] = field(default_factory=dict)
     # Fixes the length of a block, which changes no result.
     block_frames: int | None = None

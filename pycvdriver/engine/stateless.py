@@ -11,6 +11,7 @@ from pycvdriver.core.input.builder import FrameValues
 from pycvdriver.engine.decoding import Decoding, Piece
 from pycvdriver.engine.passes import Rendered, run_stage
 from pycvdriver.engine.plan import Plan
+from pycvdriver.engine.replay import Replay
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.trajectory.base import Chunk
 
@@ -33,13 +34,16 @@ class StatelessWork:
     def __init__(self, decoding: Decoding, plan: Plan, supplied: FrameValues, keeps_values: bool) -> None:
         self.decoding, self._supplied, self.stage, self._strides = decoding, supplied, plan.stateless, plan.strides
         self._keeps_values, self._needs_last_time = keeps_values, bool(plan.on_demand.outputs)
+        replay = Replay(plan, decoding)
+        self._replay_end, self._replayed = replay.end, (replay.stateless, replay.strides)
 
     def begin(self, piece: Piece, chunk: Chunk) -> HalfDone:
         start = time.perf_counter()
-        block, fault = self.decoding.decode(piece, chunk, self._strides, self._supplied)
+        stage, strides = self._replayed if piece.stretch.end <= self._replay_end else (self.stage, self._strides)
+        block, fault = self.decoding.decode(piece, chunk, strides, self._supplied)
         first_box = block.values[self._supplied.box][:1].copy()
         last_time = self.decoding.last_time(piece, chunk, self._supplied) if self._needs_last_time else math.nan
-        rendered = run_stage(self.stage, block)
+        rendered = run_stage(stage, block)
         if not self._keeps_values:
             # A block may wait long for its turn, and a large frame holds hundreds of megabytes.
             block.values, block.forces = {}, {}

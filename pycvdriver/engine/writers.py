@@ -8,6 +8,7 @@ from typing import IO
 
 from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.input.builder import Builder
+from pycvdriver.engine.interrupts import uninterrupted
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.errors import OutputError, located
 from pycvdriver.formats.output_file import (
@@ -19,8 +20,10 @@ from pycvdriver.formats.output_file import (
     check_is_no_input,
     text_stream,
 )
+from pycvdriver.formats.resumed_file import ResumedFile
 
 _log = logging.getLogger(__name__)
+_HOW_TO_RESUME = "--resume needs the input and the flags of the earlier run, and the frame that its message gave."
 
 
 class Writers:
@@ -50,6 +53,8 @@ class Writers:
                     raise OutputError(f"{output.path} is also written at {self._files[latest[identity]][0].location}.")
             if identity in latest and (file.append or not file.is_regular) and not isinstance(file, ReplacedFile):
                 file = latest[identity]
+            elif identity in latest and builder.options.frames.resume:
+                raise OutputError(f"--resume cannot go on with {file.path}, which two actions write.", output.location)
             elif identity in latest:
                 earlier = self._files[latest[identity]][0].location
                 _log.warning(
@@ -57,6 +62,43 @@ class Writers:
                 )
             latest[identity] = file
             self._files.setdefault(file, []).append(output)
+        self._resume, self._restart_files = builder.options.frames.resume, builder.restart_files
+        if self._resume:
+            self._files = {ResumedFile(file): outputs for file, outputs in self._files.items()}
+
+    @property
+    def is_replaying(self) -> bool:
+        """Under --resume, nothing reaches a file until `resume` is called."""
+        return self._resume > 0
+
+    def pass_over(self, outputs: Sequence[Output]) -> None:
+        """The earlier run wrote records of these outputs that the replay does not compute."""
+        self.open()
+        self._started.update(outputs)
+        for file, own in self._files.items():
+            if isinstance(file, ResumedFile) and own[0] in outputs:
+                file.pass_over()
+
+    def resume(self, at_end: dict[Output, Rendered]) -> None:
+        """End the replay. `at_end` is what the earlier run wrote last, if it ran to its end."""
+        self.open()
+        files = {file: outputs for file, outputs in self._files.items() if isinstance(file, ResumedFile)}
+        with ExitStack() as closing:
+            try:
+                self._restart_files.check_unchanged(files)
+                openers = [file.checked(self._ending(outputs, at_end), closing) for file, outputs in files.items()]
+            except OutputError as error:
+                error.message = f"Cannot go on from frame {self._resume}: {error.message} {_HOW_TO_RESUME}"
+                raise
+            with uninterrupted():
+                self._files, self._resume = {file.file: outputs for file, outputs in files.items()}, 0
+                for file, open_it in zip(self._files, openers, strict=True):
+                    open_it()
+                    self._closing.callback(file.close)
+
+    def _ending(self, outputs: list[Output], at_end: dict[Output, Rendered]) -> bytes | None:
+        ending = [output for output in outputs if output in at_end and len(at_end[output].frames)]
+        return b"".join(output.header().encode() + at_end[output].records.data for output in ending) if ending else None
 
     def open(self) -> None:
         if not self.opened:
@@ -86,7 +128,7 @@ class Writers:
 
     @property
     def has_compressed_file(self) -> bool:
-        return any(file.path.endswith(".gz") for file in self._files)
+        return any(file.is_compressed for file in self._files)
 
     def _write(self, rendered: dict[Output, Rendered]) -> None:
         for file, outputs in self._files.items():

@@ -6,10 +6,11 @@ import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO, cast
 
 from pycvdriver.errors import OutputError
+from pycvdriver.formats.gzip_members import LastMember, new_member
 
 STANDARD_OUTPUT, STANDARD_ERROR = "/dev/stdout", "/dev/stderr"
 
@@ -44,6 +45,7 @@ class OutputFile:
         self._file: IO[bytes] | gzip.GzipFile | None = stream
         self._borrowed = stream is not None
         self._undoable = 0
+        self._closing = ExitStack()
 
     @property
     def is_regular(self) -> bool:
@@ -51,6 +53,10 @@ class OutputFile:
         if self._borrowed or self.path.startswith("/dev/fd/"):
             return False
         return os.path.isfile(self.path) or not os.path.exists(self.path)
+
+    @property
+    def is_compressed(self) -> bool:
+        return self.path.endswith(".gz")
 
     def check(self) -> None:
         """Raise what `open` would, without touching anything."""
@@ -84,8 +90,20 @@ class OutputFile:
             if backup := self._backup_path():
                 os.rename(self.path, backup)
             mode = "ab" if self.append else "wb"
-            compressed = self.path.endswith(".gz")
-            self._file = gzip.GzipFile(self.path, mode, 6, mtime=0) if compressed else io.FileIO(self.path, mode)
+            self._file = self._closing.enter_context(io.FileIO(self.path, mode))
+            if self.is_compressed:
+                raw = self._closing.enter_context(io.BufferedWriter(self._file))
+                self._file = self._closing.enter_context(new_member(self.path, raw))
+
+    def go_on_from(self, length: int, member: LastMember | None) -> None:
+        """In place of `open`: keep this many bytes of the file, or of its last member if it is compressed."""
+        with self._reporting():
+            if member:
+                member.contents.truncate(length)
+                self._file = member.packed_again(self._closing)
+            else:
+                os.truncate(self.path, length)
+                self._file = self._closing.enter_context(io.FileIO(self.path, "ab"))
 
     def write(self, data: bytes | memoryview) -> None:
         assert self._file is not None
@@ -98,7 +116,7 @@ class OutputFile:
                 return
             self._file.write(data)
             # Flushing a gzip stream changes its bytes, so it waits to be asked.
-            if self.flush_compressed or not self.path.endswith(".gz"):
+            if self.flush_compressed or not self.is_compressed:
                 self._file.flush()
 
     def commit(self) -> None:
@@ -112,8 +130,12 @@ class OutputFile:
 
     def close(self) -> None:
         if self._file is not None and not self._borrowed:
-            with self._reporting():
-                self._file.close()
+            with self._reporting(), ExitStack() as closing:
+                self._file = None
+                self._closing.close()
+                # Where the flushes fell depended on the blocks, and the file's bytes must not.
+                if self.flush_compressed and self.is_compressed and self.is_regular:
+                    LastMember(self.path, closing).packed_again(closing)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -149,6 +171,8 @@ class ReplacedFile(OutputFile):
     def __init__(self, path: str, append: bool, earlier: Earlier) -> None:
         super().__init__(path, append)
         self._earlier = earlier
+        # The present version is one that need not be kept.
+        self.is_provisional = False
         if earlier is Earlier.NUMBERED:
             self._backup_prefix = "analysis"
 
@@ -170,9 +194,10 @@ class ReplacedFile(OutputFile):
             try:
                 with open(partial, "wb") as file:
                     file.write(gzip.compress(data, 6, mtime=0) if name.endswith(".gz") else data)
-                if backup and os.path.exists(self.path):
+                if backup and os.path.exists(self.path) and not self.is_provisional:
                     _keep_as(self.path, backup)
                 os.replace(partial, self.path)
+                self.is_provisional = False
             finally:
                 with suppress(FileNotFoundError):
                     os.remove(partial)

@@ -234,7 +234,7 @@ class Metad(Depositing):
         if self.grid_rfile:
             self.read_grid(0, self.grid_rfile, self.args, "GRID_RFILE")
         elif self.appends:
-            self.read_hills(0, self.options.replica.to_read(self.path), self.args)
+            self.read_hills(0, self.builder.to_read(self.path), self.args)
         self._must_survey = self.appends
 
     def advance(self, inputs: Inputs) -> NDArray[Any]:

@@ -106,7 +106,7 @@ class ParallelBiasMetad(Depositing):
         return [EVERYWHERE if head.domain else ends for head, ends in zip(heads, given, strict=True)]
 
     def _start_family(self, j: int, head: Value, path: str) -> None:
-        path = self.options.replica.to_read(path)
+        path = self.builder.to_read(path)
         if self.grid_rfiles:
             self.read_grid(j, self.grid_rfiles[j], [head], "GRID_RFILES")
         elif self.appends and os.path.exists(path):

@@ -139,7 +139,7 @@ class OpesExpanded(Opes[_FreeEnergies]):
     def resume_from_log(self, state: _FreeEnergies) -> None:
         """The file does not count the updates. Each row but the first stands for PRINT_STRIDE of them."""
         fields: list[str] = []
-        for section in read_sections(self.options.replica.to_read(self.path), may_be_cut=True):
+        for section in read_sections(self.builder.to_read(self.path), may_be_cut=True):
             now, _, location = section.header
             if now[:2] != ["time", "rct"] or len(now) < 3:
                 raise InputError(f"Expected the fields time, rct and {_PREFIX}..., as in a DELTAFS file.", location)

@@ -199,7 +199,7 @@ class OpesMetad(Opes[Learnt]):
         return Replayed(biases[:done], gradients, components, deposits, rows[deposits], bool(active[-1]), error)
 
     def resume_from_log(self, state: Learnt) -> None:
-        rows = self._files.read_deposits(self.options.replica.to_read(self.path))
+        rows = self._files.read_deposits(self.builder.to_read(self.path))
         if self._rules.adaptive_frames:
             state.estimate.widths.first[:] = rows[0, len(self.args) : 2 * len(self.args)]
         estimate = state.reserve(len(rows))

@@ -44,6 +44,10 @@ class DumpMassCharge(Output):
         if self._at_once:
             self.stride = 0
 
+    @property
+    def writes_on_every_stride(self) -> bool:
+        return False
+
     def opening(self) -> str:
         return self._text if self._at_once else ""
 

@@ -63,7 +63,7 @@ class Print(Output):
             args = [arg for arg in self._turns[turn] if int(arg.size)]
             header, text = _header(args), self._rows(Frames(frames.block, frames.index[row : row + 1]), args).data
             records.append((header.encode() if header != self._last_header else b"") + text)
-            self._last_header = header
+            self._last_header = header if self.stride else ""
         return Records.of(records)
 
     def _rows(self, frames: Frames, args: list[Value]) -> Records:

@@ -184,7 +184,8 @@ class PerFrameAction(Differentiable):
         results: Results = inputs.memory["results"][0]
         rows, before = inputs.memory["row"], results.inputs
         then, now = ([x.positions, x.cell.box, *x.args] for x in (before, inputs))
-        if all(np.array_equal(old[rows], new, equal_nan=True) for old, new in zip(then, now, strict=True)):
+        pairs = zip(then, now, strict=True)
+        if all(not new.size or np.array_equal(old[rows], new, equal_nan=True) for old, new in pairs):
             return results, rows
         moved = self.new_results(inputs)
         with user_code(self.module_name):

@@ -50,6 +50,10 @@ class RecordFile(_OwnFile):
         super().__init__(owner, keyword, path, owner.stride)
         self._header, self._chosen, self._render = header, chosen, render
 
+    @property
+    def writes_on_every_stride(self) -> bool:
+        return False
+
     def frames_written(self, frames: Frames) -> Frames:
         allowed = super().frames_written(frames)
         return allowed.where(self._chosen(inputs_of(self._owner, allowed))) if allowed else allowed

@@ -8,6 +8,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.data.block import Frames, Strides
 from pycvdriver.core.data.length import number_or_zero
+from pycvdriver.core.data.update_gate import UpdateGate
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Count, keyword
 from pycvdriver.formats.output_file import Earlier
@@ -36,6 +37,11 @@ class Output(Updating):
     def writes_at_end(self) -> bool:
         """Whether it writes once, when the run ends. It then sees its arguments as they are on the last frame."""
         return False
+
+    @property
+    def writes_on_every_stride(self) -> bool:
+        """Whether each step of its stride gets a record, which depends on no earlier record."""
+        return self.update_gate == UpdateGate() and not (self.ends_run or self.schedule.is_ordered)
 
     @property
     def forces_read(self) -> Sequence[Value]:

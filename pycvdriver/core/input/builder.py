@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pycvdriver.core.data.value import Box, Condition, Positions, Value
 from pycvdriver.core.input.options import RunOptions
+from pycvdriver.core.input.restart_files import RestartFiles
 from pycvdriver.core.input.run_log import RunLog
 from pycvdriver.core.input.user_code import UserModules
 from pycvdriver.core.input.value_table import ValueTable
@@ -53,6 +54,7 @@ class Builder:
         self.files_read: list[str] = []
         # Is closed when the run ends.
         self.open_files = ExitStack()
+        self.restart_files = RestartFiles(options.appended, self.open_files)
         self.modules = UserModules(self.files_read)
         # The actions that LOAD has defined.
         self.plugins: dict[str, Any] = {}
@@ -63,6 +65,10 @@ class Builder:
     @property
     def frame_values(self) -> FrameValues:
         return FrameValues(self.atoms.positions, self.box, self.energy, self.units)
+
+    def to_read(self, path: str) -> str:
+        """The file that an action should read for this name: its replica's, as it was when the run began."""
+        return self.restart_files.as_at_start(self.options.replica.to_read(path))
 
     def use_structure(self, structure: Structure) -> None:
         warn = self.log.warn

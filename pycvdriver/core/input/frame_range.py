@@ -1,4 +1,4 @@
-"""The frames that --start, --stop and --stride choose."""
+"""The frames that --start, --stop and --stride choose, and where --resume goes on."""
 
 import sys
 from typing import NamedTuple
@@ -14,6 +14,8 @@ class FrameRange(NamedTuple):
     start: int = 0
     stop: int = sys.maxsize
     stride: int = 1
+    # The first frame that is written, if an earlier run wrote those before it; else 0.
+    resume: int = 0
 
     @property
     def skips(self) -> bool:
@@ -27,5 +29,6 @@ class FrameRange(NamedTuple):
         return np.arange(self.next_from(first), min(first + count, self.stop), self.stride) - first
 
     def span(self, first: int, chosen: int) -> int:
-        """How many frames from `first` on it takes to hold this many chosen ones."""
-        return min(self.next_from(first) + (chosen - 1) * self.stride + 1, self.stop) - first
+        """How many frames from `first` on it takes to hold this many chosen ones. It does not cross `resume`."""
+        stop = min(self.stop, self.resume) if first < self.resume else self.stop
+        return min(self.next_from(first) + (chosen - 1) * self.stride + 1, stop) - first

@@ -102,7 +102,7 @@ Positive = Annotated[float, _bounded(parse_real, lambda number: number > 0, "pos
 Count = Annotated[int, _bounded(parse_integer, lambda number: number >= 0, "zero or more")]
 PositiveCount = Annotated[int, _bounded(parse_integer, lambda number: number > 0, "positive")]
 # A file to read, of which each replica may have its own.
-ReplicaFile = Annotated[str, lambda text, builder: builder.options.replica.to_read(text)]
+ReplicaFile = Annotated[str, lambda text, builder: builder.to_read(text)]
 NumberFormat = Annotated[str, lambda text, _: check_number_format(text)]
 
 

@@ -1,5 +1,6 @@
 """The settings of a run that actions may read. They never change."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pycvdriver.core.input.frame_range import FrameRange
@@ -18,6 +19,8 @@ class RunOptions:
     kt: float | None = None
     frames: FrameRange = field(default_factory=FrameRange)
     replica: Replica = field(default_factory=Replica)
+    # For `RestartFiles`.
+    appended: Mapping[str, int] = field(default_factory=dict)
 
     def step_length(self, units: Units, needed_by: str) -> float:
         """The time step, in these units."""
