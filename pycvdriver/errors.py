@@ -87,6 +87,10 @@ def located(location: Location, prefix: str = "") -> Iterator[None]:
         if error.location is None:
             error.location, error.message = location, prefix + error.message
         raise
+    except MemoryError as error:
+        if not hasattr(error, "__notes__"):
+            error.add_note(f"It ran out at {location}.\n{location.excerpt()}".rstrip())
+        raise
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

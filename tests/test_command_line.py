@@ -9,7 +9,7 @@ import mdtraj
 import numpy as np
 import pytest
 
-from helpers import COMMAND, ROOT, command, table, write_xyz
+from helpers import COMMAND, ROOT, command, invoke, table, write_xyz
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.input.keywords import keywords_of
 from pycvdriver.engine.manual import topic_page
@@ -161,8 +161,42 @@ def test_the_lists_of_what_is_supported_are_those_that_make_docs_writes():
 def test_the_reference_pages_are_those_that_make_docs_writes():
     assert command("manual", "--write", "pages").returncode == 0
     pages = [
-        {page.name: page.read_text() for page in folder.iterdir()}
+        {page.name: page.read_text() for page in folder.glob("*.md")}
         for folder in (Path("pages"), ROOT / "docs/reference")
     ]
     assert pages[0] == pages[1]
     assert command("manual", "distance").stdout.decode() == pages[0]["DISTANCE.md"]
+
+
+def test_the_manual_backs_up_only_what_it_did_not_write():
+    Path("pages").mkdir()
+    Path("pages/index.md").write_text("My own index")
+    assert invoke("manual --write pages").exit_code == 0
+    Path("pages/ANGLE.md").write_text("My notes")
+    Path("mine.py").write_text(
+        'from pycvdriver.plugin import Colvar, action\n@action("MINE")\nclass Mine(Colvar):\n    """Mine."""\n'
+    )
+    assert invoke("manual --write pages --load mine.py").exit_code == 0
+    assert "MINE" in Path("pages/index.md").read_text()
+    backups = {path.name: path.read_text() for path in Path("pages").glob("bck.*")}
+    assert backups == {"bck.0.index.md": "My own index", "bck.0.ANGLE.md": "My notes"}
+
+
+@pytest.mark.parametrize("flags", ["--no-mpi driver", "--mpi --standalone-executable driver", "--no-mpi"])
+def test_the_flags_of_plumed_itself_are_passed_over(flags):
+    Path("plumed.dat").write_text(INPUT)
+    assert command(*flags.split(), "--ixyz", "-", stdin=FRAME).stdout.endswith(b" 0.500\n")
+
+
+@pytest.mark.parametrize(
+    ("line", "status"), [("--is-installed", 0), ("--no-mpi --has-mpi", 1), ("--load=x.so driver", 2), ("help", 0)]
+)
+def test_a_script_s_questions_are_answered_by_the_status(line, status):
+    assert invoke(line).exit_code == status
+
+
+@pytest.mark.parametrize(("units", "ending"), [("", "2.494339 kj/mol"), ("--units eV", "0.025852 eV")])
+def test_kt_prints_what_plumed_does(units, ending):
+    printed = invoke(f"--no-mpi kt --temp 300 {units}").stdout
+    assert printed == f"When the temperature is 300.000000 kelvin kT is equal to {ending}\n"
+    assert invoke("kt --temp 300 --units furlong").exit_code == 2

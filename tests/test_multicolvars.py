@@ -272,3 +272,10 @@ def test_output_is_byte_identical_for_every_block_length_and_thread_count():
             outputs.add(printed + file.read())
     assert len(outputs) == 1
     assert "nan" not in outputs.pop()
+
+
+def test_a_lone_star_includes_the_vector_totals():
+    write_xyz(random_frames())
+    text = "q: Q6 SPECIES=1-30 SWITCH={RATIONAL R_0=0.5 D_MAX=0.9} MEAN VMEAN VSUM\nPRINT ARG="
+    assert {"q_mean", "q_vmean", "q_vsum"} <= {*run(text + "*").split()}
+    assert run(text + "q.*").startswith("#! FIELDS time q_mean\n")

@@ -259,3 +259,17 @@ def test_errors(line, message):
 def test_a_sum_over_frames_has_no_gradients():
     with pytest.raises(InputError, match="a has no derivatives"):
         pycvdriver.compute("d: DISTANCE ATOMS=1,2\na: AVERAGE ARG=d", random_frames(), "a", gradients=True)
+
+
+@pytest.mark.parametrize("more", ["", "CLEAR=2"])
+def test_an_average_of_no_frame_yet_is_no_alarm(more, caplog):
+    write_xyz(random_frames(5))
+    found = values(f"d: DISTANCE ATOMS=1,2\na: AVERAGE ARG=d {more}", "a")
+    assert np.isnan(found[:, 0]).tolist() == [True, False, False, False, False]
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
+def test_a_dump_at_the_end_has_the_time_of_the_last_frame():
+    write_xyz(random_frames(8))
+    run("d: DISTANCE ATOMS1=1,2 ATOMS2=3,4\na: ACCUMULATE ARG=d STRIDE=3\nDUMPVECTOR ARG=a FILE=out", timestep=0.5)
+    assert np.loadtxt("out")[:, 0].tolist() == [3.5, 3.5]

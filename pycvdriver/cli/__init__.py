@@ -8,7 +8,9 @@ from click.shell_completion import CompletionItem
 from pycvdriver import __version__
 from pycvdriver.cli.driver import driver
 from pycvdriver.cli.graph import graph
+from pycvdriver.cli.kt import kt
 from pycvdriver.cli.manual import manual
+from pycvdriver.cli.plumed_flags import without_plumed_flags
 from pycvdriver.cli.surfaces import fes, plot, sum_hills
 from pycvdriver.cli.warmup import warmup
 
@@ -22,6 +24,7 @@ class _DriverByDefault(click.Group):
                 plain = word.lstrip("".join(_TYPOGRAPHIC_DASHES) + "-")
                 hint = f"--{plain}" if plain[:1].isalpha() else f"-{plain}"
                 raise click.UsageError(f"{word} begins with a typographic dash. Type {hint} instead.", ctx)
+        args = without_plumed_flags(ctx, args)
         if args and args[0].startswith("-") and args[0] != "--version":
             args = ["driver", *args]
         return super().parse_args(ctx, args)
@@ -44,5 +47,5 @@ def main() -> None:
     """
 
 
-for command in (driver, sum_hills, fes, plot, graph, manual, warmup):
+for command in (driver, sum_hills, fes, plot, graph, kt, manual, warmup):
     main.add_command(command)

@@ -50,7 +50,10 @@ def reporting() -> Iterator[None]:
     except BrokenPipeError:
         return
     except (PycvdriverError, MemoryError) as error:
-        print(f"{_line_start()}{'Out of memory. ' * isinstance(error, MemoryError)}{error}", file=sys.stderr)
+        words = (
+            ["Out of memory.", error, *getattr(error, "__notes__", ())] if isinstance(error, MemoryError) else [error]
+        )
+        print(_line_start() + " ".join(filter(None, map(str, words))), file=sys.stderr)
         sys.exit(1)
     except KeyboardInterrupt as interrupt:
         word, number = ("Terminated", SIGTERM) if isinstance(interrupt, _Terminated) else ("Interrupted", SIGINT)

@@ -7,6 +7,8 @@ import click
 from pycvdriver.cli.console import reporting
 from pycvdriver.cli.options import A_FILE
 
+_CHECKSUMS = ".pycvdriver-pages"
+
 
 def _complete_topic(ctx: click.Context, param: click.Parameter, incomplete: str) -> list[str]:
     from pycvdriver.engine.manual import topics
@@ -20,7 +22,7 @@ def _complete_topic(ctx: click.Context, param: click.Parameter, incomplete: str)
     "--write",
     "folder",
     type=click.Path(file_okay=False, path_type=Path),
-    help="Write every page into this folder, as Markdown.",
+    help="Write every page into this folder, as Markdown. A file of yours that is in the way is backed up.",
 )
 @click.option("--load", "plugins", multiple=True, **A_FILE, help="Include the actions of a Python plugin.")
 def manual(action: str | None, folder: Path | None, plugins: tuple[str, ...]) -> None:
@@ -36,8 +38,29 @@ def manual(action: str | None, folder: Path | None, plugins: tuple[str, ...]) ->
             raise click.UsageError("--write makes the pages of all actions, so it takes no ACTION.")
         pages = {"index": index_page(True, loaded), **{topic: topic_page(topic, loaded) for topic in topics(loaded)}}
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for name, page in pages.items():
-                (folder / f"{name}.md").write_text(page, encoding="utf-8")
+            _write_pages(folder, {f"{name}.md": page.encode() for name, page in pages.items()})
         except OSError as error:
             raise click.FileError(str(folder), error.strerror) from None
+
+
+def _write_pages(folder: Path, pages: dict[str, bytes]) -> None:
+    """Any file in the way is backed up, unless it is a page just as an earlier call left it."""
+    import hashlib
+
+    from pycvdriver.formats.output_file import whole_file
+
+    def entry(name: str, contents: bytes) -> bytes:
+        return f"{hashlib.sha256(contents).hexdigest()}  {name}".encode()
+
+    folder.mkdir(parents=True, exist_ok=True)
+    record = folder / _CHECKSUMS
+    generated = set(record.read_bytes().splitlines()) if record.is_file() else set()
+    for name, page in pages.items():
+        path = folder / name
+        present = path.read_bytes() if path.is_file() else None
+        if present == page:
+            continue
+        if present is not None and entry(name, present) in generated:
+            path.unlink()
+        whole_file(str(path), ())(page)
+    record.write_bytes(b"".join(line + b"\n" for line in sorted(generated | {entry(*own) for own in pages.items()})))

@@ -133,6 +133,7 @@ class Metad(Depositing):
         self._start()
         self.add_hills_file(self.path, self.args, [0], interval, self.bias_factor or -1)
         if self.grid_wfile:
+            self.sums.require_room_to_write()
             earlier, name = Earlier.KEPT if self.store_grids else Earlier.LAST, f"{self.label}.bias"
             StateFile(
                 self, "GRID_WFILE", self.grid_wfile, self.grid_stride, lambda: self.sums.grid_file(0, name), earlier

@@ -83,6 +83,7 @@ class ParallelBiasMetad(Depositing):
             self._start_family(j, head, path)
             self.add_hills_file(path, [head], np.flatnonzero(self._family_of == j).tolist(), intervals[j], gamma)
             if self.grid_stride:
+                self.sums.require_room_to_write()
                 contents = functools.partial(self.sums.grid_file, j, f"{self.label}.bias")
                 path = self.grid_wfiles[j] if self.grid_wfiles else f"GRID.{name}"
                 StateFile(self, "GRID_WFILES", path, self.grid_stride, contents)

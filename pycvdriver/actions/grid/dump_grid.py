@@ -10,10 +10,11 @@ from pycvdriver.core.action.grids import with_slopes
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.output import Snapshot
 from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.size_limits import require_memory
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import NumberFormat, flag, keyword
 from pycvdriver.formats.cube import format_cube
-from pycvdriver.formats.grid import derivative_names, format_grid
+from pycvdriver.formats.grid import bytes_to_format, derivative_names, format_grid
 
 _NM_PER_BOHR = 0.052917721
 
@@ -48,6 +49,11 @@ class DumpGrid(_GridFile):
     DUMPGRID ARG=h FILE=block.dat STRIDE=2
     ```
     """
+
+    def setup(self) -> None:
+        super().setup()
+        size = bytes_to_format(self.grid.axes, len(self.args), self.number_format)
+        require_memory(size, f"Writing a grid of {self.value.size:,} points", "Use fewer bins.")
 
     def contents(self, frame: Frames) -> bytes:
         axes, name, numbers = self.grid.axes, self.value.name, [frame.get(arg)[0] for arg in self.args]

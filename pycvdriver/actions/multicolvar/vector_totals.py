@@ -20,4 +20,4 @@ class VectorTotals(Action):
         for suffix, wanted in (("_vmean", self.with_vector_mean), ("_vsum", self.with_vector_sum)):
             if wanted:
                 totals = (total(self, value, value.size if suffix == "_vmean" else 1) for value in components)
-                named(self, formula(self, norm, *totals), suffix)
+                named(self, formula(self, norm, *totals), suffix, is_result=True)

@@ -4,9 +4,12 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Frames
+from pycvdriver.core.data.length import number_or_zero
+from pycvdriver.core.data.size_limits import require_columns
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, NumberFormat, keyword, numbered
 from pycvdriver.core.numerics.per_frame import table_of
+from pycvdriver.errors import located
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
 
 
@@ -28,6 +31,8 @@ class DumpForces(Output):
     number_format: NumberFormat = keyword("FMT", "The printf format of each force.", default="%15.10f")
 
     def setup(self) -> None:
+        with located(self.where("ARG")):
+            require_columns(sum(number_or_zero(arg.size) for arg in self.args))
         self._names = [name for arg in self.args for name in arg.column_names()]
         self._format = RowFormat(" %f" + f" {self.number_format}" * len(self._names) + "\n")
 

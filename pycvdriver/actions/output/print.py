@@ -7,9 +7,12 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output, domain_lines
 from pycvdriver.core.data.block import Frames, Inputs
+from pycvdriver.core.data.length import number_or_zero
+from pycvdriver.core.data.size_limits import require_columns
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, Count, NumberFormat, keyword, numbered
 from pycvdriver.core.numerics.per_frame import table_of
+from pycvdriver.errors import located
 from pycvdriver.formats.output_file import STANDARD_OUTPUT
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
 
@@ -35,6 +38,8 @@ class Print(Output):
 
     def setup(self) -> None:
         self._turns = [[arg] for arg in self.args] if self.rotate and self.args else [self.args]
+        with located(self.where("ARG")):
+            require_columns(max(sum(number_or_zero(arg.size) for arg in turn) for turn in self._turns))
         if len(self._turns) > 1 and not self.stride:
             raise self.error("_ROTATE needs a positive STRIDE.", "_ROTATE")
         self._columns_change = len(self._turns) > 1 or any(arg.is_variable for arg in self.args)
@@ -61,6 +66,7 @@ class Print(Output):
         records = []
         for row, turn in enumerate(frames.get(self.memory) if self.stride else np.zeros(1, int)):
             args = [arg for arg in self._turns[turn] if int(arg.size)]
+            require_columns(sum(int(arg.size) for arg in args))
             header, text = _header(args), self._rows(Frames(frames.block, frames.index[row : row + 1]), args).data
             records.append((header.encode() if header != self._last_header else b"") + text)
             self._last_header = header if self.stride else ""

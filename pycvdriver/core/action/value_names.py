@@ -4,14 +4,14 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.data.value import Value
 
 
-def named(owner: Action, value: Value, suffix: str = "") -> Value:
+def named(owner: Action, value: Value, suffix: str = "", is_result: bool = False) -> Value:
     """Give a value the owner's label, followed by a suffix such as `.x` or `_norm`.
 
-    `*` matches it unless the suffix makes a new label.
+    `*` matches it unless the suffix makes a new label for what is only a step on the way to a result.
     """
     value.name = owner.label + suffix
     label = owner.label + suffix.partition(".")[0]
-    owner.builder.values.add(label, value, in_star=label == owner.label)
+    owner.builder.values.add(label, value, in_star=is_result or label == owner.label)
     return value
 
 

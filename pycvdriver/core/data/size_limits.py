@@ -14,6 +14,9 @@ from pycvdriver.errors import InputError
 # Threads, forces and working copies multiply one array by about this much.
 _COPIES = 16
 _COPIES_ON_DEMAND = 4
+_MOST_COLUMNS = 10_000_000
+# A column's name, format and text take as much as about this many numbers.
+_NUMBERS_PER_COLUMN = 3
 LONG_VECTOR_CURE = "Use fewer atoms, or only LESS_THAN with a D_MAX, or a CONTACT_MATRIX."
 _ASSUMED_BYTES = 16 * 2**30
 # Where each version of Linux's control groups keeps a group's limit.
@@ -65,8 +68,24 @@ def require_memory(size: int, what: str, cure: str) -> None:
         raise InputError(f"{what} would take {size / 1e9:,.1f} GB of memory, and {room}. {cure}")
 
 
+def most_numbers() -> int:
+    """In one frame of an array."""
+    return memory_bytes() // (8 * _COPIES)
+
+
 def has_room(numbers: int) -> bool:
-    return 8 * numbers * _COPIES <= memory_bytes()
+    return numbers <= most_numbers()
+
+
+def too_many_pairs(what: str, most: int, cure: str) -> InputError:
+    """For a search that has stopped at the limit, since counting the rest could take hours."""
+    return InputError(f"{what} has more than {most:,} pairs, which is all that the memory has room for. {cure}")
+
+
+def require_columns(columns: int) -> None:
+    if columns > (most := min(_MOST_COLUMNS, most_numbers() // _NUMBERS_PER_COLUMN)):
+        cure = "Reduce the values first, as with SUM or MATRIX_VECTOR_PRODUCT, or choose some with SELECT_COMPONENTS."
+        raise InputError(f"A row would have {columns:,} columns, and the limit is {most:,}. {cure}")
 
 
 def require_room(numbers: int, what: str, cure: str) -> None:

@@ -5,21 +5,9 @@ import re
 from pycvdriver.core.data.value import Value
 from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.language.items import value_items
+from pycvdriver.language.regex import name_matcher
 
 _AUTOMATIC_LABEL = re.compile(r"@[0-9]{1,9}")
-_POSIX_CLASSES = {
-    "alpha": "A-Za-z",
-    "digit": "0-9",
-    "alnum": "A-Za-z0-9",
-    "upper": "A-Z",
-    "lower": "a-z",
-    "xdigit": "0-9A-Fa-f",
-    "punct": r"!-/:-@\[-`{-~",
-    "graph": "!-~",
-    "print": " -~",
-    "space": r"\s",
-    "blank": r" \t",
-}
 
 
 class ValueTable:
@@ -73,8 +61,8 @@ class ValueTable:
         if _AUTOMATIC_LABEL.fullmatch(label) and label not in self.by_label:
             return self._matching(self._unlabelled(label) + item.removeprefix(label))
         if item.startswith("("):
-            pattern = _regular_expression(item)
-            found = [value for name, value in self._by_name.items() if pattern.fullmatch(name)]
+            matches = name_matcher(item)
+            found = [value for name, value in self._by_name.items() if matches(name)]
         elif item == "*":
             found = [value for value in self._by_name.values() if value not in self._skipped_by_star]
         elif label == "*":
@@ -100,12 +88,3 @@ class ValueTable:
         if len(candidates) != 1:
             raise InputError(f"Cannot tell which action {label} is. Give that action a label, and use it here.")
         return candidates[0]
-
-
-def _regular_expression(text: str) -> re.Pattern[str]:
-    try:
-        if not text.endswith(")"):
-            raise re.error("it must be enclosed in parentheses")
-        return re.compile(re.sub(r"\[:(\w+):\]", lambda match: _POSIX_CLASSES[match[1]], text))
-    except (re.error, KeyError, RecursionError, OverflowError) as error:
-        raise InputError(f"{text} is not a regular expression: {error}.") from None

@@ -92,8 +92,8 @@ def next_bonds(bonds: Bonds, search: Search, lattices: Array, f: int, closest2: 
 
 
 @kernel
-def list_bonds(lattices: Array, positions: Array, rows: int, cutoff: float, keys: IntArray) -> int:
-    """Fill each frame's `keys` as far as they go. Returns the most bonds that a frame has."""
+def list_bonds(lattices: Array, positions: Array, rows: int, cutoff: float, keys: IntArray, limit: int) -> int:
+    """Fill each frame's `keys` as far as they go. Returns the most bonds that a frame has, up to just over `limit`."""
     bonds, first, most = new_bonds(signed(0)), first_column(positions, rows), 0
     columns = positions.shape[1] - first
     for f in range(len(positions)):
@@ -105,6 +105,8 @@ def list_bonds(lattices: Array, positions: Array, rows: int, cutoff: float, keys
             for k in range(min(count, keys.shape[1] - found)):
                 keys[f, found + k] = bonds.centres[k] * columns + bonds.others[k] - first
             found += count
+            if found > limit:
+                return found
         most = max(most, found)
     return most
 

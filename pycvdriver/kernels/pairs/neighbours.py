@@ -88,8 +88,13 @@ def _doubled(pairs: IntArray) -> IntArray:
 
 
 @kernel
-def pairs_within(lattices: Array, positions: Array, f: int, size_a: int, ids: IntArray, cutoff: float) -> IntArray:
-    """The (pairs, 2) indices of frame f's pairs that are no further apart than `cutoff`, lower index first."""
+def pairs_within(
+    lattices: Array, positions: Array, f: int, size_a: int, ids: IntArray, cutoff: float, limit: int
+) -> IntArray:
+    """The (pairs, 2) indices of frame f's pairs that are no further apart than `cutoff`, lower index first.
+
+    It gives up once it has more than `limit`.
+    """
     search, batch = start_search(lattices, positions, f, size_a, cutoff), new_batch(signed(0))
     pairs, found = np.empty((BATCH, 2), np.int64), 0
     starts = search.centres.starts
@@ -106,4 +111,6 @@ def pairs_within(lattices: Array, positions: Array, f: int, size_a: int, ids: In
                         i, j = search.centres.atoms[centre], search.run_index[start + k]
                         pairs[found, 0], pairs[found, 1] = min(i, j), max(i, j)
                         found += 1
+                if found > limit:
+                    return pairs[:found]
     return pairs[:found]

@@ -8,10 +8,10 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.data.size_limits import require_room
+from pycvdriver.core.data.size_limits import require_memory, require_room
 from pycvdriver.core.data.value import Domain
 from pycvdriver.core.numerics.per_frame import dense
-from pycvdriver.formats.grid import Axis, derivative_names, format_grid, grid_size
+from pycvdriver.formats.grid import Axis, bytes_to_format, derivative_names, format_grid, grid_size
 from pycvdriver.kernels.grids.layouts import CHUNK, CUTOFF, POINTS, Profile, Shapes, Sums, patch_size
 from pycvdriver.tools.grids.axes import axis_table
 
@@ -96,6 +96,12 @@ class HillSums:
     def table(self, which: int) -> Array:
         """A view of a grid's values and slopes."""
         return self.arrays.tables[which, :, : grid_size(self.grids[which])]
+
+    def require_room_to_write(self) -> None:
+        """A dense grid's text takes several times the room of its numbers."""
+        for axes in () if self.arrays.touched.size else self.grids:
+            size = self.arrays.tables.nbytes + bytes_to_format(axes, 1 + len(axes), "%14.9f")
+            require_memory(size, f"Writing a grid of {grid_size(axes):,} points", "Use fewer bins, or GRID_SPARSE.")
 
     def grid_file(self, which: int, name: str) -> bytes:
         axes, table, touched = self.grids[which], self.table(which), self.arrays.touched[which]

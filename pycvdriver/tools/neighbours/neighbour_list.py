@@ -5,6 +5,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.data.size_limits import most_numbers, too_many_pairs
 from pycvdriver.core.input.keywords import Positive, PositiveCount, SomeAtoms, flag, keyword
 from pycvdriver.core.numerics.cell import Cell
 
@@ -44,9 +45,13 @@ class ChoosesPairs(Action):
         """The pairs within NL_CUTOFF on one frame. `ids`, unless empty, keeps an atom from pairing with itself."""
         size_a = len(self.group_a)
         if not self.paired:
-            return kernels.pairs.neighbours.pairs_within(
-                cell.lattices, positions[None], 0, size_a, ids, self.list_cutoff
+            most = most_numbers()
+            pairs = kernels.pairs.neighbours.pairs_within(
+                cell.lattices, positions[None], 0, size_a, ids, self.list_cutoff, most
             )
+            if len(pairs) > most:
+                raise too_many_pairs("The neighbour list", most, "Shorten NL_CUTOFF, or leave out NLIST.")
+            return pairs
         vectors = cell.minimum_image((positions[size_a:] - positions[:size_a])[None])[0]
         left_out = (vectors * vectors).sum(axis=1) > self.list_cutoff**2
         return np.delete(self.matched_pairs(), left_out | (ids[:size_a] == ids[size_a:] if len(ids) else False), axis=0)

@@ -10,7 +10,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.data.block import Forces
-from pycvdriver.core.data.size_limits import require_room
+from pycvdriver.core.data.size_limits import most_numbers, require_room, too_many_pairs
 from pycvdriver.core.data.value import Pattern
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import dense, indices
@@ -48,11 +48,13 @@ class Species(NamedTuple):
 
     def find(self, positions: Array, cell: Cell, cutoff: float) -> IntArray:
         """The keys (frames, slots) of the bonds no longer than the cut-off."""
-        slots = self._slots(cutoff)
+        slots, most = self._slots(cutoff), most_numbers()
         while True:
             self.require_room(slots)
             keys = np.full((len(positions), slots), -1)
-            needed = kernels.pairs.bonds.list_bonds(cell.lattices, positions, len(self.centres), cutoff, keys)
+            needed = kernels.pairs.bonds.list_bonds(cell.lattices, positions, len(self.centres), cutoff, keys, most)
+            if needed > most:
+                raise too_many_pairs(f"This {self.shape[0]:,} × {self.shape[1]:,} matrix", most, _CURE)
             if needed <= slots:
                 return indices(keys[:, : max(1, needed)])
             slots = needed
