@@ -92,3 +92,17 @@ def test_another_quantity_is_refused(contents, message):
 def test_what_is_doubtful_gets_a_warning(contents, column, warning, caplog):
     assert energies(contents, column).tolist() == [-1.5, -2.25, -3]
     assert warning in caplog.text
+
+
+@pytest.mark.parametrize(("units", "size"), [("-,-,-", 1), (",K,kcal/mol", KCAL), ("[1],[K],[eV]", EV)])
+def test_a_row_of_units_belongs_to_the_names_above_it(units, size):
+    found = energies(f"Step,Temp,Potential\n{units}\n0,300,-1.5\n1,301,-2.25\n2,302,-3\n")
+    assert found == pytest.approx([-1.5 * size, -2.25 * size, -3 * size])
+
+
+@pytest.mark.parametrize("names", ["time energy energy", '@ s0 legend "Potential"\n@ s1 legend "Potential"'])
+def test_columns_of_one_name_are_told_apart(names):
+    contents = f"{names}\n0 7 -1.5\n1 8 -2.25\n2 9 -3\n"
+    assert energies(contents, ":3").tolist() == [-1.5, -2.25, -3]
+    with pytest.raises(InputError, match="Name the energy's column"):
+        energies(contents)

@@ -3,6 +3,7 @@
 import csv
 import enum
 import re
+from collections import Counter
 
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.colvar import ColvarReader, Header
@@ -12,6 +13,10 @@ _AXIS_LABEL = re.compile(r'\s*@\s*([xy])axis\s+label\s+"(.*)"')
 _QUOTED_NAMES = re.compile(r'\s*#"[^"]+"(?:([,;|\s])\s*"[^"]+")*\s*$')
 _NUMBER_FIRST = re.compile(r"[\s,;\"]*[-+\N{MINUS SIGN}]?(\.?[0-9]|(nan|inf|infinity)\b)", re.IGNORECASE)
 _TIME_OR_STEP = re.compile(r"(time|step)\b", re.IGNORECASE)
+_UNIT = re.compile(
+    r"\W*|[(\[].*[)\]]|(k?j|kcal)/mole?|ev|ha|hartree|a\.u\.|[fpnu]?s|k|bar|atm|(nm|a|å)(\^?3)?|g/(ml|cm\^?3)",
+    re.IGNORECASE,
+)
 _LAMMPS_BANNER = "LAMMPS ("
 _BEFORE_THERMO = ("Per MPI rank memory allocation", "Memory usage per processor")
 _LAMMPS_UNITS = re.compile(r"\s*(?:units|Unit style\s*:)\s+([a-z]+)\b")
@@ -70,7 +75,8 @@ class ColumnReader(ColvarReader):
         if not self.header.fields:
             # Legend 0 is that of the column after the time.
             numbers = range(1, len(self._cells(row.location.text).split()) + 1)
-            self.header = Header([self._legends.get(number - 2, str(number)) for number in numbers], {}, row.location)
+            names = _distinct([self._legends.get(number - 2, str(number)) for number in numbers])
+            self.header = Header(names, {}, row.location)
 
     def _drop_title(self, first_row: Location) -> None:
         """Words that do not match the columns in number are a title."""
@@ -95,7 +101,7 @@ class ColumnReader(ColvarReader):
         elif self.dialect in (Dialect.COLVAR, Dialect.XVG):
             return False
         elif quoted := _QUOTED_NAMES.match(text):
-            self._take_names(re.findall('"([^"]+)"', text), quoted[1] or ",", line)
+            self._take_names(_distinct(re.findall('"([^"]+)"', text)), quoted[1] or ",", line)
         elif text.startswith("#"):
             self.comment = self.comment if self.header.fields else text.lstrip("# ")
         elif not self._is_header(text) or (self.header.fields and self.dialect is Dialect.PLAIN):
@@ -113,7 +119,7 @@ class ColumnReader(ColvarReader):
             self.axis_labels[label[1]] = label[2]
         if legend := _LEGEND.match(line.text):
             column, fields = int(legend[1]) + 1, self.header.fields
-            if fields and fields[column : column + 1] != [legend[2]]:
+            if fields and fields[column : column + 1] not in ([legend[2]], [f"{column + 1}:{legend[2]}"]):
                 raise InputError("This legend differs from the one at the top of the file.", line)
             self._legends[column - 1] = legend[2]
 
@@ -121,13 +127,23 @@ class ColumnReader(ColvarReader):
         """Of several such lines before the first row, the last counts. After it, only the same names may come."""
         separator = next((mark for mark in "\t;," if mark in line.text.strip()), " ")
         cells = next(csv.reader([line.text[: 2**16].strip(" ")], delimiter=separator, skipinitialspace=True))
-        names = [cell.strip() or str(number) for number, cell in enumerate(cells, 1)]
+        cells = [cell.strip() for cell in cells]
+        if not self._has_read_rows and len(cells) == len(self.header.fields) and all(map(_UNIT.fullmatch, cells)):
+            self._add_units(cells)
+            return True
+        names = _distinct([cell or str(number) for number, cell in enumerate(cells, 1)])
         if self._has_read_rows and names != self.header.fields:
             return False
         self._take_names(names, separator, line)
         if separator == " " and "Step" in names:
             self.dialect = Dialect.LAMMPS
         return True
+
+    def _add_units(self, units: list[str]) -> None:
+        """From a row of them, or of dashes, under the names."""
+        pairs = zip(self.header.fields, units, strict=True)
+        names = [f"{name} ({unit.strip('()[]')})" if re.search(r"\w", unit) else name for name, unit in pairs]
+        self.header = self.header._replace(fields=names)
 
     def _take_names(self, names: list[str], separator: str, line: Location) -> None:
         self.dialect, self._separator = Dialect.NAMED, " " if separator.isspace() else separator
@@ -157,3 +173,9 @@ class ColumnReader(ColvarReader):
                 self._in_log_text = False
                 self._take_header(words, line)
         return True
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Columns of one name get their numbers in front, so that neither is taken for the other."""
+    counts = Counter(names)
+    return [f"{number}:{name}" if counts[name] > 1 else name for number, name in enumerate(names, 1)]
