@@ -6,7 +6,10 @@ docs/interface.md lists what is public. All else is private, and may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pycvdriver import byte_code
 from pycvdriver.errors import ClusterError, InputError, OutputError, PycvdriverError, TrajectoryError, UserCodeError
+
+byte_code.keep_in_cache()
 
 __version__ = "0.1.0"
 __all__ = [

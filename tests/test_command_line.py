@@ -140,12 +140,16 @@ def test_a_run_without_atoms_that_would_never_end_is_refused():
     assert b"would never end" in command("--noatoms").stderr
 
 
-def test_checking_an_input_loads_neither_numba_nor_mdtraj():
+def test_checking_an_input_imports_nothing_heavy_and_only_the_actions_in_use():
     Path("plumed.dat").write_text("m: COM ATOMS=1-9\nc: COORDINATION GROUPA=m GROUPB=20-90 R_0=pi/9\nPRINT ARG=c")
-    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--parse-only"], capture_output=True)
-    imported = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
-    assert done.returncode == 0
-    assert imported & {"lark", "numba", "mdtraj"} == {"lark"}
+    code = "import atexit, sys\natexit.register(lambda: print(*sys.modules))\nimport pycvdriver.__main__"
+    # The first run may have to make the parser's tables.
+    for _ in range(2):
+        done = subprocess.run([sys.executable, "-c", code, "--parse-only"], capture_output=True, text=True, check=True)
+    imported = set(done.stderr.split())
+    assert not imported & {"lark", "numba", "mdtraj", "scipy", "importlib.metadata", "hashlib", "xml"}
+    assert "pycvdriver.actions.colvar.coordination" in imported
+    assert "pycvdriver.actions.colvar.distance" not in imported
 
 
 @pytest.mark.parametrize("name", action_names())

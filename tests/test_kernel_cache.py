@@ -45,7 +45,7 @@ def test_editing_a_callee_recompiles_its_callers(statement, call):
     for number in (1, 2):
         (kernels / "inner/callee.py").write_text(f"{JIT}@inline\ndef number():\n    return {number}\n")
         assert run_caller() == number
-    assert len(list(Path("cache/pycvdriver").iterdir())) == 2
+    assert len(list(Path("cache/pycvdriver").glob("outer.*"))) == 2
 
 
 def test_editing_the_body_for_an_arguments_class_recompiles_a_kernel_that_does_not_import_it():
@@ -68,4 +68,4 @@ def test_of_the_runtime_only_the_files_that_make_machine_code_count():
             source.write("\n")
         return subprocess.check_output([sys.executable, "-B", "-c", code], env={**os.environ, "PYTHONPATH": "."})
 
-    assert name_after_editing("cache.py") == name_after_editing("calling.py") != name_after_editing("jit.py")
+    assert name_after_editing("loading.py") == name_after_editing("calling.py") != name_after_editing("jit.py")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from helpers import command, invoke, loaded_kernels, write_xyz
-from pycvdriver import kernels
-from pycvdriver.kernels.runtime import cache, loading, signatures, warmup
+from pycvdriver import cache, kernels
+from pycvdriver.kernels.runtime import loading, signatures, warmup
 from pycvdriver.language.programs import compile_terms
 from pycvdriver.tools.functions.switching import SWITCHES
 
@@ -36,7 +36,7 @@ def test_a_job_compiles_nothing_after_warmup(monkeypatch, plain):
     monkeypatch.setattr(signatures, "listed", lambda: few)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path("cache").resolve()))
     assert f"All {len(few)} kernels" in invoke("warmup --threads 2").stdout
-    assert len(list(Path("cache/pycvdriver").iterdir())) == len(few)
+    assert len(list(Path("cache/pycvdriver").glob("io.*"))) == len(few)
     write_xyz([[[0, 0, 0]]])
     Path("plumed.dat").write_text("t: TIME\nPRINT ARG=t FILE=out")
     result = command("--ixyz", "traj.xyz")

@@ -2,38 +2,30 @@
 
 import functools
 import importlib
-import importlib.metadata
+import os
 import re
-import sys
 from pathlib import Path
 
 from pycvdriver.actions.other_names import REPLACED, usual_name
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.entry_points import installed_actions
 from pycvdriver.core.action.registry import BUILT_IN, PLUGINS, Registry
 from pycvdriver.core.input.user_code import user_code
 from pycvdriver.errors import InputError, did_you_mean
 
 _FOLDER = Path(__file__).parent
-_ENTRY_POINT_GROUP = "pycvdriver.actions"
+_DECORATOR = re.compile(rb"\n@action\(([^)]*)\)")
 
 
 @functools.cache
 def _modules() -> dict[str, str]:
-    return {
-        name: f"{__name__}.{path.parent.name}.{path.stem}"
-        for path in sorted(_FOLDER.glob("*/*.py"))
-        for names in re.findall(r"^@action\((.*)\)$", path.read_text(encoding="utf-8"), re.MULTILINE)
-        for name in re.findall(r'"(\w+)"', names)
-    }
-
-
-def _entry_points() -> dict[str, importlib.metadata.EntryPoint]:
-    return {point.name.upper(): point for point in _installed(tuple(sys.path))}
-
-
-@functools.lru_cache(maxsize=1)
-def _installed(search_path: tuple[str, ...]) -> importlib.metadata.EntryPoints:
-    return importlib.metadata.entry_points(group=_ENTRY_POINT_GROUP)
+    modules = {}
+    for family in sorted(entry.name for entry in os.scandir(_FOLDER) if entry.is_dir()):
+        for file in sorted(name for name in os.listdir(_FOLDER / family) if name.endswith(".py") and name[0].isalpha()):
+            with open(f"{_FOLDER}/{family}/{file}", "rb", buffering=0) as source:
+                names = b"".join(_DECORATOR.findall(source.read())).decode().split('"')[1::2]
+            modules |= dict.fromkeys(names, f"{__name__}.{family}.{file.removesuffix('.py')}")
+    return modules
 
 
 def built_in_names() -> list[str]:
@@ -46,7 +38,7 @@ def plumed_names() -> list[str]:
 
 
 def action_names(loaded: Registry | None = None) -> list[str]:
-    return sorted({*built_in_names(), *PLUGINS, *_entry_points(), *(loaded or ())})
+    return sorted({*built_in_names(), *PLUGINS, *installed_actions(), *(loaded or ())})
 
 
 def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
@@ -54,7 +46,7 @@ def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
     name = name.upper()
     if loaded and name in loaded:
         return loaded[name]
-    if name not in PLUGINS and (point := _entry_points().get(name)):
+    if name not in PLUGINS and (point := installed_actions().get(name)):
         with user_code(f"Importing {point.value}"):
             point.load()
         if name not in PLUGINS:

@@ -8,11 +8,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from lark import Token, Tree, UnexpectedInput
-
 from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.kernels.layouts import Op
-from pycvdriver.language.grammars import parser
+from pycvdriver.language.grammars import END, Tree, UnexpectedToken, parser
 from pycvdriver.language.terms import Term, call, term
 
 CONSTANTS = {
@@ -52,7 +50,7 @@ _OPERATORS: dict[str, Callable[..., Term]] = {
     "divide": operator.truediv,
     "negate": operator.neg,
     "exponentiate": operator.pow,
-    "number": lambda token: term(float(token)),
+    "number": lambda text: term(float(text)),
 }
 _LONGEST, _DEEPEST = 1_000_000, 5_000
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -70,15 +68,16 @@ def parse_expression(text: str, variables: Mapping[str, Term]) -> Term:
     if max(depths, default=0) > _DEEPEST:
         raise InputError(f"This expression is nested more than {_DEEPEST:,} deep.")
     try:
-        tree: Any = parser("expression").parse(text)
-    except UnexpectedInput as error:
-        ended = getattr(error, "token", None) is not None and error.token.type == "$END"  # type: ignore[attr-defined]
-        problem = "it ends too soon" if ended else f"did not expect '{text[error.pos_in_stream :][:20]}'"
+        tree = parser("expression").parse(text)
+    except UnexpectedToken as error:
+        problem = (
+            "it ends too soon" if error.token.kind == END else f"did not expect '{text[error.token.start :][:20]}'"
+        )
         raise InputError(f"Cannot read the expression '{text[:200]}': {problem}.") from None
     (expression, *definitions), known = tree.children, dict(variables)
     for definition in reversed(definitions):
         name, body = definition.children
-        known[str(name)] = _build(body, known)
+        known[name.text] = _build(body, known)
     return _build(expression, known)
 
 
@@ -104,20 +103,25 @@ def parse_integer(text: str) -> int:
     return round(value)
 
 
-def _build(tree: Any, variables: Mapping[str, Term]) -> Term:
+def _build(tree: Tree, variables: Mapping[str, Term]) -> Term:
+    # Without recursion, since expressions may be nested deeply.
+    nodes, pending = [], [tree]
+    while pending:
+        nodes.append(pending.pop())
+        pending += [child for child in nodes[-1].children if isinstance(child, Tree)]
     built: dict[int, Term] = {}
-    for node in tree.iter_subtrees():
-        children: list[Any] = [built[id(child)] if isinstance(child, Tree) else child for child in node.children]
-        if node.data == "name":
+    for node in reversed(nodes):
+        children: list[Any] = [built[id(child)] if isinstance(child, Tree) else child.text for child in node.children]
+        if node.rule == "name":
             built[id(node)] = _named(children[0], variables)
-        elif node.data == "call":
+        elif node.rule == "call":
             built[id(node)] = _called(*children)
         else:
-            built[id(node)] = _OPERATORS[node.data](*children)
+            built[id(node)] = _OPERATORS[node.rule](*children)
     return built[id(tree)]
 
 
-def _named(name: Token, variables: Mapping[str, Term]) -> Term:
+def _named(name: str, variables: Mapping[str, Term]) -> Term:
     if name in variables:
         return variables[name]
     if name in CONSTANTS:
@@ -125,7 +129,7 @@ def _named(name: Token, variables: Mapping[str, Term]) -> Term:
     raise InputError(f"{name} is not defined; the variables are {', '.join(variables)}.{did_you_mean(name, variables)}")
 
 
-def _called(name: Token, *arguments: Term) -> Term:
+def _called(name: str, *arguments: Term) -> Term:
     if name not in FUNCTIONS:
         raise InputError(f"There is no function {name}.{did_you_mean(name, FUNCTIONS)}")
     count, build = FUNCTIONS[name]

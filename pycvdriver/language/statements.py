@@ -1,12 +1,12 @@
 """Splits an input file into statements."""
 
+import bisect
+import itertools
 import re
 from typing import NamedTuple
 
-from lark import Token, Tree, UnexpectedInput
-
 from pycvdriver.errors import InputError, Location
-from pycvdriver.language.grammars import parser
+from pycvdriver.language.grammars import END, Token, Tree, UnexpectedToken, parser
 
 _COMMENT = re.compile(r"#[^\n]*")
 _CONTINUATION_MARK = re.compile(r"(?<!\S)\.\.\.(?=[^\S\n]*\n)")
@@ -32,7 +32,7 @@ def parse_statements(text: str, file: str) -> list[Statement]:
     source.check_nesting()
     try:
         tree = parser("input").parse(source.text)
-    except UnexpectedInput as error:
+    except UnexpectedToken as error:
         raise source.explain(error) from None
     found = (source.statement(child) for child in tree.children if isinstance(child, Tree))
     return [statement for statement in found if statement]
@@ -43,6 +43,7 @@ class _Source:
         # The grammar looks for a line break on both sides of every line.
         self.text = f"\n{text.translate(_INVISIBLE)}\n"
         self.lines = self.text.split("\n")
+        self.line_starts = [0, *itertools.accumulate(len(line) + 1 for line in self.lines)]
         self.file = file
 
     def check_nesting(self) -> None:
@@ -51,20 +52,16 @@ class _Source:
         for mark in _BRACE_OR_COMMENT.finditer(self.text):
             depth = max(0, depth + (mark[0] == "{") - (mark[0] == "}"))
             if depth > _DEEPEST_BRACES:
-                line, column = (
-                    self.text.count("\n", 0, mark.start()),
-                    mark.start() - self.text.rindex("\n", 0, mark.start()),
-                )
-                where = Location(self.file, line, self.lines[line], column - 1, 1)
+                where = self.locate(Token("LEFT", "{", mark.start()))
                 raise InputError(f"Braces are nested more than {_DEEPEST_BRACES} deep, or are not closed.", where)
 
     def locate(self, token: Token, width: int | None = None) -> Location:
-        assert token.line and token.column
-        blanks = len(token) - len(token.lstrip())
-        column = token.column - 1 + blanks
-        return Location(self.file, token.line - 1, self.lines[token.line - 1], column, width or len(token) - blanks)
+        blanks = len(token.text) - len(token.text.lstrip())
+        line = bisect.bisect(self.line_starts, token.start) - 1
+        column = token.start - self.line_starts[line] + blanks
+        return Location(self.file, line, self.lines[line], column, width or len(token.text) - blanks)
 
-    def statement(self, tree: Tree[Token]) -> Statement | None:
+    def statement(self, tree: Tree) -> Statement | None:
         words = self.words(tree)
         if not words:
             return None
@@ -76,36 +73,38 @@ class _Source:
         elif ":" in first.text:
             raise InputError("A label needs a space after its colon.", first.location)
         closing = tree.children[-1]
-        if isinstance(closing, Tree) and closing.data == "closing" and len(closing.children) == 2:
+        if isinstance(closing, Tree) and closing.rule == "closing" and len(closing.children) == 2:
             word = closing.children[1]
-            assert isinstance(word, Token)
-            if word.upper() not in (first.text.upper(), words[0].text.upper()):
-                raise InputError(f"This block began with {first.text}, but ends with {word}.", self.locate(word))
+            if word.text.upper() not in (first.text.upper(), words[0].text.upper()):
+                raise InputError(f"This block began with {first.text}, but ends with {word.text}.", self.locate(word))
         return Statement(words[0], label, words[1:])
 
-    def words(self, tree: Tree[Token]) -> list[Word]:
-        spans: list[list[Token]] = []
+    def words(self, tree: Tree) -> list[Word]:
+        firsts: list[Token] = []
+        ends: list[int] = []
         for piece in tree.children:
-            if isinstance(piece, Token):
-                first = last = piece
-            else:
-                first, last = piece.children[0], piece.children[-1]  # type: ignore[assignment]
-            if first.type not in ("TEXT", "LEFT"):
+            first, last = (piece, piece) if isinstance(piece, Token) else (piece.children[0], piece.children[-1])
+            if first.kind not in ("TEXT", "LEFT"):
                 continue
-            if spans and spans[-1][1].end_pos == first.start_pos:
-                spans[-1][1] = last
+            if ends and ends[-1] == first.start:
+                ends.pop()
             else:
-                spans.append([first, last])
-        texts = [_CONTINUATION_MARK.sub("", _COMMENT.sub("", self.text[a.start_pos : b.end_pos])) for a, b in spans]
-        return [Word(text, self.locate(span[0], len(text))) for text, span in zip(texts, spans, strict=True)]
+                firsts.append(first)
+            ends.append(last.start + len(last.text))
+        texts = [_without_comments(self.text[first.start : end]) for first, end in zip(firsts, ends, strict=True)]
+        return [Word(text, self.locate(first, len(text))) for text, first in zip(texts, firsts, strict=True)]
 
-    def explain(self, error: UnexpectedInput) -> InputError:
-        token: Token = error.token  # type: ignore[attr-defined]
-        pending = [item for item in error.state.value_stack if isinstance(item, Token)]
+    def explain(self, error: UnexpectedToken) -> InputError:
+        token = error.token
         for kind, message in (("LEFT", "This brace is never closed."), ("OPENING", "No ... closes this block.")):
-            opened = [item for item in pending if item.type == kind]
-            if opened and (kind == "LEFT" or token.type == "$END"):
+            opened = [item for item in error.pending if item.kind == kind]
+            if opened and (kind == "LEFT" or token.kind == END):
                 return InputError(message, self.locate(opened[0]))
-        if token.type == "RIGHT":
+        if token.kind == "RIGHT":
             return InputError("This brace was never opened.", self.locate(token))
         return InputError("Only the action's name may follow the ... that closes a block.", self.locate(token))
+
+
+def _without_comments(word: str) -> str:
+    """Braces may hold several lines, with their comments and continuation marks."""
+    return _CONTINUATION_MARK.sub("", _COMMENT.sub("", word)) if "\n" in word else word

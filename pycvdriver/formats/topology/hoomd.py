@@ -1,7 +1,5 @@
 """HOOMD-blue's GSD and XML files as topologies. mdtraj drops their masses and charges."""
 
-from xml.etree import ElementTree
-
 import numpy as np
 
 from pycvdriver.errors import InputError, missing_extra
@@ -26,6 +24,8 @@ def read_gsd(path: str) -> Topology:
 
 
 def read_hoomd_xml(path: str, text: str) -> Topology:
+    from xml.etree import ElementTree
+
     try:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:

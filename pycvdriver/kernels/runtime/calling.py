@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pycvdriver.kernels.runtime import cache, fingerprints, loading
+from pycvdriver import cache
+from pycvdriver.kernels.runtime import fingerprints, loading
 from pycvdriver.kernels.runtime.definitions import Definition
 from pycvdriver.kernels.runtime.signatures import UnknownTypeError, signature_of
 

@@ -9,7 +9,8 @@ import pickle
 import sys
 from pathlib import Path
 
-from pycvdriver.kernels.runtime import building, cache, fingerprints, loading, plain_numba
+from pycvdriver import cache
+from pycvdriver.kernels.runtime import building, fingerprints, loading, plain_numba
 from pycvdriver.kernels.runtime.dispatchers import numba_type
 from pycvdriver.kernels.runtime.signatures import named
 

@@ -2,7 +2,6 @@
 
 import ast
 import functools
-import hashlib
 import json
 import os
 import re
@@ -11,6 +10,7 @@ from collections.abc import Iterable
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
+from pycvdriver.cache import digest
 from pycvdriver.kernels.runtime.signatures import PACKAGE, tuple_names
 
 _RUNTIME = Path(__file__).parent
@@ -29,7 +29,7 @@ def machine_code_file(signature: str) -> str:
 def file_name(kernel: str, tuples: Iterable[str], target: object) -> str:
     """The modules of the named tuples count too: they order the fields, and may add a body to a `by_type` helper."""
     modules = sorted({f"{PACKAGE}.{name.rpartition('.')[0]}" for name in (kernel, *tuples)})
-    return f"{kernel}-{_digest([*map(_fingerprint, modules), target, _toolchain()])[:24]}"
+    return f"{kernel}-{digest([*map(_fingerprint, modules), target, _toolchain()])}"
 
 
 @functools.cache
@@ -53,16 +53,12 @@ def package_folder(package: str) -> Path:
     return Path(spec.origin).parent
 
 
-def _digest(facts: object) -> str:
-    return hashlib.sha256(repr(facts).encode()).hexdigest()
-
-
 @functools.cache
 def _toolchain() -> str:
     settings = {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
     relevant = sorted(item for item in settings.items() if item[0] not in _SETTINGS_THAT_CHANGE_NO_CODE)
     generators = [(_RUNTIME / name).read_text(encoding="utf-8") for name in _CODE_GENERATORS]
-    return _digest([sys.implementation.cache_tag, _version("numba"), _version("llvmlite"), relevant, generators])
+    return digest([sys.implementation.cache_tag, _version("numba"), _version("llvmlite"), relevant, generators])
 
 
 def _version(package: str) -> str:
@@ -74,7 +70,7 @@ def _version(package: str) -> str:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    return _digest(sorted(sources_of(module).items()))
+    return digest(sorted(sources_of(module).items()))
 
 
 def sources_of(module: str) -> dict[str, str]:

@@ -9,7 +9,8 @@ import sys
 import threading
 from pathlib import Path
 
-from pycvdriver.kernels.runtime import cache, fingerprints, signatures
+from pycvdriver import cache
+from pycvdriver.kernels.runtime import fingerprints, signatures
 from pycvdriver.kernels.runtime.compiler_pool import CompilerPool
 from pycvdriver.kernels.runtime.loading import NEEDS_NUMBA
 

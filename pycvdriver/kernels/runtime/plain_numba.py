@@ -13,8 +13,9 @@ from typing import Any
 
 import numba
 
+from pycvdriver import cache
 from pycvdriver.errors import PycvdriverError
-from pycvdriver.kernels.runtime import cache, fingerprints
+from pycvdriver.kernels.runtime import fingerprints
 from pycvdriver.kernels.runtime.definitions import Definition
 from pycvdriver.kernels.runtime.dispatchers import dispatcher_of
 from pycvdriver.kernels.runtime.signatures import UnknownTypeError, name_of

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
+from pycvdriver import cache
 from pycvdriver.errors import PycvdriverError
-from pycvdriver.kernels.runtime import cache, loading
+from pycvdriver.kernels.runtime import loading
 from pycvdriver.kernels.runtime.compiler_pool import CompilerPool
 
 

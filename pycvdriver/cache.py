@@ -1,4 +1,7 @@
-"""Keeps compiled kernels on disk. Each is one file, which appears in one step, so jobs may start together."""
+"""Keeps compiled kernels, parser tables and byte code on disk.
+
+Each is one file, named by all that it depends on. A file appears in one step, so jobs may start together.
+"""
 
 import functools
 import logging
@@ -6,22 +9,28 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib.util import source_hash
 from pathlib import Path
 
 _log = logging.getLogger(__name__)
 # Inside __pycache__, so that it is ignored and removed as byte code is.
-INSTALLED = Path(__file__).parent.parent / "__pycache__" / "compiled"
+INSTALLED = Path(__file__).parent / "__pycache__" / "compiled"
 # Set in the processes of `warmup`: the one folder to use.
 only_folder: Path | None = None
 
 
+def digest(facts: object, data: bytes = b"") -> str:
+    """A 64-bit hash, which also differs between versions of Python. `hashlib` would be slow to import."""
+    return source_hash(repr(facts).encode() + data).hex()
+
+
 def read(name: str) -> bytes | None:
     for folder in _folders():
-        with suppress(OSError):
-            stored = (folder / name).read_bytes()
+        with suppress(OSError), open(os.path.join(folder, name), "rb") as file:
+            checksum, data = file.read(4), file.read()
             # A damaged file is a miss.
-            if stored[4:] and stored[:4] == _checksum(name, stored[4:]):
-                return stored[4:]
+            if data and checksum == _checksum(name, data):
+                return data
     return None
 
 
@@ -53,7 +62,7 @@ def _folders(to_write: bool = False) -> Iterator[Path]:
         temporary = Path(tempfile.gettempdir()) / f"pycvdriver-{os.getuid()}"
         if to_write:
             temporary.mkdir(0o700, exist_ok=True)
-        # Loading a kernel runs it, so nobody else may have been able to put it there.
+        # What is loaded is run, so nobody else may have been able to put it there.
         status = temporary.lstat()
         if status.st_uid == os.getuid() and not status.st_mode & 0o022:
             yield temporary
@@ -61,7 +70,12 @@ def _folders(to_write: bool = False) -> Iterator[Path]:
 
 def users_folder() -> Path:
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(root) / "pycvdriver"
+    return _folder_in(root)
+
+
+@functools.cache
+def _folder_in(root: str) -> Path:
+    return Path(root, "pycvdriver")
 
 
 def _checksum(name: str, data: bytes) -> bytes:
