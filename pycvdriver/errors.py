@@ -1,7 +1,6 @@
 """The errors that a user can cause, and how they read."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 _WIDEST_EXCERPT = 160
@@ -77,19 +76,23 @@ def missing_extra(what: str, extra: str) -> str:
     return f"{what} needs the {extra} extra. In pycvdriver's folder, run: pip install '.[{extra}]'"
 
 
-@contextmanager
-def located(location: Location, prefix: str = "") -> Iterator[None]:
-    """Give `location` to any error raised inside that has none of its own."""
-    try:
-        yield
-    except PycvdriverError as error:
-        if error.location is None:
-            error.location, error.message = location, prefix + error.message
-        raise
-    except MemoryError as error:
-        if not hasattr(error, "__notes__"):
-            error.add_note(f"It ran out at {location}.\n{location.excerpt()}".rstrip())
-        raise
+class located:
+    """Give `location` to any error raised inside that has none of its own.
+
+    It is entered for each word of the input, where a `contextmanager` would be slow.
+    """
+
+    def __init__(self, location: Location, prefix: str = "") -> None:
+        self._location, self._prefix = location, prefix
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, PycvdriverError) and error.location is None:
+            error.location, error.message = self._location, self._prefix + error.message
+        elif isinstance(error, MemoryError) and not hasattr(error, "__notes__"):
+            error.add_note(f"It ran out at {self._location}.\n{self._location.excerpt()}".rstrip())
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

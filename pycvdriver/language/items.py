@@ -1,6 +1,5 @@
 """Splits a keyword's value into its items."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +15,8 @@ def without_braces(text: str) -> str:
     """Remove the outermost braces, wherever they stand, but not those that hold another program's selection."""
     if "{" not in text:
         return text
+    if text[0] == "{" and text.count("{") == 1 and text.find("}") == len(text) - 1:
+        return text[1:-1]
     kept, depth, in_selection = [], 0, False
     for at, character in enumerate(text):
         depth -= character == "}"
@@ -30,7 +31,9 @@ def without_braces(text: str) -> str:
 def split_items(text: str, separators: str = ",") -> list[str]:
     """Split at blanks and separators outside braces and parentheses."""
     if "{" not in text and "(" not in text:
-        return re.findall(rf"[^\s{separators}]+", text)
+        for separator in separators:
+            text = text.replace(separator, " ")
+        return text.split()
     items, start, depth = [], 0, 0
     for at, character in enumerate(text):
         depth += (character in "{(") - (character in "})")

@@ -60,6 +60,8 @@ class Whereabouts:
         self._sources.append(source)
 
     def request(self, ids: IntArray) -> AtomRequest:
+        if self._of_real is None and len(ids) and ids.max() < self._real:
+            return AtomRequest(ids, [AtomSource(self._sources[0], ids, np.arange(len(ids)))])
         indices, real = np.zeros(len(ids), np.int64), ids < self._real
         if self._of_real is not None:
             indices[real] = self._of_real[ids[real]]

@@ -111,12 +111,12 @@ def _is_series(declared: Keyword) -> bool:
 def _declaration(word: Word, keywords: dict[str, Keyword], title: str) -> tuple[Keyword, int | None]:
     written, equals, text = word.text.partition("=")
     name, number = written.upper(), None
-    where = word.location._replace(width=min(len(written) or 1, word.location.width))
     if name not in keywords and (match := _NUMBERED.fullmatch(name)) and match[1] in keywords:
         name, number = match[1], int(match[2])
-        if not keywords[name].is_numbered:
+    if name not in keywords or (number is not None and not keywords[name].is_numbered):
+        where = word.location._replace(width=min(len(written) or 1, word.location.width))
+        if name in keywords:
             raise InputError(f"{title} has no keyword {written}. Did you mean {name}?", where)
-    if name not in keywords:
         if not written[:1].isalpha() and not written.startswith("_"):
             raise InputError(f"Did not expect '{word.text}'. A value holds no spaces, unless it is in braces.", where)
         raise InputError(f"{title} has no keyword {written}.{did_you_mean(written, keywords)}", where)
@@ -158,6 +158,8 @@ def _read_keyword(declared: Keyword, words: dict[int | None, Word], builder: Bui
 
 
 def _read(kind: Any, text: str, builder: Builder) -> Any:
+    if isinstance(kind, type) and kind in _PLAIN:
+        return _PLAIN[kind](text)
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
         return arguments[1](text, builder)
@@ -165,6 +167,6 @@ def _read(kind: Any, text: str, builder: Builder) -> Any:
         return _read(arguments[0], text, builder)
     if origin is list:
         return [_read(arguments[0], item, builder) for item in value_items(text)]
-    if kind not in _PLAIN and not hasattr(kind, "from_text"):
+    if not hasattr(kind, "from_text"):
         raise InputError(f"Its annotation, {kind}, is not one that can be read.")
-    return _PLAIN[kind](text) if kind in _PLAIN else kind.from_text(text, builder)
+    return kind.from_text(text, builder)

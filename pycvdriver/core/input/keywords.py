@@ -106,17 +106,20 @@ ReplicaFile = Annotated[str, lambda text, builder: builder.to_read(text)]
 NumberFormat = Annotated[str, lambda text, _: check_number_format(text)]
 
 
+@functools.cache
 def keywords_of(owner: type) -> dict[str, Keyword]:
     """A class's keywords, inherited ones first. A subclass withdraws one by assigning a plain value."""
     return {declared.name: declared for declared in _declarations(owner)}
 
 
+@functools.cache
 def hidden_keywords(owner: type) -> list[Keyword]:
     """Those whose name a later declaration has taken. They keep their defaults."""
     visible = keywords_of(owner)
     return [declared for declared in _declarations(owner) if visible[declared.name] is not declared]
 
 
+@functools.cache
 def groups_of(owner: type) -> dict[str, type]:
     """A class's keyword groups, by attribute."""
     return {attribute: kind for attribute, kind, found in _annotated(owner) if found is _GROUP}
