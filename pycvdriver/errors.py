@@ -67,9 +67,10 @@ class EndOfRows(InputError):
 class StoppedAtFrame(Exception):
     """An ordered action failed part of the way through a block. `memory` is that of the frames before."""
 
-    def __init__(self, error: PycvdriverError, memory: Any) -> None:
+    def __init__(self, error: PycvdriverError, memory: Any, replica: int = 0) -> None:
+        """Work that replicas share also says in which of them the fault lies."""
         super().__init__(error)
-        self.error, self.memory = error, memory
+        self.error, self.memory, self.replica = error, memory, replica
 
 
 def missing_extra(what: str, extra: str) -> str:

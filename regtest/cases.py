@@ -28,10 +28,19 @@ def run_case(case, command, scratch):
     return {name: data for name, data in after.items() if before.get(name) != data}
 
 
+def launcher(case, plumed):
+    """A case with --multi needs a PLUMED that was built with MPI, and the mpirun that lies beside it."""
+    arguments = shlex.split((case / "args").read_text())
+    if "--multi" not in arguments:
+        return []
+    mpirun = Path(shutil.which(plumed)).with_name("mpirun")
+    return [str(mpirun), "-np", arguments[arguments.index("--multi") + 1]]
+
+
 def regenerate(command, cases):
     for case in cases:
         with tempfile.TemporaryDirectory() as scratch:
-            written = run_case(case, command, Path(scratch))
+            written = run_case(case, launcher(case, command[0]) + command, Path(scratch))
         for old in case.glob("*.reference"):
             old.unlink()
         for name, data in written.items():

@@ -14,7 +14,9 @@ import pytest
 from click.testing import CliRunner
 
 from pycvdriver.cli import main
+from pycvdriver.core.input.replica import Replica
 from pycvdriver.engine.driver import Driver
+from pycvdriver.engine.replicas.running import Replicas
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 
 ROOT = Path(__file__).parent.parent
@@ -64,6 +66,19 @@ def run(text, *trajectories, **settings):
     """Run in this process, and return what was printed."""
     printed = io.BytesIO()
     driver(text, *trajectories, standard_output=printed, **settings).run()
+    return printed.getvalue().decode()
+
+
+def run_multi(text, count, trajectory="traj.xyz", kind=None, **settings):
+    """As --multi, in this process. `text` is one input, or a list with one for each. Returns what was printed."""
+    printed, own_settings = io.BytesIO(), []
+    for number in range(count):
+        replica = Replica(number, count)
+        Path(path := replica.own("plumed.dat")).write_text(text if isinstance(text, str) else text[number])
+        files = () if settings.get("noatoms") else (TrajectoryFile(replica.to_read(trajectory), kind),)
+        own_settings.append(Settings(path, files, replica=replica, **settings))
+    with contextlib.closing(Replicas(own_settings, printed)) as replicas:
+        replicas.run(lambda frames, share: None)
     return printed.getvalue().decode()
 
 

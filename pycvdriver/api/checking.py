@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pycvdriver.api.compute import Path, compute
+from pycvdriver.api.compute import compute
+from pycvdriver.api.settings import Path
 from pycvdriver.arrays import Array
 
 _BOXES = (np.diag([1.5, 1.7, 1.3]), np.array([[1.5, 0.0, 0.0], [0.9, 1.6, 0.0], [-0.6, 0.7, 1.4]]))

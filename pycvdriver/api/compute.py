@@ -2,33 +2,23 @@
 
 import dataclasses
 import functools
-import operator
-import os
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import IO, TYPE_CHECKING, Any, Union
 
 from numpy.typing import ArrayLike
 
 from pycvdriver.api.colvar import Result, result_of
-from pycvdriver.api.in_memory import is_mdtraj, real_array, trajectories_and_box
+from pycvdriver.api.settings import Path, settings_of
 from pycvdriver.cluster import run_on_cluster
-from pycvdriver.core.input.frame_range import FrameRange
-from pycvdriver.core.input.replica import Replica
 from pycvdriver.core.input.restart_files import ReadOwnRows
-from pycvdriver.core.numerics.units import parse_unit
 from pycvdriver.engine.driver import Driver, Progress
 from pycvdriver.engine.settings import Settings
-from pycvdriver.errors import InputError
 from pycvdriver.formats.output_file import text_stream
-from pycvdriver.formats.rows import check_number_format
-from pycvdriver.formats.topology import topology_in_memory
 
 if TYPE_CHECKING:
     import distributed
     import mdtraj
 
-Path = str | os.PathLike[str]
 Trajectory = Union[Path, Sequence[Path], "mdtraj.Trajectory", ArrayLike]
 
 
@@ -95,55 +85,7 @@ def compute(
     Raises:
         PycvdriverError: With the message that the command line would show.
     """
-    if trajectory_stride < 0 or (threads is not None and threads < 1):
-        raise InputError("trajectory_stride must be zero or more, and threads at least one.")
-    if replica is not None and operator.index(replica) < 0:
-        raise InputError("replica must be zero or more.")
-    if scheduler is not None and threads is not None:
-        raise InputError("--threads has no effect on a cluster. Give --nthreads to `dask worker`.")
-    if trajectory_time and (timestep is not None or (trajectory is None and not parse_only)):
-        raise InputError("--trajectory-time needs a trajectory, and takes the place of --timestep.")
-    if energy is not None and trajectory is None and not parse_only:
-        raise InputError("energy needs a trajectory. Without one, use READ.")
-    if is_mdtraj(trajectory, "Trajectory") and top is None:
-        top = trajectory if trajectory.topology else None  # type: ignore[union-attr]
-    topology = None if top is None or isinstance(top, str | os.PathLike) else topology_in_memory(top)
-    files, fixed_box = trajectories_and_box(trajectory, format, None if box is None else real_array(box, "box"))
-    wanted = _listed(values)
-    settings = Settings(
-        **_input(plumed, Replica(replica)),
-        trajectories=files,
-        values=wanted,
-        gradients=(wanted if gradients else "") if isinstance(gradients, bool) else _listed(gradients),
-        box=fixed_box,
-        masses=None if masses is None else real_array(masses, "masses"),
-        charges=None if charges is None else real_array(charges, "charges"),
-        top=topology.path if topology else _path(top),
-        topology=topology,
-        whole=whole,
-        pdb=_path(pdb),
-        mc=_path(mc),
-        natoms=natoms,
-        timestep=timestep,
-        trajectory_stride=trajectory_stride,
-        initial_step=initial_step,
-        trajectory_time=trajectory_time,
-        frames=_frame_range(start, stop, stride, resume),
-        length_units=None if length_units is None else parse_unit("length", str(length_units)),
-        mass_units=parse_unit("mass", str(mass_units)),
-        charge_units=parse_unit("charge", str(charge_units)),
-        kt=kt,
-        energy=_path(energy),
-        noatoms=trajectory is None and (not parse_only or natoms == 0),
-        parse_only=parse_only,
-        restart=restart,
-        dump_forces=_path(dump_forces),
-        dump_forces_fmt=check_number_format(dump_forces_fmt),
-        dump_full_virial=dump_full_virial,
-        debug_forces=_path(debug_forces),
-        threads=threads,
-        replica=Replica(replica),
-    )
+    settings = settings_of(locals())
     run = functools.partial(_run, stdout=stdout or text_stream("stdout"), scheduler=scheduler, progress=progress)
     try:
         driver = run(settings)
@@ -161,29 +103,3 @@ def _run(settings: Settings, stdout: IO[bytes], scheduler: Any, progress: Progre
     elif not settings.parse_only:
         driver.run(progress)
     return driver
-
-
-def _input(plumed: Path, replica: Replica) -> dict[str, Any]:
-    path = replica.to_read(os.fspath(plumed))
-    if isinstance(plumed, str) and len(plumed.split()) != 1 and not os.path.isfile(path):
-        return {"plumed": "<input>", "text": plumed}
-    return {"plumed": path}
-
-
-def _frame_range(start: int, stop: int | None, stride: int, resume: int) -> FrameRange:
-    chosen = FrameRange(*map(operator.index, (start, sys.maxsize if stop is None else stop, stride)))
-    if start < 0 or stride < 1:
-        raise InputError("start must be zero or more, and stride at least one.")
-    if chosen.stop <= start:
-        raise InputError(f"--start {start} and --stop {stop} choose no frame: --stop is the first that is left out.")
-    if not 0 <= operator.index(resume) <= chosen.stop:
-        raise InputError(f"--resume is {resume}, but must be zero or more, and not beyond --stop.")
-    return chosen._replace(resume=resume) if resume > start else chosen
-
-
-def _path(path: Path | None) -> str | None:
-    return None if path is None else os.fspath(path)
-
-
-def _listed(names: str | Iterable[str]) -> str:
-    return names if isinstance(names, str) else " ".join(names)

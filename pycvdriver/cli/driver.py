@@ -144,18 +144,13 @@ def driver(**options: Any) -> None:
     given = {name: value for name, value in options.items() if value is not None}
     with reporting(), private_standard_output() as stdout:
         process.tune()
-
-        def run(files: tuple[str, ...], own: dict[str, Any]) -> None:
-            pycvdriver.compute(
-                Path(plumed), files or None, (), format=kind, stdout=stdout, progress=ProgressBar(), **own
-            )
-
+        given |= {"format": kind, "stdout": stdout, "progress": ProgressBar()}
         if replicas:
             from pycvdriver.cli.replicas import run_replicas
 
-            run_replicas(replicas, run, paths, given)
+            run_replicas(replicas, Path(plumed), paths, given)
         else:
-            run(paths, given)
+            pycvdriver.compute(Path(plumed), paths or None, (), **given)
         if options["parse_only"]:
             _log.info("%s: the input is valid.", plumed)
 

@@ -1,33 +1,57 @@
-"""`--multi`: one input over the trajectories of several replicas, one after another."""
+"""`--multi`: finds the files of each replica, and runs them all."""
 
-import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import inspect
+import resource
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
 from typing import Any
 
+from pycvdriver.api.compute import compute
+from pycvdriver.api.settings import settings_of
+from pycvdriver.cluster import connection_to, run_on_cluster
 from pycvdriver.core.input.replica import Replica
-from pycvdriver.errors import InputError, PycvdriverError
+from pycvdriver.engine.replicas.running import Replicas
+from pycvdriver.engine.settings import Settings
+from pycvdriver.errors import InputError
 from pycvdriver.formats.energies import file_and_column
 
-_log = logging.getLogger(__name__)
+_MOST_OPEN_FILES = 2**16
 
 
-def run_replicas(count: int, run: Callable[..., None], paths: Sequence[str], options: dict[str, Any]) -> None:
-    """`run` takes the paths and the options of one replica."""
+def run_replicas(count: int, plumed: Path, paths: Sequence[str], options: dict[str, Any]) -> None:
+    """`options` are arguments of `compute`."""
+    _allow_many_open_files()
+    settings = _settings(count, plumed, paths, options)
+    with closing(Replicas(settings, options["stdout"])) as replicas:
+        if options["parse_only"]:
+            return
+        if "scheduler" not in options:
+            replicas.run(options["progress"])
+            return
+        with connection_to(options["scheduler"]) as client:
+            replicas.run(options["progress"], lambda driver, progress: run_on_cluster(driver, client, progress))
+
+
+def _allow_many_open_files() -> None:
+    """All replicas have their files open at once, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    most = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
+    if 0 <= soft < most:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+
+
+def _settings(count: int, plumed: Path, paths: Sequence[str], options: dict[str, Any]) -> list[Settings]:
     replicas = [Replica(number) for number in range(count)]
     own_paths = _trajectories(replicas, paths)
-    own_options = [options | {"replica": replica.number} for replica in replicas]
-    if "energy" in options:
-        for own, energy in zip(own_options, _energies(replicas, options["energy"], own_paths), strict=True):
-            own["energy"] = energy
-    # The first is checked as it starts. A mistake in the last should not wait hours to be found.
-    for number in () if options["parse_only"] else range(1, count):
-        with _naming(number), _without_log():
-            run(own_paths[number], own_options[number] | {"parse_only": True})
-    for number in range(count):
-        _log.info("Replica %d:", number)
-        with _naming(number):
-            run(own_paths[number], own_options[number])
+    energies = _energies(replicas, options["energy"], own_paths) if "energy" in options else [None] * count
+    shared = inspect.signature(compute).bind(plumed, None, (), **options)
+    shared.apply_defaults()
+    return [
+        settings_of(shared.arguments | {"trajectory": own or None, "energy": energy, "replica": number}, count)
+        for number, (own, energy) in enumerate(zip(own_paths, energies, strict=True))
+    ]
 
 
 def _trajectories(replicas: list[Replica], paths: Sequence[str]) -> list[tuple[str, ...]]:
@@ -46,21 +70,3 @@ def _energies(replicas: list[Replica], argument: str, trajectories: list[tuple[s
     path, column = file_and_column(argument)
     find = Replica.to_read if len(set(trajectories)) == 1 else Replica.own
     return [find(replica, path) + (f":{column}" if column else "") for replica in replicas]
-
-
-@contextmanager
-def _naming(number: int) -> Iterator[None]:
-    try:
-        yield
-    except PycvdriverError as error:
-        error.message = f"In replica {number}: {error.message}"
-        raise
-
-
-@contextmanager
-def _without_log() -> Iterator[None]:
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(logging.NOTSET)

@@ -4,6 +4,7 @@ import functools
 import io
 import pickle
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,9 +14,12 @@ import numpy as np
 
 from pycvdriver.core.input.user_code import local_modules
 
+# Replicas pickle on their own threads, and cloudpickle has one list of the modules that go by value.
+_ONE_AT_A_TIME = threading.Lock()
+
 
 def pickled(thing: Any, staying: list[Any]) -> bytes:
-    with _user_modules_by_value():
+    with _ONE_AT_A_TIME, _user_modules_by_value():
         _Pickler(stream := io.BytesIO(), staying).dump(thing)
     return stream.getvalue()
 

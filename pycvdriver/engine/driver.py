@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import os
 import sys
 import time
@@ -21,6 +22,7 @@ from pycvdriver.engine.passes import Rendered, render, render_snapshots, run_sta
 from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
 from pycvdriver.engine.plan import Stage
 from pycvdriver.engine.replay import Replay
+from pycvdriver.engine.replicas.lockstep import Alone
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.engine.writers import Writers
@@ -73,17 +75,27 @@ class Driver:
         # The step and the time of the latest frame.
         self._latest: tuple[int, float] | None = None
         self._warned_at: set[Location] = set()
+        self.in_step = Alone()
 
-    def run(self, progress: Progress | None = None, from_workers: Generator[HalfDone, None, None] | None = None) -> int:
-        """Returns the number of frames. `from_workers` takes the place of reading and of the stateless stage."""
+    def run(
+        self,
+        progress: Progress | None = None,
+        from_workers: Generator[HalfDone, None, None] | None = None,
+        runs: int = 1,
+    ) -> int:
+        """Returns the number of frames. `from_workers` takes the place of reading and of the stateless stage.
+
+        This many `runs` share the threads and the memory.
+        """
         plan, threads = self._plan, self._settings.threads or available_cpus()
         if not plan.outputs:
             _log.warning("The input writes nothing: it has no PRINT or other output.")
         threads, length = (1, 1) if plan.frame_by_frame else (threads, self._settings.block_frames)
         pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
+        threads = math.ceil(threads / runs)
         done, described = 0, self._settings.noatoms
-        work = StatelessWork(self.job.source.decoding, plan, self.builder.frame_values, plan.has_ordered_work)
-        blocks = from_workers or map_in_order(lambda read: work.begin(*read), self._pieces(pace), threads)
+        work = self.stateless_work()
+        blocks = from_workers or map_in_order(lambda read: work.begin(*read), self.pieces(pace.length), threads)
         with self._writing(), closing(blocks):
             for half in blocks:
                 start, piece = time.perf_counter(), half.piece
@@ -97,15 +109,21 @@ class Driver:
                     progress(done, piece.stretch.progress)
                 if stopped_after is not None:
                     break
-        _log.info("%s in %.2f s.", f"{done:,} frame{'s' * (done != 1)}", time.perf_counter() - self._start)
+        frames = f"{self._settings.replica.prefix}{done:,} frame{'s' * (done != 1)}"
+        _log.info("%s in %.2f s.", frames, time.perf_counter() - self._start)
         return done
 
-    def _pieces(self, pace: Pace) -> Iterator[tuple[Piece, Chunk]]:
+    def stateless_work(self) -> StatelessWork:
+        return StatelessWork(
+            self.job.source.decoding, self._plan, self.builder.frame_values, self._plan.has_ordered_work
+        )
+
+    def pieces(self, length: Callable[[int], int]) -> Iterator[tuple[Piece, Chunk]]:
         if not self._settings.noatoms:
-            return self.job.source.pieces(pace.length)
+            return self.job.source.pieces(length)
         active = frozenset(action.stride for action in self.actions if action.stride)
         reads_rows = any(action.schedule is Schedule.ALWAYS for action in self.actions)
-        return self.job.source.pieces_without_atoms(active, pace.length, reads_rows)
+        return self.job.source.pieces_without_atoms(active, length, reads_rows)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -192,11 +210,13 @@ class Driver:
         block, early = half.block, half.rendered
         end = min(_first_stop(early)[0] + 1, block.end)
         pauses = np.flatnonzero(on_stride(block.steps[:end], self._plan.pauses))
-        for start, stop in itertools.pairwise(sorted({0, *pauses.tolist(), *(pauses + 1).tolist(), end})):
+        cuts = itertools.pairwise(sorted({0, *pauses.tolist(), *(pauses + 1).tolist(), end}))
+        for start, stop in self.in_step.parts(cuts, block):
             part = block.between(start, stop)
             rendered = {output: records.counted_from(start) for output, records in early.items()}
             rendered |= run_stage(stage, part)
             last, stopper = _first_stop(rendered)
+            self.in_step.end_part(part, last)
             length = min(last + 1, part.end)
             if length:
                 rendered = {output: records.before(length) for output, records in rendered.items()}
@@ -211,7 +231,7 @@ class Driver:
                 return _Reached(start + length, None, stopper)
             if part.error:
                 return _Reached(start + length, part.error, None)
-        return _Reached(end, block.error, None)
+        return _Reached(min(end, block.end), block.error, None)
 
     def _warn_of_not_finite(self, rendered: dict[Output, Rendered], piece: Piece, start: int) -> None:
         found = (item for records in rendered.values() for item in records.not_finite)

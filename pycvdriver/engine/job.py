@@ -39,7 +39,7 @@ class Job:
             with np.errstate(all="ignore"):
                 self.actions = whole_molecules(self.builder) if settings.whole else []
                 self.actions += build_actions(statements, self.builder)
-            for output in (action for action in self.actions if isinstance(action, Output)):
+            for output in (action for action in self.actions if isinstance(action, Output) and not action.is_shared):
                 output.path = settings.replica.own(output.path)
             wanted = settings.values, settings.gradients
             self.collector = Collector(*wanted, self.actions, self.builder) if any(wanted) else None

@@ -62,9 +62,13 @@ class OnDemand:
             store(accumulating, frame, accumulating.result())
         with np.errstate(all="ignore"):
             for node in self.nodes:
+                node.advance(block)
+                if block.error:
+                    raise block.error
                 node.compute(block)
         return frame
 
 
 def _needs_only_values(action: Action) -> bool:
-    return not (action.schedule.is_ordered or action.box or action.update_gate or action.reads_upstream)
+    has_memory = action.schedule not in (Schedule.ANY_ORDER, Schedule.IN_STEP)
+    return not (has_memory or action.box or action.update_gate or action.reads_upstream)

@@ -41,6 +41,7 @@ class Plan:
         self._actions, self._makers, positions = list(actions), builder.makers, builder.atoms.positions
         self.outputs = [action for action in actions if isinstance(action, Output)]
         self.snapshots = [output for output in self.outputs if isinstance(output, Snapshot) and output.stride]
+        self._exchanging = {exchange.action for exchange in builder.exchanges}
         self._settle()
         self.on_demand = OnDemand(actions, builder)
         self._actions.append(self.on_demand.last_frame)
@@ -81,6 +82,7 @@ class Plan:
                 or (isinstance(action, Output) and action.is_written)
                 or (isinstance(action, Bias) and with_forces)
                 or action in makers_read
+                or action in self._exchanging
             ):
                 with located(action.location):
                     action.settle(read)
@@ -130,7 +132,11 @@ class Plan:
         needed = self._upstream(seeds | dict.fromkeys(self.on_demand.outputs, EVERY_STEP))
         # Memory must also see the frames on which only an unread bias would have run it.
         for action, strides in self._active.items():
-            if (action.schedule.is_ordered and action in needed) or action.schedule.runs_unread:
+            if (
+                (action.schedule.is_ordered and action in needed)
+                or action.schedule.runs_unread
+                or action in self._exchanging
+            ):
                 seeds[action] = strides
         nodes = {action: Node(action, strides) for action, strides in reversed(self._upstream(seeds).items())}
         for action, node in nodes.items():

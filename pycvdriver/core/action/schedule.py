@@ -6,6 +6,8 @@ from enum import Enum, auto
 class Schedule(Enum):
     # It has no memory, so any thread or machine may give it any block.
     ANY_ORDER = auto()
+    # It has no memory, but reads other replicas, which meet in the ordered stage.
+    IN_STEP = auto()
     # It has memory. It, and all that depends on it, sees the blocks in order.
     IN_ORDER = auto()
     # As IN_ORDER, and its values change if --start or --stride leaves frames out.

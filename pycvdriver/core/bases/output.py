@@ -26,6 +26,9 @@ class Output(Updating):
     # Where the records go in place of a file.
     stream: IO[bytes] | None = None
 
+    # Whether it is the one file of all replicas, and so takes no suffix.
+    is_shared = False
+
     # Whether the first frame that it writes is the last of the run, for every output.
     ends_run = False
 

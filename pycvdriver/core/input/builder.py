@@ -31,7 +31,7 @@ class Builder:
     """Actions lose it once the plan is made, so each keeps from it whatever it needs during the run."""
 
     def __init__(self, system: System, options: RunOptions, restart: bool = False) -> None:
-        self.options, self.log = options, RunLog()
+        self.options, self.log = options, RunLog(options.replica.prefix)
         self.atoms = AtomTable(system, self.log.warn)
         self.values = ValueTable()
         # The action that computes each value, in an order that sorts the DAG.
@@ -50,6 +50,10 @@ class Builder:
         self.flush_compressed = False
         # One for each open UPDATE_IF.
         self.conditions: tuple[Condition, ...] = ()
+        # The number of each SELECTOR, by its NAME.
+        self.selectors: dict[str, int] = {}
+        # One for each action that reads the values of other replicas.
+        self.exchanges: list[Any] = []
         # Files that no output may replace.
         self.files_read: list[str] = []
         # Is closed when the run ends.

@@ -2,20 +2,28 @@
 
 import os
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
 
 # What PLUMED takes for an extension: up to four characters, after a dot that does not begin the name.
 _EXTENSION = re.compile(r"(?<=[^/])\.[^./]{1,4}$")
 
 
-class Replica(NamedTuple):
+@dataclass(frozen=True)
+class Replica:
     """Without a number, it is the only run, and names stay as they are."""
 
     number: int | None = None
+    # Those of --multi. It is unknown if `compute` runs one replica alone.
+    count: int | None = None
 
     @property
     def suffix(self) -> str:
         return "" if self.number is None else f".{self.number}"
+
+    @property
+    def prefix(self) -> str:
+        """For its messages, which mix with those of the others."""
+        return f"In replica {self.number}: " if self.count else ""
 
     def own(self, path: str) -> str:
         """COLVAR becomes COLVAR.0, and traj.xtc becomes traj.0.xtc. Streams and devices are shared."""

@@ -69,6 +69,10 @@ class UserModules:
         self._files_read = files_read
         self._modules: dict[str, ModuleType] = {}
 
+    @property
+    def are_in_use(self) -> bool:
+        return bool(self._modules)
+
     def load(self, target: str) -> ModuleType:
         """`target` is a module's name, or the path of a file or a package folder."""
         if not self._modules:

@@ -1,0 +1,98 @@
+"""From the arguments of `compute`, which the command line also gives, to the engine's settings."""
+
+import dataclasses
+import operator
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
+from typing import Any
+
+from pycvdriver.api.in_memory import is_mdtraj, real_array, trajectories_and_box
+from pycvdriver.core.input.frame_range import FrameRange
+from pycvdriver.core.input.replica import Replica
+from pycvdriver.core.numerics.units import parse_unit
+from pycvdriver.engine.settings import Settings
+from pycvdriver.errors import InputError
+from pycvdriver.formats.rows import check_number_format
+from pycvdriver.formats.topology import topology_in_memory
+
+Path = str | os.PathLike[str]
+
+
+def settings_of(arguments: Mapping[str, Any], replicas: int | None = None) -> Settings:
+    """`arguments` holds all those of `compute`. One that is named as a setting, and not converted here, is copied."""
+    given = SimpleNamespace(**arguments)
+    _check_combinations(given)
+    trajectory, top, replica = given.trajectory, given.top, Replica(given.replica, replicas)
+    if is_mdtraj(trajectory, "Trajectory") and top is None:
+        top = trajectory if trajectory.topology else None
+    topology = None if top is None or isinstance(top, str | os.PathLike) else topology_in_memory(top)
+    box = None if given.box is None else real_array(given.box, "box")
+    files, fixed_box = trajectories_and_box(trajectory, given.format, box)
+    wanted, gradients = _listed(given.values), given.gradients
+    copied = {field.name: arguments[field.name] for field in dataclasses.fields(Settings) if field.name in arguments}
+    return dataclasses.replace(
+        Settings(**copied),
+        **_input(given.plumed, replica),
+        trajectories=files,
+        values=wanted,
+        gradients=(wanted if gradients else "") if isinstance(gradients, bool) else _listed(gradients),
+        box=fixed_box,
+        masses=None if given.masses is None else real_array(given.masses, "masses"),
+        charges=None if given.charges is None else real_array(given.charges, "charges"),
+        top=topology.path if topology else _path(top),
+        topology=topology,
+        pdb=_path(given.pdb),
+        mc=_path(given.mc),
+        frames=_frame_range(given.start, given.stop, given.stride, given.resume),
+        length_units=None if given.length_units is None else parse_unit("length", str(given.length_units)),
+        mass_units=parse_unit("mass", str(given.mass_units)),
+        charge_units=parse_unit("charge", str(given.charge_units)),
+        energy=_path(given.energy),
+        noatoms=trajectory is None and (not given.parse_only or given.natoms == 0),
+        dump_forces=_path(given.dump_forces),
+        dump_forces_fmt=check_number_format(given.dump_forces_fmt),
+        debug_forces=_path(given.debug_forces),
+        replica=replica,
+    )
+
+
+def _check_combinations(given: SimpleNamespace) -> None:
+    lacks_trajectory = given.trajectory is None and not given.parse_only
+    if given.trajectory_stride < 0 or (given.threads is not None and given.threads < 1):
+        raise InputError("trajectory_stride must be zero or more, and threads at least one.")
+    if given.replica is not None and operator.index(given.replica) < 0:
+        raise InputError("replica must be zero or more.")
+    if given.scheduler is not None and given.threads is not None:
+        raise InputError("--threads has no effect on a cluster. Give --nthreads to `dask worker`.")
+    if given.trajectory_time and (given.timestep is not None or lacks_trajectory):
+        raise InputError("--trajectory-time needs a trajectory, and takes the place of --timestep.")
+    if given.energy is not None and lacks_trajectory:
+        raise InputError("energy needs a trajectory. Without one, use READ.")
+
+
+def _input(plumed: Path, replica: Replica) -> dict[str, Any]:
+    path = replica.to_read(os.fspath(plumed))
+    if isinstance(plumed, str) and len(plumed.split()) != 1 and not os.path.isfile(path):
+        return {"plumed": "<input>", "text": plumed}
+    return {"plumed": path}
+
+
+def _frame_range(start: int, stop: int | None, stride: int, resume: int) -> FrameRange:
+    chosen = FrameRange(*map(operator.index, (start, sys.maxsize if stop is None else stop, stride)))
+    if start < 0 or stride < 1:
+        raise InputError("start must be zero or more, and stride at least one.")
+    if chosen.stop <= start:
+        raise InputError(f"--start {start} and --stop {stop} choose no frame: --stop is the first that is left out.")
+    if not 0 <= operator.index(resume) <= chosen.stop:
+        raise InputError(f"--resume is {resume}, but must be zero or more, and not beyond --stop.")
+    return chosen._replace(resume=resume) if resume > start else chosen
+
+
+def _path(path: Path | None) -> str | None:
+    return None if path is None else os.fspath(path)
+
+
+def _listed(names: str | Iterable[str]) -> str:
+    return names if isinstance(names, str) else " ".join(names)
