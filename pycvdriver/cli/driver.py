@@ -33,6 +33,10 @@ def _box(text: str) -> tuple[float, ...]:
     return numbers
 
 
+def _frames(text: str) -> list[int]:
+    return [_FRAME(item) for item in text.split(",")]
+
+
 def _unit(quantity: str) -> Parsed:
     def parse(text: str) -> float:
         from pycvdriver.core.numerics.units import parse_unit
@@ -112,9 +116,8 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 @click.option("--restart", is_flag=True, help="Append to the output files.")
 @click.option(
     "--resume",
-    type=_FRAME,
-    metavar="FRAME",
-    help="Finish a run that was interrupted before this frame, counting from 0.",
+    type=Parsed("frame", _frames),
+    help="Finish a run that was interrupted before this frame, counting from 0. With --multi, also one for each.",
 )
 @click.option("--dump-forces", **A_FILE, help="Write the biases' forces on the atoms, and their virial.")
 @click.option(
@@ -141,6 +144,9 @@ def driver(**options: Any) -> None:
     replicas = options.pop("multi")
     if replicas and "-" in (plumed, *paths):
         raise click.UsageError("Replicas cannot share standard input.")
+    resume = options.pop("resume") or [0]
+    if len(resume) not in (1, replicas):
+        raise click.UsageError(f"--resume takes one frame, or one for each replica of --multi, not {len(resume)}.")
     given = {name: value for name, value in options.items() if value is not None}
     with reporting(), private_standard_output() as stdout:
         process.tune()
@@ -148,9 +154,9 @@ def driver(**options: Any) -> None:
         if replicas:
             from pycvdriver.cli.replicas import run_replicas
 
-            run_replicas(replicas, Path(plumed), paths, given)
+            run_replicas(replicas, Path(plumed), paths, resume, given)
         else:
-            pycvdriver.compute(Path(plumed), paths or None, (), **given)
+            pycvdriver.compute(Path(plumed), paths or None, (), resume=resume[0], **given)
         if options["parse_only"]:
             _log.info("%s: the input is valid.", plumed)
 

@@ -19,10 +19,10 @@ from pycvdriver.formats.energies import file_and_column
 _MOST_OPEN_FILES = 2**16
 
 
-def run_replicas(count: int, plumed: Path, paths: Sequence[str], options: dict[str, Any]) -> None:
+def run_replicas(count: int, plumed: Path, paths: Sequence[str], resume: list[int], options: dict[str, Any]) -> None:
     """`options` are arguments of `compute`."""
     _allow_many_open_files()
-    settings = _settings(count, plumed, paths, options)
+    settings = _settings(count, plumed, paths, resume * (count // len(resume)), options)
     with closing(Replicas(settings, options["stdout"])) as replicas:
         if options["parse_only"]:
             return
@@ -42,16 +42,24 @@ def _allow_many_open_files() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
 
 
-def _settings(count: int, plumed: Path, paths: Sequence[str], options: dict[str, Any]) -> list[Settings]:
+def _settings(
+    count: int, plumed: Path, paths: Sequence[str], resume: list[int], options: dict[str, Any]
+) -> list[Settings]:
     replicas = [Replica(number) for number in range(count)]
     own_paths = _trajectories(replicas, paths)
     energies = _energies(replicas, options["energy"], own_paths) if "energy" in options else [None] * count
     shared = inspect.signature(compute).bind(plumed, None, (), **options)
     shared.apply_defaults()
-    return [
-        settings_of(shared.arguments | {"trajectory": own or None, "energy": energy, "replica": number}, count)
-        for number, (own, energy) in enumerate(zip(own_paths, energies, strict=True))
-    ]
+    own = (
+        {
+            "replica": number,
+            "trajectory": own_paths[number] or None,
+            "energy": energies[number],
+            "resume": resume[number],
+        }
+        for number in range(count)
+    )
+    return [settings_of(shared.arguments | arguments, count) for arguments in own]
 
 
 def _trajectories(replicas: list[Replica], paths: Sequence[str]) -> list[tuple[str, ...]]:

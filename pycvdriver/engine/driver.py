@@ -147,6 +147,11 @@ class Driver:
                 error.message += " A compressed file may end sooner."
             raise
 
+    @property
+    def resume_at(self) -> int:
+        """The number that --resume needs to go on from here."""
+        return max(self._next_frame, self._settings.frames.resume)
+
     def _how_far(self) -> str:
         if self._writers.is_replaying:
             return "No file was changed."
@@ -168,7 +173,7 @@ class Driver:
             with suppress(PycvdriverError):  # The earlier run then wrote nothing either.
                 frame = self._plan.on_demand.run(*self._latest)
                 at_end = {output: render(output, frame, self.builder.makers, at_end=True) for output in outputs}
-        self._writers.resume(at_end)
+        self._writers.resume(at_end, self.in_step.end_replay)
 
     def _name_of(self, piece: Piece, frame: int) -> str:
         """A block holds only the frames of its piece that some stride selects."""

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
@@ -79,7 +79,7 @@ class Writers:
             if isinstance(file, ResumedFile) and own[0] in outputs:
                 file.pass_over()
 
-    def resume(self, at_end: dict[Output, Rendered]) -> None:
+    def resume(self, at_end: dict[Output, Rendered], before_opening: Callable[[], None]) -> None:
         """End the replay. `at_end` is what the earlier run wrote last, if it ran to its end."""
         self.open()
         files = {file: outputs for file, outputs in self._files.items() if isinstance(file, ResumedFile)}
@@ -90,6 +90,7 @@ class Writers:
             except OutputError as error:
                 error.message = f"Cannot go on from frame {self._resume}: {error.message} {_HOW_TO_RESUME}"
                 raise
+            before_opening()
             with uninterrupted():
                 self._files, self._resume = {file.file: outputs for file, outputs in files.items()}, 0
                 for file, open_it in zip(self._files, openers, strict=True):

@@ -30,7 +30,9 @@ class Selector(Action):
     The number stays as it is for the whole run; `@replicas:` gives each replica its own.
 
     ```plumed
-    SELECTOR NAME=state VALUE=1
+    SELECTOR NAME=state VALUE=@replicas:0,1
+    v: DISTANCE ATOMS=1,10 COMPONENTS
+    d: SELECT ARG=v.x,v.y SELECTOR=state
     ```
     """
 

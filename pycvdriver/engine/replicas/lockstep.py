@@ -1,6 +1,7 @@
 """Keeps the ordered stages of replicas on the same frames, and ends them all on the same one."""
 
 import functools
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from pycvdriver.engine.replicas.rendezvous import Rendezvous
 from pycvdriver.errors import InputError, PycvdriverError, StoppedAtFrame, TrajectoryError
 
 # Where replicas meet, in the order in which they get there from within a part of a block.
-_EXCHANGE, _END_OF_PART, _START_OF_PART, _EXCHANGE_AT_END = range(4)
+_EXCHANGE, _END_OF_PART, _START_OF_PART, _EXCHANGE_AT_END, _END_OF_REPLAY = range(5)
 
 
 class OtherReplicaFailed(PycvdriverError):
@@ -38,20 +39,21 @@ class Alone:
     def end_part(self, part: Block, last: int) -> None:
         """Is called before the part is written. `last` is the frame on which an output ends the run, if one does."""
 
+    def end_replay(self) -> None:
+        """Under --resume, is called after the files have been checked, and before any is touched."""
+
 
 class Lockstep:
     """What all the replicas of one run share. Their blocks hold the same frames, but may be cut at other places."""
 
-    def __init__(self, replicas: int, threads: int) -> None:
-        self.replicas, self.rendezvous = replicas, Rendezvous(replicas, threads)
-        # The main thread sets this on Ctrl-C.
-        self.is_interrupted = False
+    def __init__(self, replicas: int, threads: int, interrupted: threading.Event) -> None:
+        self.replicas, self.rendezvous, self._interrupted = replicas, Rendezvous(replicas, threads), interrupted
         # The replica in which an output, such as COMMITTOR, has ended the run.
         self.ended_by: int | None = None
 
     def common_length(self, steps: dict[int, IntArray]) -> dict[int, Any]:
         """For each replica: how many frames they take next, or why they take none."""
-        if self.is_interrupted:
+        if self._interrupted.is_set():
             return {replica: KeyboardInterrupt() for replica in steps}
         if len(steps) < self.replicas:
             return {replica: (0, OtherReplicaEnded()) for replica in steps}
@@ -124,6 +126,13 @@ class InStep(Alone):
         length = self._meet((_END_OF_PART,), (own, last < part.end), self._lockstep.common_end)
         if length < own:
             part.fail_at(length, OtherReplicaFailed() if self._lockstep.ended_by is None else OtherReplicaEnded())
+
+    def end_replay(self) -> None:
+        if (
+            self._meet((_END_OF_REPLAY,), None, lambda ready: dict.fromkeys(ready, len(ready)))
+            < self._lockstep.replicas
+        ):
+            raise OtherReplicaFailed
 
     def exchange(self, number: int, work: SharedWork, arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """`number` counts the input's exchanges."""

@@ -11,6 +11,8 @@ from pycvdriver.errors import InputError
 
 def check_exchanges(jobs: Sequence[Job]) -> None:
     for replica, job in enumerate(jobs[1:], 1):
+        if job.builder.exchanges and job.settings.frames != jobs[0].settings.frames:
+            raise InputError("These replicas exchange values, so --resume takes one frame for all of them.")
         for first, own in itertools.zip_longest(jobs[0].builder.exchanges, job.builder.exchanges):
             if not first or not own or _title(first) != _title(own):
                 raise _unmatched(first, own, replica)

@@ -2,32 +2,32 @@
 
 import functools
 import logging
-import queue
+import re
 import shutil
 import tempfile
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from typing import IO
 
+from pycvdriver.core.input.restart_files import ReadOwnRows
 from pycvdriver.engine.driver import Driver, Progress
 from pycvdriver.engine.pipeline import available_cpus
 from pycvdriver.engine.replicas.lockstep import InStep, Lockstep, OtherReplicaFailed
 from pycvdriver.engine.replicas.matching import align_plans, check_exchanges
 from pycvdriver.engine.replicas.shared_pipeline import SharedPipeline
+from pycvdriver.engine.replicas.threads import run_on_threads
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import PycvdriverError, TrajectoryError
 
 _log = logging.getLogger(__name__)
 
-# Runs one driver on a cluster.
-OnCluster = Callable[[Driver, Progress | None], None]
+# Runs one driver to its end.
+Runner = Callable[[Driver, Progress], object]
 
 # Enough replicas to keep a cluster busy while some of them start or end.
 _AT_ONCE_ON_CLUSTER = 8
-# After Ctrl-C, for the blocks under way.
-_SECONDS_TO_STOP = 10.0
 _PRINTED_BYTES_IN_MEMORY = 2**20
 
 
@@ -35,49 +35,75 @@ class Replicas:
     """Making one checks every replica's input, so that a mistake in the last does not wait hours to be found."""
 
     def __init__(self, settings: Sequence[Settings], standard_output: IO[bytes]) -> None:
-        self._settings, self._threads = settings, settings[0].threads or available_cpus()
+        self._settings, self._threads = list(settings), settings[0].threads or available_cpus()
         self._closing = ExitStack()
         # What the others print waits, and follows what replica 0 prints.
         self._printed = [standard_output, *(self._spool() for _ in settings[1:])]
+        # Those that have yet to start.
         self._drivers: dict[int, Driver] = {}
+        # For each replica: its frames so far, their share of its whole, and where --resume would go on.
         self._frames, self._shares = [0] * len(settings), [0.0] * len(settings)
+        self._resume_at = [own.frames.resume for own in settings]
         self._errors: dict[int, BaseException] = {}
         self._lockstep: Lockstep | None = None
-        self._is_interrupted = False
+        self._interrupted = threading.Event()
         with ExitStack() as unless_all_are_valid:
             unless_all_are_valid.callback(self.close)
-            for replica, own in enumerate(settings):
-                with _naming(replica):
-                    self._drivers[replica] = Driver(own, self._printed[replica])
+            self._set_up(range(len(settings)))
             check_exchanges([driver.job for driver in self._drivers.values()])
             unless_all_are_valid.pop_all()
 
     def _spool(self) -> IO[bytes]:
         return self._closing.enter_context(tempfile.SpooledTemporaryFile(_PRINTED_BYTES_IN_MEMORY))
 
+    def _set_up(self, replicas: Iterable[int]) -> None:
+        for replica in replicas:
+            with _naming(replica):
+                self._drivers[replica] = Driver(self._settings[replica], self._printed[replica])
+
     def close(self) -> None:
         with self._closing:
-            for driver in self._drivers.values():
+            for driver in list(self._drivers.values()):
                 driver.job.close()
 
-    def run(self, progress: Progress, on_cluster: OnCluster | None = None) -> None:
+    def run(self, progress: Progress, on_cluster: Runner | None = None) -> None:
         self._progress, self._on_cluster = progress, on_cluster
-        if self._drivers[0].builder.exchanges:
+        try:
+            self._run_all()
+            if self._set_up_without_own_rows():
+                self._run_all()
+        except KeyboardInterrupt as interrupt:
+            interrupt.__notes__ = [self._how_far()]
+            raise
+        finally:
+            for printed in self._printed[1:]:
+                printed.seek(0)
+                shutil.copyfileobj(printed, self._printed[0])
+        self._raise_first_error()
+
+    def _set_up_without_own_rows(self) -> bool:
+        """Under --resume, a bias may have restarted from rows that the earlier run appended. Did one?"""
+        misled = {replica: error for replica, error in self._errors.items() if isinstance(error, ReadOwnRows)}
+        for replica, error in misled.items():
+            self._settings[replica] = replace(self._settings[replica], appended=error.sections)
+        again = range(len(self._settings)) if self._lockstep and misled else sorted(misled)
+        self._errors = {replica: error for replica, error in self._errors.items() if replica not in again}
+        self._set_up(again)
+        return bool(misled)
+
+    def _run_all(self) -> None:
+        if any(driver.builder.exchanges for driver in self._drivers.values()):
             self._run_in_step()
         elif any(driver.builder.modules.are_in_use for driver in self._drivers.values()):
             self._run_in_turn()
         else:
             self._run_side_by_side()
-        for printed in self._printed[1:]:
-            printed.seek(0)
-            shutil.copyfileobj(printed, self._printed[0])
-        self._raise_first_error()
 
     def _run_in_step(self) -> None:
         drivers = list(self._drivers.values())
         _log.info("The %d replicas exchange values, and run in step.", len(drivers))
         align_plans([driver.job.plan for driver in drivers])
-        lockstep = self._lockstep = Lockstep(len(drivers), self._threads)
+        lockstep = self._lockstep = Lockstep(len(drivers), self._threads, self._interrupted)
         for replica, driver in enumerate(drivers):
             driver.in_step = in_step = InStep(lockstep, replica)
             for number, exchange in enumerate(driver.builder.exchanges):
@@ -89,78 +115,61 @@ class Replicas:
             with lockstep.rendezvous.taking_part():
                 self._run_one(replica, lambda driver, progress: driver.run(progress, pipeline.blocks(replica)))
 
-        self._on_threads(run, len(drivers))
+        run_on_threads(run, self._drivers, len(drivers), self._interrupted)
         pipeline.close()
 
     def _run_side_by_side(self) -> None:
-        at_once = min(len(self._settings), _AT_ONCE_ON_CLUSTER if self._on_cluster else self._threads)
-        self._on_threads(
-            lambda replica: self._run_one(replica, lambda driver, progress: driver.run(progress, runs=at_once)),
-            at_once,
-        )
+        at_once = min(len(self._drivers), _AT_ONCE_ON_CLUSTER if self._on_cluster else self._threads)
+
+        def run(replica: int) -> None:
+            if not self._interrupted.is_set():
+                self._run_one(replica, functools.partial(Driver.run, runs=at_once))
+
+        run_on_threads(run, self._drivers, at_once, self._interrupted)
 
     def _run_in_turn(self) -> None:
         """The user's modules may hold state, so each replica imports them afresh, and has them to itself."""
-        for replica, settings in enumerate(self._settings):
+        for replica in list(self._drivers):
             self._drivers[replica].job.close()
-            with _naming(replica), _without_log():
-                self._drivers[replica] = Driver(settings, self._printed[replica])
+            with _without_log():
+                self._set_up([replica])
             self._run_one(replica, Driver.run)
             if isinstance(error := self._errors.get(replica), KeyboardInterrupt):
                 raise error
 
-    def _run_one(self, replica: int, run_here: Callable[[Driver, Progress], object]) -> None:
+    def _run_one(self, replica: int, run_here: Runner) -> None:
         driver = self._drivers.pop(replica)
         try:
-            with closing(driver.job) if self._on_cluster else ExitStack():
-                (self._on_cluster or run_here)(driver, functools.partial(self._note_progress, replica))
+            with closing(driver.job):
+                (self._on_cluster or run_here)(driver, functools.partial(self._note_progress, replica, driver))
         except BaseException as error:
             self._errors[replica] = error
+        self._resume_at[replica] = driver.resume_at
 
-    def _note_progress(self, replica: int, frames: int, share: float | None) -> None:
-        self._frames[replica], self._shares[replica] = frames, share or 0.0
+    def _note_progress(self, replica: int, driver: Driver, frames: int, share: float | None) -> None:
+        self._frames[replica], self._shares[replica], self._resume_at[replica] = frames, share or 0.0, driver.resume_at
         self._progress(sum(self._frames), sum(self._shares) / len(self._shares))
-        if self._is_interrupted and not self._lockstep:
+        if self._interrupted.is_set() and not self._lockstep:
             raise KeyboardInterrupt
 
-    def _on_threads(self, run: Callable[[int], None], count: int) -> None:
-        """Run every replica. Only the main thread gets signals, so it passes them on, and waits for whole frames."""
-        waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
-        for replica in range(len(self._settings)):
-            waiting.put(replica)
-        finished = [threading.Event() for _ in range(count)]
+    @property
+    def _resume_flag(self) -> str:
+        is_one = self._lockstep or len(set(self._resume_at)) == 1
+        return f"--resume {min(self._resume_at) if is_one else ','.join(map(str, self._resume_at))}"
 
-        def work(done: threading.Event) -> None:
-            with suppress(queue.Empty):
-                while self._lockstep or not self._is_interrupted:
-                    run(waiting.get_nowait())
-            done.set()
-
-        try:
-            for done in finished:
-                # A daemon, since it may be waiting for a cluster when the user gives up.
-                threading.Thread(target=work, args=(done,), daemon=True).start()
-            for done in finished:
-                done.wait()
-        except KeyboardInterrupt as interrupt:
-            self._is_interrupted, deadline = True, time.monotonic() + _SECONDS_TO_STOP
-            if self._lockstep:
-                self._lockstep.is_interrupted = True
-            for done in finished:
-                done.wait(max(0.0, deadline - time.monotonic()))
-            for replica, error in sorted(self._errors.items()):
-                for note in getattr(error, "__notes__", ()):
-                    interrupt.add_note(f"\nReplica {replica}: {note}")
-            raise
+    def _how_far(self) -> str:
+        if not any(self._resume_at):
+            return "No frame was written."
+        return f"The output of every replica ends on a whole frame. To go on, add {self._resume_flag}."
 
     def _raise_first_error(self) -> None:
-        own_errors = {
-            r: error for r, error in sorted(self._errors.items()) if not isinstance(error, OtherReplicaFailed)
-        }
-        for replica, error in list(own_errors.items())[1:]:
-            if not self._lockstep and isinstance(error, PycvdriverError):
-                _log.warning("Replica %d has failed too: %s", replica, error)
-        for replica, error in own_errors.items():
+        errors = sorted(item for item in self._errors.items() if not isinstance(item[1], OtherReplicaFailed))
+        for _, error in errors:
+            if isinstance(error, PycvdriverError):
+                error.message = re.sub(r"(?<=To go on, add )--resume \d+", self._resume_flag, error.message)
+        for replica, error in () if self._lockstep else errors[1:]:
+            _log.warning("Replica %d has failed too: %s", replica, error)
+        for replica, error in errors:
             with _naming(replica):
                 raise error
         if self._lockstep and self._lockstep.ended_by is not None:
