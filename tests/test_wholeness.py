@@ -118,3 +118,23 @@ def test_the_numbers_are_those_of_the_cut_molecule(caplog):
     write_xyz([cut], BOX)
     np.testing.assert_allclose(values("c: CENTER ATOMS=1-120 NOPBC", "c.x,c.y,c.z")[0], cut.mean(axis=0))
     assert "needs a whole molecule" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [
+        "v: RMSD REFERENCE=whole.pdb NOPBC",
+        "v: PATHMSD REFERENCE=whole.pdb LAMBDA=1 NOPBC",
+        "v: FIT_TO_TEMPLATE REFERENCE=whole.pdb NOPBC",
+        "v: CENTER ATOMS=1-120 NOPBC WEIGHTS=" + "1," * 119 + "0",
+    ],
+    ids=lambda text: text.split()[1],
+)
+def test_an_atom_of_no_weight_may_lie_in_any_image(variable, warnings):
+    molecule = rod([3, 3, 2], [5, 4, 3])
+    write_reference(molecule)
+    Path("whole.pdb").write_text(Path("whole.pdb").read_text().removesuffix("1.00  1.00\n") + "0.00  0.00\n")
+    molecule[-1] += BOX[0]
+    assert not warnings(variable, [molecule])
+    molecule[-2] += BOX[0]
+    assert "between atoms 118 and 119" in warnings(variable, [molecule])[0]

@@ -8,12 +8,11 @@ from pycvdriver.core.topology.system import System
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.mass_table import each_atom_once, read_mass_table, read_pdb_masses
-from pycvdriver.formats.topology import Topology
+from pycvdriver.formats.topology.description import MOST_ATOMS, Topology
 from pycvdriver.formats.trajectory.base import Reader
 
 _log = logging.getLogger(__name__)
 _ASSUMED_ATOMS = 100_000
-_MOST_ATOMS = 10**8
 
 
 def describe_system(settings: Settings, reader: Reader | None, topology: Topology | None) -> System:
@@ -69,6 +68,6 @@ def _count_atoms(settings: Settings, reader: Reader | None, topology: Topology |
     for count, source in counts:
         if count != counts[0][0]:
             raise InputError(f"{counts[0][1]} has {counts[0][0]} atoms, but {source} has {count}.")
-        if count > _MOST_ATOMS:
-            raise InputError(f"{source} claims {count:,} atoms; the limit is {_MOST_ATOMS:,}.")
+        if count > MOST_ATOMS:
+            raise InputError(f"{source} claims {count:,} atoms; the limit is {MOST_ATOMS:,}.")
     return counts[0]

@@ -20,7 +20,7 @@ _WATER_SITE = re.compile(r"(M|MW|OM|EPW?|LP|OL|E|L)\d?")
 _VIRTUAL_SITE = re.compile(r"(M|MW|OM|EPW?|LP[A-Z]?|VS)\d*")
 # GROMACS moves the mass of virtual hydrogens to these, and to the atoms that bear them.
 _DUMMY_MASS = re.compile(r"(MCH3|MNH3|MNZ|MN|MC[A-Z]?|MW)\d*")
-_MARTINI_BEAD = re.compile(r"BB\d?|BAS|SC\d|W|WF|GL[12]")
+_MARTINI_BEAD = re.compile(r"BB\d?|BAS|SC\d|W|WF|GL[12]|PO4")
 _CHARMM_IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "CES": "Cs", "LIT": "Li", "RUB": "Rb", "BAR": "Ba"}
 _IONS = set("Li Na K Rb Cs Be Mg Ca Sr Ba F Cl Br I Al Cr Mn Fe Co Ni Cu Zn Ag Cd Hg Pb He Ne Ar Kr Xe".split())  # noqa: SIM905
 # In a molecule, CA, NA, HG and their like are carbon, nitrogen and hydrogen. These pairs of letters are not.
@@ -34,6 +34,8 @@ class Elements(NamedTuple):
     symbols: list[str]
     masses: Array
     guessed: BoolArray
+    # Its protein has only polar hydrogens, so the mass of each of its carbons is a guess.
+    united_atoms: bool
 
 
 def identify_elements(topology: Topology) -> Elements:
@@ -43,13 +45,14 @@ def identify_elements(topology: Topology) -> Elements:
     kinds = dict.fromkeys(atoms)
     coarse = topology.has_only_types or any(_is_martini(residue, name) for residue, name, _, _ in kinds)
     found = {kind: _identify(*kind, coarse, topology.elements_may_be_guesses) for kind in kinds}
-    found |= dict.fromkeys(_united_carbons(found), ("C", True))
+    united = _united_carbons(found)
+    found |= dict.fromkeys(united, ("C", True))
     numbers = {kind: number for number, kind in enumerate(found)}
     rows = np.array([numbers[atom] for atom in atoms], np.int64)
     symbols = [symbol for symbol, _ in found.values()]
     masses = np.array([standard_mass(symbol) for symbol in symbols])
     guessed = np.array([guess for _, guess in found.values()], bool) & ~np.isnan(masses)
-    return Elements([symbols[row] for row in rows.tolist()], masses[rows], guessed[rows])
+    return Elements([symbols[row] for row in rows.tolist()], masses[rows], guessed[rows], bool(united))
 
 
 @functools.cache
@@ -66,7 +69,7 @@ def standard_mass(symbol: str) -> float:
 def _is_martini(residue: str, name: str) -> bool:
     if not _MARTINI_BEAD.fullmatch(name):
         return False
-    return residues.is_polymer(residue) or name == "GL1" or residue == name
+    return residues.is_polymer(residue) or name in ("GL1", "PO4") or residue == name
 
 
 def _identify(residue: str, name: str, alone: bool, stated: str, coarse: bool, may_be_guess: bool) -> tuple[str, bool]:
@@ -114,7 +117,11 @@ def _guess(residue: str, name: str, alone: bool) -> str:
     if _VIRTUAL_SITE.fullmatch(name) or (_DUMMY_MASS.fullmatch(name) and not alone and residues.is_polymer(residue)):
         return MASSLESS
     symbol = _CHARMM_IONS.get(letters.upper(), letters.capitalize()) if alone else letters.capitalize()
-    spelled_out = alone or symbol in _TWO_LETTERS or (len(letters) == 2 and letters == symbol)
+    spelled_out = (
+        (alone and not residues.is_polymer(residue))
+        or symbol in _TWO_LETTERS
+        or (len(letters) == 2 and letters == symbol)
+    )
     if spelled_out and len(symbol) <= 2 and symbol and not np.isnan(standard_mass(symbol)):
         return symbol
     if symbol[:2] in ("Cl", "Br"):

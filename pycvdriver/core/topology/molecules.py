@@ -38,8 +38,19 @@ def chain_indices(topology: Topology, ends_at_termini: bool = True) -> IntArray:
     for index, start in enumerate(starts[:-1].tolist()):
         if (acid := residues.amino_acid(topology.residue_names[start])) in residues.CAPS:
             breaks[start if acid == "ACE" else starts[index + 1]] = True
+    if topology.lists_all_bonds:
+        breaks[starts[_unbonded_to_previous(topology)]] = True
     indices += len(known) * np.cumsum(breaks[:-1])
     return indices
+
+
+def _unbonded_to_previous(topology: Topology) -> IntArray:
+    """The residues that no bond joins to the one before, though both have bonds of their own."""
+    first, second = np.sort(topology.residue_indices[topology.bonds], axis=1).T
+    bonded, joined = np.zeros((2, len(topology.residue_starts) - 1), bool)
+    bonded[first[first == second]] = True
+    joined[second[second == first + 1]] = True
+    return np.flatnonzero(bonded[1:] & bonded[:-1] & ~joined[1:]) + 1
 
 
 def molecule_labels(count: int, bonds: IntArray) -> IntArray:

@@ -208,7 +208,7 @@ class Structure:
     def _by_number(self) -> tuple[IntArray, IntArray]:
         """The rows in the order of their residue numbers, and those numbers."""
         if self.topology.renumbered:
-            _log.info("The residues of %s count from 1 in order, whatever they were numbered in a PDB file.", self.path)
+            _log.info("The residues of %s count from 1 in order, whatever their numbers in a PDB file.", self.path)
         order = np.argsort(self.residues, kind="stable")
         return order, self.residues[order]
 

@@ -16,13 +16,16 @@ from pycvdriver.formats.stream import ByteStream
 from pycvdriver.formats.text import decoded, read_text, reading
 from pycvdriver.formats.topology.description import Topology
 from pycvdriver.formats.topology.gro import read_gro
+from pycvdriver.formats.topology.gromacs_top import read_gromacs_top
 from pycvdriver.formats.topology.hoomd import read_gsd, read_hoomd_xml
+from pycvdriver.formats.topology.lammps import read_lammps_data, read_lammps_dump
 from pycvdriver.formats.topology.mol2 import read_mol2
 from pycvdriver.formats.topology.pdb import read_pdb
 from pycvdriver.formats.topology.prmtop import read_prmtop
 from pycvdriver.formats.topology.psf import read_psf
-from pycvdriver.formats.topology.through_mdanalysis import from_mdanalysis, lammps_columns, read_with_mdanalysis
+from pycvdriver.formats.topology.through_mdanalysis import from_mdanalysis, read_with_mdanalysis
 from pycvdriver.formats.topology.through_mdtraj import from_mdtraj, read_with_mdtraj
+from pycvdriver.formats.topology.tpr import read_tpr
 
 __all__ = ["Topology", "load_topology", "topology_in_memory"]
 
@@ -31,22 +34,25 @@ _OWN_READERS: dict[str, Callable[[str, str], Topology]] = {
     **dict.fromkeys(("pdb", "ent"), read_pdb),
     **dict.fromkeys(("prmtop", "parm7", "prm7"), read_prmtop),
     **dict.fromkeys(("hoomdxml", "xml"), read_hoomd_xml),
+    **dict.fromkeys(("top", "itp"), read_gromacs_top),
+    **dict.fromkeys(("data", "lmp"), read_lammps_data),
+    **dict.fromkeys(("lammpstrj", "lammpsdump"), read_lammps_dump),
     "psf": read_psf,
     "gro": read_gro,
     "mol2": read_mol2,
 }
 _THROUGH_MDTRAJ = ("cif", "mmcif", "pdbx", "h5", "hdf5", "lh5", "arc")
-_THROUGH_MDANALYSIS = {
-    **{kind: kind.upper() for kind in ("tpr", "itp", "data", "pqr", "pdbqt", "dms", "crd", "mmtf", "txyz", "xyz")},
-    **{kind: kind.upper() for kind in ("gms", "config", "history", "lammpsdump", "fhiaims", "in")},
-    "top": "ITP",
-    "lmp": "DATA",
-    "lammpstrj": "LAMMPSDUMP",
-}
-_KNOWN = (*_OWN_READERS, "gsd", *_THROUGH_MDTRAJ, *_THROUGH_MDANALYSIS)
+_THROUGH_MDANALYSIS = ("pqr", "pdbqt", "dms", "crd", "mmtf", "txyz", "xyz", "gms", "config", "history", "fhiaims", "in")
+_KNOWN = (*_OWN_READERS, "gsd", "tpr", *_THROUGH_MDTRAJ, *_THROUGH_MDANALYSIS)
 # Marks that settle the format whatever the extension, and those that serve if the extension says nothing.
 _SURE_MARKS = {"prmtop": r"\A\s*%(VERSION|FLAG)", "psf": r"\A\s*PSF\b(?s:.*)!NTITLE", "tpr": r"\A\x00{3}.{5}VERSION"}
-_LIKELY_MARKS = {"mol2": r"^@<TRIPOS>", "pdb": r"^(ATOM  |HETATM|CRYST1)", "data": r"^\s*\d+\s+atom types"}
+_LIKELY_MARKS = {
+    "mol2": r"^@<TRIPOS>",
+    "pdb": r"^(ATOM  |HETATM|CRYST1)",
+    "data": r"^[ \t]*\d+[ \t]+atom types",
+    "lammpstrj": r"^ITEM: NUMBER OF ATOMS",
+    "top": r"^\[ *(defaults|moleculetype|molecules) *\]",
+}
 _OLD_PRMTOP = re.compile(r".*\n([ \d]{5}\d){12}\s*\n")
 _HEAD_BYTES = 1 << 16
 
@@ -59,10 +65,10 @@ def load_topology(path: str) -> Topology:
         topology = read_gsd(path)
     elif kind in _THROUGH_MDTRAJ:
         topology = read_with_mdtraj(path)
-    elif _THROUGH_MDANALYSIS[kind] == "DATA":
-        topology = read_with_mdanalysis(path, "DATA", atom_style=lammps_columns(path, _text(path)))
+    elif kind == "tpr":
+        topology = read_tpr(path)
     else:
-        topology = read_with_mdanalysis(path, _THROUGH_MDANALYSIS[kind])
+        topology = read_with_mdanalysis(path, kind.upper())
     if not topology.n_atoms:
         raise InputError(f"{path} holds no atoms.")
     if ((topology.bonds < 0) | (topology.bonds >= topology.n_atoms)).any():
@@ -90,7 +96,9 @@ def topology_in_memory(given: Any) -> Topology:
     if _is(given, "openmm.app", "Topology"):
         import mdtraj
 
-        return from_mdtraj(name, mdtraj.Topology.from_openmm(given))
+        topology = from_mdtraj(name, mdtraj.Topology.from_openmm(given))
+        topology.insertion_codes = [(atom.residue.insertionCode or "").strip() for atom in given.atoms()]
+        return topology
     raise InputError(
         "top must be a path, mdtraj's Topology or Trajectory, MDAnalysis's Universe or AtomGroup, "
         f"or OpenMM's Topology; not {type(given).__name__}."

@@ -9,6 +9,17 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 
+MOST_ATOMS = 10**8
+
+
+def angles_of(box: Array) -> tuple[float, float, float] | None:
+    """α, β and γ in degrees, from three cell vectors."""
+    if not np.isfinite(box).all() or not box.any(axis=1).all():
+        return None
+    a, b, c = box / np.linalg.norm(box, axis=1, keepdims=True)
+    alpha, beta, gamma = np.degrees(np.arccos(np.clip([b @ c, a @ c, a @ b], -1, 1))).tolist()
+    return alpha, beta, gamma
+
 
 @dataclass(eq=False)
 class Topology:

@@ -1,12 +1,13 @@
 """GRO files as topologies. mdtraj renames their atoms, and guesses elements in silence."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.errors import InputError, Location
-from pycvdriver.formats.topology.description import Topology
+from pycvdriver.formats.topology.description import Topology, angles_of
 from pycvdriver.formats.trajectory.boxes import box_from_gromacs
 
 _RESIDUE_LIMIT = 100_000
@@ -47,18 +48,13 @@ def _residue_number(line: Location) -> int:
 
 
 def _angles(line: Location) -> tuple[float, float, float] | None:
-    try:
-        numbers = np.array([line.text.split()], float)
-    except ValueError:
-        numbers = np.empty(0)
-    if numbers.size not in (3, 9):
-        raise InputError("Expected the box, as 3 or 9 numbers. Is the number of atoms right?", line)
-    box = box_from_gromacs(numbers)[0]
-    if not np.isfinite(box).all() or not box.any(axis=1).all():
-        return None
-    a, b, c = box / np.linalg.norm(box, axis=1, keepdims=True)
-    alpha, beta, gamma = np.degrees(np.arccos(np.clip([b @ c, a @ c, a @ b], -1, 1))).tolist()
-    return alpha, beta, gamma
+    # In a very large box, GROMACS's fields of ten columns touch.
+    text = line.text.rstrip()
+    for words in (text.split(), [text[at : at + 10] for at in range(0, len(text), 10)]):
+        with suppress(ValueError):
+            if len(words) in (3, 9):
+                return angles_of(box_from_gromacs(np.array([words], float))[0])
+    raise InputError("Expected the box, as 3 or 9 numbers. Is the number of atoms right?", line)
 
 
 def _positions(atoms: list[Location]) -> Array:

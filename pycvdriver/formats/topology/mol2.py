@@ -19,6 +19,7 @@ def read_mol2(path: str, text: str) -> Topology:
     sections = _sections(path, text)
     if not sections["ATOM"]:
         raise InputError(f"{path} has no atoms under @<TRIPOS>ATOM.")
+    _check_counts(sections)
     atoms = [_atom(line) for line in sections["ATOM"]]
     serials, names, positions, elements, numbers, residues, charges = map(list, zip(*atoms, strict=True))
     topology = Topology(path, names, residues, np.array(numbers, np.int64), elements=elements)
@@ -55,6 +56,15 @@ def _sections(path: str, text: str) -> dict[str, list[Location]]:
         elif line.strip() and not line.lstrip().startswith("#"):
             sections[name].append(Location(path, number, line))
     return sections
+
+
+def _check_counts(sections: dict[str, list[Location]]) -> None:
+    """The numbers of atoms and of bonds follow the molecule's name, which may be blank."""
+    counts = [line for line in sections["MOLECULE"][:2] if all(map(str.isdecimal, line.text.split()))]
+    for line in counts[-1:]:
+        for name, word in zip(("ATOM", "BOND"), line.text.split(), strict=False):
+            if int(word) != len(sections[name]):
+                raise InputError(f"@<TRIPOS>{name} should have {word} lines, and has {len(sections[name])}.", line)
 
 
 def _atom(line: Location) -> tuple[str, str, tuple[float, float, float], str, int, str, float]:

@@ -11,6 +11,7 @@ from pycvdriver.formats.topology.description import Topology
 
 _HEADING = re.compile(r"\s*(\d+)\s*!(NATOM|NBOND)\b")
 _RESIDUE = re.compile(r"(-?\d{1,15})([A-Za-z]?)")
+_TWO_REALS = re.compile(r"[-+]?\d*\.\d*([DEde][-+]?\d+)? \d*\.\d*")
 # Number, segment, residue number, insertion code, residue, name, charge and mass.
 _Atom = tuple[int, str, int, str, str, str, float, float]
 
@@ -45,11 +46,7 @@ def _line(path: str, lines: list[str], row: int) -> Location:
 
 
 def _atom(line: Location) -> _Atom:
-    """Writers disagree on the columns' widths, but all put blanks between them. Only the segment may be empty."""
-    words = line.text.split()
-    after_serial = line.text.lstrip()[len(words[0]) :]
-    if after_serial[:5].isspace() and len(words) > 2 and _RESIDUE.fullmatch(words[1]) and not words[2].isdigit():
-        words.insert(1, "")
+    words = _fields(line.text)
     try:
         charge, mass = (float(word.upper().replace("D", "E")) for word in words[6:8])
         if (residue := _RESIDUE.fullmatch(words[2])) and math.isfinite(charge + mass) and mass >= 0:
@@ -57,6 +54,22 @@ def _atom(line: Location) -> _Atom:
     except ValueError:
         pass
     raise InputError("Expected an atom's number, segment, residue number, residue, name, type, charge and mass.", line)
+
+
+def _fields(text: str) -> list[str]:
+    """Writers disagree on the columns' widths, but all put blanks between them. Only an empty field needs its place."""
+    words = text.split()
+    charge = next((at for at in range(2, 7) if _TWO_REALS.match(" ".join(words[at : at + 2]))), 6)
+    if charge == 6:
+        return words
+    after_serial = text[text.index(words[0]) + len(words[0]) :]
+    for width in (5, 9):
+        fields = [after_serial[at : at + width].strip() for at in range(0, 4 * width, width)]
+        filled = [field for field in fields if field]
+        if _RESIDUE.fullmatch(fields[1]) and filled == words[1 : 1 + len(filled)] and charge - len(filled) in (1, 2):
+            return [words[0], *fields, "type", *words[charge:]]
+    # In other widths, the segment is the one field that may be empty.
+    return [words[0], "", *words[1:]] if charge == 5 and after_serial[:5].isspace() else []
 
 
 def _bonds(path: str, lines: list[str], start: int, count: int, serials: list[int]) -> IntArray:

@@ -1,7 +1,5 @@
-"""MDAnalysis's topologies, from memory and from TPR, LAMMPS data and its other formats. Its guesses are left out."""
+"""MDAnalysis's topologies, from memory and from the formats that we leave to it. Its guesses are left out."""
 
-import os
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,19 +9,11 @@ from typing import Any
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.errors import InputError, Location, missing_extra
+from pycvdriver.errors import InputError, missing_extra
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.topology.description import Topology
 
-# The formats that list every bond, and those whose atoms have types but no names.
-_FORCE_FIELDS = ("TPR", "ITP", "DATA", "DMS")
-_WITHOUT_NAMES = ("DATA", "LAMMPSDUMP")
-_LAMMPS_COLUMNS = {
-    "atomic": "id type x y z",
-    "charge": "id type charge x y z",
-    "full": "id resid type charge x y z",
-} | dict.fromkeys(("bond", "angle", "molecular"), "id resid type x y z")
-_LAMMPS_ATOMS = re.compile(r"^[ \t]*Atoms[ \t]*(?:#[ \t]*([^\s/]*).*)?\n\s*([^#\n]*)", re.MULTILINE)
+_WITH_ALL_BONDS = ("TPR", "DMS", "TXYZ")
 
 
 def from_mdanalysis(path: str, atoms: Any) -> Topology:
@@ -53,61 +43,59 @@ def from_mdanalysis(path: str, atoms: Any) -> Topology:
     topology.masses, topology.charges = (
         None if (numbers := stated(name)) is None else np.array(numbers, np.float64) for name in ("masses", "charges")
     )
+    if topology.masses is None:
+        topology.masses = _edited_masses(atoms)
     if hasattr(atoms, "molnums"):
+        # MDAnalysis numbers the residues of a GROMACS system anew.
+        topology.renumbered = True
         topology.chain_starts = (np.flatnonzero(np.diff(atoms.molnums)) + 1).tolist()
     if (bonds := getattr(atoms.universe._topology, "bonds", None)) is not None:
         rows = np.full(len(atoms.universe.atoms), -1)
         rows[atoms.indices] = np.arange(count)
         pairs = rows[np.array(list(bonds.values), np.int64).reshape(-1, 2)]
-        topology.bonds, topology.lists_all_bonds = pairs[(pairs >= 0).all(axis=1)], topology.masses is not None
+        topology.bonds, topology.lists_all_bonds = pairs[(pairs >= 0).all(axis=1)], stated("masses") is not None
     if hasattr(atoms.universe, "trajectory") and (cell := atoms.dimensions) is not None:
         topology.cell_angles = float(cell[3]), float(cell[4]), float(cell[5])
     return topology
 
 
-def read_with_mdanalysis(path: str, kind: str, **options: Any) -> Topology:
+def _edited_masses(atoms: Any) -> Array | None:
+    """Masses that MDAnalysis has guessed stay marked as guesses after the user has assigned others."""
+    from MDAnalysis.guesser import DefaultGuesser
+
+    if not hasattr(atoms, "masses"):
+        return None
+    masses = np.array(atoms.masses, np.float64)
+    with warnings.catch_warnings(action="ignore"):
+        guesser = DefaultGuesser(None)
+        for source in ("elements", "types"):
+            if hasattr(atoms, source):
+                kinds, rows = np.unique(getattr(atoms, source).astype(str), return_inverse=True)
+                if np.allclose(np.nan_to_num(guesser.guess_masses(kinds))[rows], np.nan_to_num(masses)):
+                    return None
+    return masses
+
+
+def read_with_mdanalysis(path: str, kind: str) -> Topology:
     """`kind` is MDAnalysis's name for the format."""
-    if kind == "ITP" and (folder := _gromacs_library()):
-        options["include_dir"] = folder
-    with _reporting(path) as library:
+    with using_mdanalysis(path) as library:
         # Given a parsed topology, a Universe does not also look for coordinates in the file.
         with library._PARSERS[kind](path) as parser:
-            parsed = parser.parse(**options)
+            parsed = parser.parse()
         topology = from_mdanalysis(path, library.Universe(parsed, to_guess=()).atoms)
-    topology.lists_all_bonds, topology.has_only_types = kind in _FORCE_FIELDS, kind in _WITHOUT_NAMES
-    topology.renumbered = kind == "TPR"
+    topology.lists_all_bonds = kind in _WITH_ALL_BONDS
     topology.mdanalysis_atoms = None
-    topology.read_mdanalysis = partial(_universe, path, kind, options)
-    if kind not in ("TPR", "ITP"):
-        topology.read_positions = partial(_positions, path, kind, options)
+    topology.read_mdanalysis = partial(open_universe, path, kind)
+    if kind != "TPR":
+        topology.read_positions = partial(_positions, path, kind)
     return topology
-
-
-def lammps_columns(path: str, text: str) -> str:
-    """Those of a data file's atoms. Left alone, MDAnalysis takes the charge of one style for the type of another."""
-    if not (section := _LAMMPS_ATOMS.search(text)):
-        raise InputError(f"{path} has no Atoms section, so it is not a LAMMPS data file.")
-    style, words = section[1], section[2].split()
-    line = Location(path, text.count("\n", 0, section.start()) + 1, section[0].partition("\n")[0])
-    if not style:
-        # Three image flags may follow.
-        style = {5: "atomic", 7: "full"}.get(len(words) - 3 * (len(words) > 7), "")
-        if len(words) in (6, 9) and not words[2].isdigit():
-            style = "charge"
-        elif len(words) in (6, 9) and re.search(r"^\s*Bonds\b", text, re.MULTILINE):
-            style = "molecular"
-    if not style:
-        raise InputError("The columns do not show the atom style. Name it here, as in: Atoms # molecular", line)
-    if style not in _LAMMPS_COLUMNS:
-        raise InputError(f"The atom style {style} is not supported, only {', '.join(_LAMMPS_COLUMNS)}.", line)
-    return _LAMMPS_COLUMNS[style]
 
 
 def to_mdanalysis(topology: Topology) -> Any:
     """An AtomGroup, for selections. MDAnalysis's own reading comes first, since it has the most attributes."""
     if topology.mdanalysis_atoms is not None:
         return topology.mdanalysis_atoms
-    with _reporting("@mda:") as library:
+    with using_mdanalysis("@mda:") as library:
         with suppress(Exception):
             atoms = (topology.read_mdanalysis or partial(library.Universe, topology.path))().atoms
             if len(atoms) == topology.n_atoms:
@@ -134,24 +122,19 @@ def to_mdanalysis(topology: Topology) -> Any:
         return built.atoms
 
 
-def _gromacs_library() -> str | None:
-    """Where GROMACS looks for an #include, once its GMXRC has been sourced."""
-    data = os.environ.get("GMXDATA")
-    return os.environ.get("GMXLIB") or (data and os.path.join(data, "top"))
+def open_universe(path: str, kind: str) -> Any:
+    with using_mdanalysis(path) as library:
+        return library.Universe(path, topology_format=kind)
 
 
-def _universe(path: str, kind: str, options: dict[str, Any]) -> Any:
-    with _reporting(path) as library:
-        return library.Universe(path, topology_format=kind, **options)
-
-
-def _positions(path: str, kind: str, options: dict[str, Any]) -> Array:
-    with _reporting(path):
-        return np.array(_universe(path, kind, options).atoms.positions, np.float64) * NM_PER_ANGSTROM
+def _positions(path: str, kind: str) -> Array:
+    with using_mdanalysis(path):
+        return np.array(open_universe(path, kind).atoms.positions, np.float64) * NM_PER_ANGSTROM
 
 
 @contextmanager
-def _reporting(what: str) -> Iterator[Any]:
+def using_mdanalysis(what: str) -> Iterator[Any]:
+    """Gives the library, silences it, and turns its exceptions into errors about `what`."""
     with warnings.catch_warnings(action="ignore"):
         try:
             import MDAnalysis

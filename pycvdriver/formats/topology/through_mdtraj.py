@@ -18,14 +18,15 @@ def from_mdtraj(path: str, given: Any) -> Topology:
     atoms = sorted(given.atoms, key=lambda atom: atom.index)
     owners = [atom.residue for atom in atoms]
     numbers = np.array([residue.resSeq for residue in owners], np.int64)
-    if all(residue.resSeq == residue.index for residue in given.residues):
-        # Where a format has no residue numbers, mdtraj counts from 0.
-        numbers += 1
+    # Where a format has no residue numbers, mdtraj counts from 0.
+    numbered = path.lower().removesuffix(".gz").endswith(("cif", ".pdbx"))
+    from_zero = not numbered and all(residue.resSeq == residue.index for residue in given.residues)
     return Topology(
         path,
         [atom.name or "" for atom in atoms],
         [residue.name or "" for residue in owners],
-        numbers,
+        numbers + from_zero,
+        renumbered=from_zero,
         chains=[(residue.chain.chain_id or "").strip() for residue in owners],
         segments=[(residue.segment_id or "").strip() for residue in owners],
         chain_starts=[i for i in range(1, len(atoms)) if owners[i].chain is not owners[i - 1].chain],
@@ -41,6 +42,9 @@ def read_with_mdtraj(path: str) -> Topology:
 
     with _reporting(path):
         topology = from_mdtraj(path, mdtraj.load_topology(path))
+    if path.lower().endswith(".arc"):
+        # Tinker's format has every bond, but neither elements nor residues: mdtraj makes those up.
+        topology.elements, topology.residue_names, topology.lists_all_bonds = [], [""] * topology.n_atoms, True
     topology.read_positions = partial(_positions, path)
     return topology
 
