@@ -87,7 +87,9 @@ def test_a_bead_or_a_strange_name_has_no_mass(residue):
 def test_stated_masses_and_charges_are_used_and_their_file_is_named(caplog):
     caplog.set_level("INFO")
     top = written("a.psf", psf([("A", 1, "MOL", "C", "C", -0.5, 9), ("A", 1, "MOL", "H", "H", 0.5, 3)]))
-    result = compute("c: COM ATOMS=1,2\nd: DIPOLE GROUP=1,2", np.array([[[0, 0, 0], [0.4, 0, 0]]]), top=top)
+    result = compute(
+        "c: COM ATOMS=1,2\nd: DIPOLE GROUP=1,2", np.array([[[0, 0, 0], [0.4, 0, 0]]]), ["c.x", "d"], top=top
+    )
     assert (result["c.x"], result["d"]) == (pytest.approx(0.1), pytest.approx(0.2))
     assert {"Masses come from a.psf.", "Charges come from a.psf."} <= set(logged(caplog, "INFO"))
     assert not logged(caplog)

@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         "tprs/all_bonded/dummy_2021.tpr",
         "tprs/all_bonded/dummy.top",
         "gromacs_ala10.itp",
-        "lammps/wat.data",
+        "lammps/ifabp_apo_100mM.data.bz2",
     ],
 )
 def test_masses_charges_and_bonds_are_mdanalysiss(name):
