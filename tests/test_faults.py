@@ -97,20 +97,26 @@ def test_a_derivative_that_is_not_finite_gets_a_warning_too(block_frames, caplog
 
 @pytest.mark.parametrize("block_frames", [1, 9])
 @pytest.mark.parametrize(
-    ("dump", "warning"),
+    ("dump", "warnings"),
     [
-        ("DUMPVECTOR ARG=v STRIDE=1", "DUMPVECTOR writes inf for v, first on frame 3 of traj.xyz (step 2)."),
-        ("DUMPVECTOR ARG=v", "DUMPVECTOR writes nan for v when the run ends."),
-        ("DUMPGRID ARG=h STRIDE=2", "DUMPGRID writes nan for h, first on frame 5 of traj.xyz (step 4)."),
-        ("DUMPGRID ARG=h", "DUMPGRID writes nan for h when the run ends."),
+        (
+            "DUMPVECTOR ARG=v STRIDE=2",
+            [
+                "4: CUSTOM v makes v inf, first on frame 3 of traj.xyz (step 2).",
+                "2: CUSTOM f makes v nan, first on frame 5 of traj.xyz (step 4).",
+            ],
+        ),
+        ("DUMPVECTOR ARG=v", ["2: CUSTOM f makes v nan when the run ends."]),
+        ("DUMPGRID ARG=h STRIDE=2", ["5: HISTOGRAM h makes h nan, first on frame 5 of traj.xyz (step 4)."]),
+        ("DUMPGRID ARG=h", ["5: HISTOGRAM h makes h nan when the run ends."]),
     ],
 )
-def test_a_nan_in_a_whole_file_gets_a_warning_too(dump, warning, block_frames, caplog):
+def test_a_nan_in_a_whole_file_gets_a_warning_too(dump, warnings, block_frames, caplog):
     write_xyz(random_frames(6))
     text = "t: TIME\nf: CUSTOM ARG=t FUNC=sqrt(2-x) PERIODIC=NO\nd: DISTANCE ATOMS1=1,2 ATOMS2=1,3\n"
     text += "v: CUSTOM ARG=d,f FUNC=x/y PERIODIC=NO\nh: HISTOGRAM ARG=f GRID_MIN=0 GRID_MAX=2 GRID_BIN=4 BANDWIDTH=1\n"
     run(text + dump, block_frames=block_frames)
-    assert caplog.messages == [f"plumed.dat:6: {warning}"]
+    assert caplog.messages == [f"plumed.dat:{warning}" for warning in warnings]
 
 
 def test_the_empty_bins_of_a_free_energy_and_the_origin_of_an_rdf_get_no_warning(caplog):

@@ -17,7 +17,7 @@ from pycvdriver.core.input.user_code import checked_array
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.errors import InputError
 from pycvdriver.tools.multicolvar.base import MultiColvar
-from pycvdriver.tools.multicolvar.symmetry_function import WeighsShell
+from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 from pycvdriver.tools.neighbours.species import contacts
 
@@ -103,13 +103,13 @@ class MultiColvarAdapter(_OfAtoms, MultiColvar):
         return self._of_rows.pull_back(force.ravel(), each_tuple(tuples))[0]
 
 
-class _ShellQuantity(WeighsShell):
+class _ShellQuantity(SymmetryFunction):
     plugin: Any
 
     def add_vector(self) -> None:
         self._reach = self.weighing.reach
         self.request_atoms(self.species.atoms)
-        self.reduce(Samples(self, self.add_value("", self.species.shape[:1])))
+        self.reductions.reduce(Samples(self, self.add_value("", self.species.shape[:1])))
 
     @cached_property
     def _of_rows(self) -> RowFormula:

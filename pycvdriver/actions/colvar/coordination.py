@@ -2,12 +2,13 @@ from typing import ClassVar
 
 from pycvdriver.actions.colvar.pair_sum import PairSum
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.input.keywords import keyword_group
 from pycvdriver.kernels.layouts import SwitchData
-from pycvdriver.tools.functions.switching import TakesSwitch
+from pycvdriver.tools.functions.switching import SwitchKeywords
 
 
 @action("COORDINATION")
-class Coordination(TakesSwitch, PairSum):
+class Coordination(PairSum):
     """The number of contacts between two groups: the sum of a switching function over all pairs.
 
     An atom is never paired with itself. With a cut-off, the cost is linear in the number of atoms
@@ -24,8 +25,10 @@ class Coordination(TakesSwitch, PairSum):
 
     outputs: ClassVar[dict[str, str]] = {"": "The sum."}
 
+    switching: SwitchKeywords = keyword_group()
+
     def setup(self) -> None:
-        self._switch = self.chosen_switch()
+        self._switch = self.switching.chosen()
         super().setup()
         self.expect_term(self._switch.plain_data)
 

@@ -11,14 +11,14 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named, own_value
 from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
-from pycvdriver.core.input.keywords import Positive, flag, keyword, one_of
+from pycvdriver.core.input.keywords import Positive, flag, keyword, keyword_group, one_of
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.tools.functions.switching import Rational, Switch
 from pycvdriver.tools.geometry.alignment import through_root
 from pycvdriver.tools.geometry.metrics import FITS
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 _ATOMS_PER_RESIDUE = 5
@@ -26,7 +26,7 @@ _ATOMS_PER_RESIDUE = 5
 _LONGEST_BOND = 1.7
 
 
-class _SecondaryStructure(Reducing, Colvar):
+class _SecondaryStructure(Colvar):
     outputs: ClassVar[dict[str, str]] = {
         "": "The number of segments that are like the ideal one. With LESS_THAN or another reduction, "
         "the vector of the segments' deviations.",
@@ -46,6 +46,7 @@ class _SecondaryStructure(Reducing, Colvar):
     nn: int = keyword("NN", "That function's NN.", default=8)
     mm: int = keyword("MM", "That function's MM.", default=12)
     verbose: bool = flag("VERBOSE", "Has no effect.")
+    reductions: ReductionKeywords = keyword_group()
 
     def _strands(self, chains: list[range]) -> IntArray:
         """(segments, 2): the first residue of each strand of three, counted through all the chains."""
@@ -82,12 +83,12 @@ class _SecondaryStructure(Reducing, Colvar):
 
     def _add_values(self, segments: int) -> None:
         deviations = own_value(self, (segments,))
-        for name in self.reductions_given():
+        for name in self.reductions.given():
             self.keywords.refuse_together(name, "R_0", "D_0", "NN", "MM")
             if name != "LESS_THAN":
                 self.keywords.refuse_together("STRANDS_CUTOFF", name)
-        if self.reductions_given():
-            self.reduce(Samples(self, named(self, deviations)))
+        if self.reductions.given():
+            self.reductions.reduce(Samples(self, named(self, deviations)))
         else:
             samples = Samples(self, named(self, deviations, f"_{self._vector_name}"))
             named(self, samples.count_below(self._plain_switch(), "_lt", as_share=False))

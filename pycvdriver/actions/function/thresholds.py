@@ -1,16 +1,16 @@
 from typing import ClassVar
 
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.input.keywords import Positive, flag, keyword
+from pycvdriver.core.input.keywords import Positive, flag, keyword, keyword_group
 from pycvdriver.errors import located
 from pycvdriver.tools.functions.histogram_bead import Window
-from pycvdriver.tools.functions.switching import TakesSwitch
+from pycvdriver.tools.functions.switching import SwitchKeywords
 from pycvdriver.tools.functions.symbolic import Expression
 from pycvdriver.tools.functions.thresholds import Switched
 
 
 @action("LESS_THAN")
-class LessThan(TakesSwitch, Switched):
+class LessThan(Switched):
     """A switching function s of each element: near 1 for a small one, and near 0 for a large one.
 
     ```plumed
@@ -24,9 +24,10 @@ class LessThan(TakesSwitch, Switched):
     outputs: ClassVar[dict[str, str]] = {"": "The function of each element."}
 
     squared: bool = flag("SQUARED", "The argument is the square of what s takes.")
+    switching: SwitchKeywords = keyword_group()
 
     def setup(self) -> None:
-        self.function = self.chosen_switch()
+        self.function = self.switching.chosen()
         super().setup()
 
 

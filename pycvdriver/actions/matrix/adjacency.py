@@ -8,9 +8,9 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
-from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, numbered
+from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, keyword_group, numbered
 from pycvdriver.language.items import value_items
-from pycvdriver.tools.functions.switching import Switch, TakesSwitch
+from pycvdriver.tools.functions.switching import Switch, SwitchKeywords
 from pycvdriver.tools.neighbours.contact_matrix import Search, Weigh, bond_matrices, by_distance, by_switch
 from pycvdriver.tools.neighbours.species import Species, contacts, read_species
 
@@ -65,7 +65,7 @@ class _Adjacency(Action):
 
 
 @action("CONTACT_MATRIX")
-class ContactMatrix(TakesSwitch, _Adjacency):
+class ContactMatrix(_Adjacency):
     """A switching function of the distance between each row's atom and each column's.
 
     An atom has no contact with itself. With a cut-off, only the contacts are stored, so time and
@@ -81,7 +81,7 @@ class ContactMatrix(TakesSwitch, _Adjacency):
     ```
     """
 
-    switch = None
+    switching: SwitchKeywords = keyword_group()
     switches: dict[int, Switch] = numbered(
         "SWITCH",
         "The switching function, in braces. With GROUP1, GROUP2 and so on, SWITCH12 is that between those two.",
@@ -90,8 +90,8 @@ class ContactMatrix(TakesSwitch, _Adjacency):
 
     def setup(self) -> None:
         if not any(self.switches):
-            self.switch = self.switches.get(0)
-            switch = self.chosen_switch()
+            self.switching.switch = self.switches.get(0)
+            switch = self.switching.chosen()
             self.add_matrices(switch.reach, by_switch(switch), zero_elsewhere=True)
             return
         self.keywords.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM", "GROUPA", "GROUPB")

@@ -16,14 +16,14 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword
+from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword, keyword_group
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.language.terms import cross, length
 from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.functions.symbolic import formula
 from pycvdriver.tools.multicolvar.base import MultiColvar
-from pycvdriver.tools.multicolvar.central_atoms import Locating, locate_at
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.central_atoms import LocationKeywords, locate_at
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 from pycvdriver.tools.neighbours.species import Species
 
@@ -50,12 +50,12 @@ class Angles(MultiColvar, Angle):
         if self.weighing:
             if self.group_a is None or self.group_b is None:
                 raise self.error("SWITCH needs GROUPA and GROUPB.", "SWITCH")
-            reduce_bond_angles(self, Species(self.group_a, self.group_b), self.weighing, self.nopbc)
+            reduce_bond_angles(self.reductions, Species(self.group_a, self.group_b), self.weighing, self.nopbc)
         elif self.atoms:
             self.keywords.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
             Angle.setup(self)
-            self.locate_at_centres(len(self.atoms), lambda: self.requested.ids.reshape(-1, 4)[:, 1:3])
-            self.reduce(Samples(self, self.values[0]))
+            self.locations.at_centres(len(self.atoms), lambda: self.requested.ids.reshape(-1, 4)[:, 1:3])
+            self.reductions.reduce(Samples(self, self.values[0]))
         else:
             self.add_reduced_vector()
 
@@ -72,7 +72,7 @@ def _as_two_bonds(tuples: Array) -> Array:
 
 
 @action("TORSIONS")
-class Torsions(Reducing, Locating, Torsion):
+class Torsions(Torsion):
     """Many dihedral angles, and reductions of them.
 
     ```plumed
@@ -82,14 +82,17 @@ class Torsions(Reducing, Locating, Torsion):
 
     outputs: ClassVar[dict[str, str]] = {"": "The angles, periodic from -pi to pi; or their cosines.", **REDUCED_DOC}
 
+    reductions: ReductionKeywords = keyword_group()
+    locations: LocationKeywords = keyword_group()
+
     def setup(self) -> None:
         super().setup()
-        self.locate_at_centres(self.values[0].size, lambda: self.requested.ids.reshape(-1, 6)[:, 2:4])
-        self.reduce(Samples(self, self.values[0]))
+        self.locations.at_centres(self.values[0].size, lambda: self.requested.ids.reshape(-1, 6)[:, 2:4])
+        self.reductions.reduce(Samples(self, self.values[0]))
 
 
 @action("PLANES")
-class Planes(VectorTotals, Locating, Plane):
+class Planes(Plane):
     """Many normals, as PLANE gives them, and the length of their mean or sum.
 
     ```plumed
@@ -99,16 +102,19 @@ class Planes(VectorTotals, Locating, Plane):
 
     outputs: ClassVar[dict[str, str]] = {"x, y, z": "The normals.", **VECTOR_TOTALS_DOC}
 
+    vector_totals: VectorTotals = keyword_group()
+    locations: LocationKeywords = keyword_group()
+
     def setup(self) -> None:
         super().setup()
         # Twelve places give each of three atoms, or each of four, an equal share.
         rows = [np.repeat(atoms, 12 // len(atoms)) for atoms in self.atoms.values()]
-        self.locate_at_centres(len(rows), lambda: np.array(rows))
-        self.add_vector_totals(self.values, length)
+        self.locations.at_centres(len(rows), lambda: np.array(rows))
+        self.vector_totals.add(self.values, length)
 
 
 @action("INPLANEDISTANCES")
-class InPlaneDistances(Reducing, Differentiable):
+class InPlaneDistances(Differentiable):
     """The distance of each atom from the line through two others, and reductions of it.
 
     ```plumed
@@ -122,6 +128,7 @@ class InPlaneDistances(Reducing, Differentiable):
     end: Atoms = keyword("VECTOREND", "Another atom on the line.")
     group: SomeAtoms = keyword("GROUP", "The atoms to measure.")
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+    reductions: ReductionKeywords = keyword_group()
 
     def setup(self) -> None:
         for name, atoms in (("VECTORSTART", self.start), ("VECTOREND", self.end)):
@@ -130,7 +137,7 @@ class InPlaneDistances(Reducing, Differentiable):
         vectors = *self._vectors_to(self.group), *self._vectors_to(self.end)
         distances = formula(self, lambda *v: length(*cross(v[:3], v[3:])) / length(*v[3:]), *vectors)
         locate_at(self, lambda: self.group)
-        self.reduce(Samples(self, named(self, distances)))
+        self.reductions.reduce(Samples(self, named(self, distances)))
 
     def _vectors_to(self, atoms: IntArray) -> list[Value]:
         pairs = dict(enumerate(np.column_stack(np.broadcast_arrays(self.start, atoms)), 1))

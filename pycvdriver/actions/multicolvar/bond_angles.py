@@ -3,17 +3,18 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import IntArray
+from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import Indices, as_matrix, padded, taken
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import nicknamed
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Pattern, Sparse
-from pycvdriver.core.input.keywords import Atoms, flag, keyword
+from pycvdriver.core.input.keywords import Atoms, flag, keyword, keyword_group
 from pycvdriver.language.terms import angle
 from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.functions.symbolic import Expression
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_switch
 from pycvdriver.tools.neighbours.species import Species
@@ -22,7 +23,7 @@ _USUAL_ANGLES_PER_BOND = 32
 
 
 @action("COORD_ANGLES")
-class CoordAngles(Reducing):
+class CoordAngles(Action):
     """Reductions of the angles between the bonds around some atoms.
 
     Each pair of bonds of one central atom has the product of their switching functions as its weight.
@@ -38,12 +39,14 @@ class CoordAngles(Reducing):
     group: Atoms = keyword("GROUP", "Their possible neighbours.")
     weighing: Switch = keyword("SWITCH", "The weight of a bond, as a function of its length.")
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+    reductions: ReductionKeywords = keyword_group()
 
     def setup(self) -> None:
-        reduce_bond_angles(self, Species(self.centres, self.group), self.weighing, self.nopbc)
+        reduce_bond_angles(self.reductions, Species(self.centres, self.group), self.weighing, self.nopbc)
 
 
-def reduce_bond_angles(owner: Reducing, species: Species, switch: Switch, nopbc: bool) -> None:
+def reduce_bond_angles(reductions: ReductionKeywords, species: Species, switch: Switch, nopbc: bool) -> None:
+    owner = reductions.owner
     """The angles are a matrix with a row for each centre and first neighbour, and a column for each second."""
     centres, neighbours = species.shape
     if not centres or not neighbours:
@@ -72,8 +75,8 @@ def reduce_bond_angles(owner: Reducing, species: Species, switch: Switch, nopbc:
     for name in ("MIN", "ALT_MIN", "MAX", "HIGHEST", "LOWEST"):
         if owner.given(name):
             raise owner.error(f"{name} cannot be used on angles that are weighed by their bonds.", name)
-    owner.with_sum |= owner.with_mean
-    owner.reduce(samples)
+    reductions.with_sum |= reductions.with_mean
+    reductions.reduce(samples)
 
 
 def _pairs_of_bonds(keys: IntArray, neighbours: int) -> tuple[IntArray, IntArray, IntArray]:

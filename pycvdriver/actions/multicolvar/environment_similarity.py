@@ -88,7 +88,7 @@ class EnvironmentSimilarity(OfSpecies):
         if len(kernels) > 1:
             exponents = (formula(self, lambda k: self.sharpness * k, kernel) for kernel in kernels)
             similarity = formula(self, lambda x: x / self.sharpness, value_of(self, LogSumExp, *exponents))
-        self.reduce(Samples(self, named(self, similarity)))
+        self.reductions.reduce(Samples(self, named(self, similarity)))
 
     def _from_lattice(self) -> list[_Environment]:
         for name in ("REFERENCE", "REFERENCE_", "ATOM_NAMES_FILE"):

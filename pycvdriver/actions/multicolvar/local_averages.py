@@ -3,7 +3,7 @@
 from typing import Annotated, ClassVar, NamedTuple
 
 from pycvdriver.actions.multicolvar.harmonics import harmonic_dot, harmonic_norm
-from pycvdriver.actions.multicolvar.steinhardt import HasHarmonics
+from pycvdriver.actions.multicolvar.steinhardt import VectorSymmetryFunction
 from pycvdriver.actions.multicolvar.vector_totals import VECTOR_TOTALS_DOC
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.registry import action
@@ -17,7 +17,7 @@ from pycvdriver.language.terms import Term, ratio
 from pycvdriver.tools.functions.concatenate import gathered
 from pycvdriver.tools.functions.symbolic import formula, formulas
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
-from pycvdriver.tools.multicolvar.symmetry_function import WeighsShell
+from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
@@ -30,7 +30,7 @@ def _read_labels(text: str, builder: Builder) -> _Labels:
     return _Labels(value_items(text), builder.atoms.parse(text))
 
 
-class _OfMulticolvars(WeighsShell):
+class _OfMulticolvars(SymmetryFunction):
     """Its species are earlier multicolvars, whose elements it reads."""
 
     both = species_a = species_b = None
@@ -82,7 +82,7 @@ class LocalSteinhardt(_OfMulticolvars):
         sums, weights = self.sums(terms, own, other)
         self.offer_contacts("_cmap", components=False)
         averages = formula(self, ratio, named(self, sums), named(self, weights, "_denom"))
-        self.reduce(Samples(self, named(self, averages, "_av")))
+        self.reductions.reduce(Samples(self, named(self, averages, "_av")))
 
     def _unit_vectors(self, labels: list[str]) -> list[Value]:
         wanted = self.name.removeprefix("LOCAL_")
@@ -96,7 +96,7 @@ class LocalSteinhardt(_OfMulticolvars):
 
 
 @action("LOCAL_AVERAGE")
-class LocalAverage(_OfMulticolvars, HasHarmonics):
+class LocalAverage(_OfMulticolvars, VectorSymmetryFunction):
     """A multicolvar x, averaged over each atom and its neighbours: (x + Σ s(r) x) / (1 + Σ s(r)).
 
     For Q6 and the like, it averages the vectors q(l, m) and then takes the length, as Lechner and Dellago do.
@@ -109,7 +109,7 @@ class LocalAverage(_OfMulticolvars, HasHarmonics):
     ```
     """
 
-    outputs: ClassVar[dict[str, str]] = {**WeighsShell.outputs, **VECTOR_TOTALS_DOC}
+    outputs: ClassVar[dict[str, str]] = {**SymmetryFunction.outputs, **VECTOR_TOTALS_DOC}
 
     def setup(self) -> None:
         columns = [[self.harmonics_of(label) or self._vector(label) for label in side] for side in self.sides()]
@@ -124,10 +124,12 @@ class LocalAverage(_OfMulticolvars, HasHarmonics):
         ]
         if len(averages) > 1:
             self.harmonics = averages
-            self.add_vector_totals(averages, harmonic_norm)
-        elif self.with_vector_mean or self.with_vector_sum:
-            raise self.error("VMEAN and VSUM need vectors, as Q6 has.", "VMEAN" if self.with_vector_mean else "VSUM")
-        self.reduce(
+            self.vector_totals.add(averages, harmonic_norm)
+        elif self.vector_totals.with_vector_mean or self.vector_totals.with_vector_sum:
+            raise self.error(
+                "VMEAN and VSUM need vectors, as Q6 has.", "VMEAN" if self.vector_totals.with_vector_mean else "VSUM"
+            )
+        self.reductions.reduce(
             Samples(self, named(self, formula(self, harmonic_norm, *averages) if self.harmonics else averages[0]))
         )
 

@@ -84,11 +84,11 @@ class Distances(_OfPairs):
         self.keywords.refuse_together("COMPONENTS", "SCALED_COMPONENTS")
         self.request_groups()
         if self.components or self.scaled:
-            self.refuse_reductions("needs one number for each pair. For a component, use XDISTANCES and the like.")
+            self.reductions.refuse("needs one number for each pair. For a component, use XDISTANCES and the like.")
             self.add_components()
         else:
             many = not self.atoms and self.shape[0] > MANY_GROUPS
-            self.reduce((_CountedByCells if many else Samples)(self, self.add_quantity()))
+            self.reductions.reduce((_CountedByCells if many else Samples)(self, self.add_quantity()))
 
 
 @action("XDISTANCES", "YDISTANCES", "ZDISTANCES")
@@ -106,7 +106,7 @@ class AxisDistances(_OfPairs):
     def setup(self) -> None:
         self.request_groups()
         self.add_components()
-        self.reduce(Samples(self, self.values["XYZ".index(self.name[0])]))
+        self.reductions.reduce(Samples(self, self.values["XYZ".index(self.name[0])]))
 
 
 class _Orientations(_OfPairs):
@@ -132,7 +132,7 @@ class AxisAngles(_Orientations):
         vectors = self.vectors()
         angles = formula(self, lambda *d: angle(d, self.axis(0).tolist()), *vectors)
         self.builder.values.add_alias(self.label, angles)
-        self.reduce(Samples(self, named(self, angles, "_ang"), self.weights(vectors)))
+        self.reductions.reduce(Samples(self, named(self, angles, "_ang"), self.weights(vectors)))
 
 
 @action("XYTORSIONS", "XZTORSIONS", "YXTORSIONS", "YZTORSIONS", "ZXTORSIONS", "ZYTORSIONS")
@@ -150,4 +150,4 @@ class AxisTorsions(_Orientations):
         torsions = formula(
             self, lambda *d: call(Op.ATAN2, -dot(d, across), -dot(d, along)), *vectors, domain=ANGLE_DOMAIN
         )
-        self.reduce(Samples(self, named(self, torsions), self.weights(vectors)))
+        self.reductions.reduce(Samples(self, named(self, torsions), self.weights(vectors)))

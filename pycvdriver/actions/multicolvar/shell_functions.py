@@ -10,12 +10,12 @@ from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, dot, ratio, total
 from pycvdriver.tools.functions.symbolic import formula
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
-from pycvdriver.tools.multicolvar.symmetry_function import WeighsShell
+from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 @action("COORDINATIONNUMBER")
-class CoordinationNumber(WeighsShell):
+class CoordinationNumber(SymmetryFunction):
     """The number of neighbours of each atom, Σ s(r), and reductions of it.
 
     With a cut-off, time and memory are linear in the number of atoms.
@@ -31,7 +31,7 @@ class CoordinationNumber(WeighsShell):
     def setup(self) -> None:
         (sums,) = self.sums(lambda x, y, z, w: w * (x * x + y * y + z * z) ** (self.power / 2))
         self.offer_contacts("_mat", components=self.name != "COORDINATIONNUMBER")
-        self.reduce(Samples(self, named(self, sums)))
+        self.reductions.reduce(Samples(self, named(self, sums)))
 
 
 @action("COORDINATION_MOMENTS")
@@ -46,7 +46,7 @@ class CoordinationMoments(CoordinationNumber):
     power: float = keyword("R_POWER", "The power k.")
 
 
-class _Directional(WeighsShell):
+class _Directional(SymmetryFunction):
     outputs: ClassVar[dict[str, str]] = {
         "": "For each atom, Σ s(r) f over its bonds.",
         "n": "That divided by Σ s(r), which is what the reductions take. Also `label_n`.",
@@ -71,7 +71,7 @@ class _Directional(WeighsShell):
         sums, weights = self.sums(self._terms)
         self.offer_contacts("_mat", components=True)
         averages = formula(self, ratio, named(self, sums), named(self, weights, "_denom"))
-        self.reduce(Samples(self, named(self, averages, "_n")))
+        self.reductions.reduce(Samples(self, named(self, averages, "_n")))
 
 
 def _turned(u: Term, v: Term, by: float) -> tuple[Term, Term]:

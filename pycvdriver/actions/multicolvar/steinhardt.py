@@ -7,20 +7,25 @@ from pycvdriver.actions.multicolvar.vector_totals import VECTOR_TOTALS_DOC, Vect
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.keywords import keyword_group
 from pycvdriver.language.terms import ratio
 from pycvdriver.tools.functions.symbolic import formula, formulas
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
-from pycvdriver.tools.multicolvar.symmetry_function import WeighsShell
+from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
-class HasHarmonics(WeighsShell, VectorTotals):
+class VectorSymmetryFunction(SymmetryFunction):
+    """One that may be the length of a vector, which LOCAL_Q6 and LOCAL_AVERAGE then read."""
+
     # For each atom, the parts of its vector q(l, m), if it has one.
     harmonics: list[Value] | None = None
 
+    vector_totals: VectorTotals = keyword_group()
+
 
 @action("Q1", "Q3", "Q4", "Q6")
-class Steinhardt(HasHarmonics):
+class Steinhardt(VectorSymmetryFunction):
     """Steinhardt's order parameter of each atom: the length of q(l, m) = Σ s(r) Y(l, m) / Σ s(r), over its bonds.
 
     As in PLUMED, it lacks the usual factor √(4π / (2l + 1)). With a cut-off, time and memory are linear in
@@ -47,5 +52,5 @@ class Steinhardt(HasHarmonics):
             named(self, formula(self, lambda part, sign=sign: part * sign, sums[index]), f"_sp.{name}")
         norms = named(self, formula(self, harmonic_norm, *sums), "_norm")
         self.harmonics = formulas(self, lambda weight, *parts: [ratio(part, weight) for part in parts], weights, *sums)
-        self.add_vector_totals(self.harmonics, harmonic_norm)
-        self.reduce(Samples(self, named(self, formula(self, ratio, norms, named(self, weights, "_denom")))))
+        self.vector_totals.add(self.harmonics, harmonic_norm)
+        self.reductions.reduce(Samples(self, named(self, formula(self, ratio, norms, named(self, weights, "_denom")))))

@@ -12,13 +12,13 @@ from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword
+from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword, keyword_group
 from pycvdriver.kernels.layouts import FAINT, Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.statistics import total
 from pycvdriver.tools.functions.symbolic import formula
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
@@ -131,7 +131,7 @@ class ClusterSize(_OfOneCluster):
 
 
 @action("CLUSTER_PROPERTIES")
-class ClusterProperties(_OfOneCluster, Reducing):
+class ClusterProperties(_OfOneCluster):
     """Reductions of a multicolvar over the atoms of one cluster.
 
     ```plumed
@@ -144,9 +144,10 @@ class ClusterProperties(_OfOneCluster, Reducing):
     outputs: ClassVar[dict[str, str]] = {"": "1 for each atom in the cluster, and 0 for the others.", **REDUCED_DOC}
 
     data: Arguments = keyword("ARG", "A vector with an element for each atom.")
+    reductions: ReductionKeywords = keyword_group()
 
     def setup(self) -> None:
-        self.reduce(Samples(self, self.per_atom(self.data, "ARG"), named(self, self.members())))
+        self.reductions.reduce(Samples(self, self.per_atom(self.data, "ARG"), named(self, self.members())))
 
 
 class _ByCluster(Action):
@@ -164,7 +165,7 @@ class _ByCluster(Action):
 
 
 @action("CLUSTER_DISTRIBUTION")
-class ClusterDistribution(_OfClusters, Reducing):
+class ClusterDistribution(_OfClusters):
     """The size of each cluster, and reductions over the clusters.
 
     ```plumed
@@ -180,6 +181,7 @@ class ClusterDistribution(_OfClusters, Reducing):
     }
 
     weights: Arguments = keyword("WEIGHTS", "A vector to sum over each cluster, in place of counting.", default=[])
+    reductions: ReductionKeywords = keyword_group()
 
     def setup(self) -> None:
         counts = value_of(self, _ByCluster, fixed(self, np.ones(self.ranks.size)), self.ranks)
@@ -187,4 +189,4 @@ class ClusterDistribution(_OfClusters, Reducing):
             value_of(self, _ByCluster, self.per_atom(self.weights, "WEIGHTS"), self.ranks) if self.weights else counts
         )
         exists = formula(self, lambda count: call(Op.SELECT, count, 1, 0), counts)
-        self.reduce(Samples(self, named(self, sizes), exists))
+        self.reductions.reduce(Samples(self, named(self, sizes), exists))

@@ -1,16 +1,17 @@
 from typing import ClassVar
 
 from pycvdriver.arrays import IntArray
+from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, keyword
+from pycvdriver.core.input.keywords import Arguments, keyword, keyword_group
 from pycvdriver.tools.functions.statistics import Extreme
-from pycvdriver.tools.functions.switching import TakesSwitch
+from pycvdriver.tools.functions.switching import SwitchKeywords
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.multicolvar.central_atoms import locate_at
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
@@ -22,7 +23,7 @@ class _Filtered(Samples):
 
 
 @action("MFILTER_LESS")
-class FilterLess(Reducing, TakesSwitch):
+class FilterLess(Action):
     """A weight s(x) for each element x of a multicolvar, and reductions of x with those weights.
 
     As in PLUMED, HIGHEST is that of the weight times x. In an atom list, the label stands for all the
@@ -38,13 +39,15 @@ class FilterLess(Reducing, TakesSwitch):
     rising: ClassVar[bool] = False
 
     data: Arguments = keyword("DATA", "The multicolvar.")
+    reductions: ReductionKeywords = keyword_group()
+    switching: SwitchKeywords = keyword_group()
 
     def setup(self) -> None:
         if len(self.data) != 1:
             raise self.error(f"DATA takes one multicolvar, not {len(self.data)}.", "DATA")
-        weights = switched(self, self.data[0], self.chosen_switch(), self.rising)
+        weights = switched(self, self.data[0], self.switching.chosen(), self.rising)
         locate_at(self, self._atoms)
-        self.reduce(_Filtered(self, self.data[0], named(self, weights)))
+        self.reductions.reduce(_Filtered(self, self.data[0], named(self, weights)))
 
     def _atoms(self) -> IntArray:
         self.builder.warn(

@@ -11,7 +11,7 @@ from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import as_result, named
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Atoms, Positive, flag, keyword, one_of
+from pycvdriver.core.input.keywords import Atoms, Positive, flag, keyword, keyword_group, one_of
 from pycvdriver.core.numerics.cell import virial
 from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.errors import located
@@ -22,7 +22,7 @@ from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.functions.symbolic import formula
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.multicolvar.central_atoms import locate_at
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
@@ -49,7 +49,7 @@ class _Offsets(Differentiable):
         return Forces(None, on_atoms, virial(self._vectors(inputs), pulls))
 
 
-class _Region(Reducing, Differentiable):
+class _Region(Differentiable):
     outputs: ClassVar[dict[str, str]] = {
         "": "For each atom, its weight: 1 inside, and 0 outside. With SUM and no DATA, their sum.",
         **REDUCED_DOC,
@@ -61,6 +61,7 @@ class _Region(Reducing, Differentiable):
     centre: Atoms | None = keyword("CENTER", "The atom that the region is around.", default=None)
     older_centre: Atoms | None = keyword("ATOM", "The older spelling of that.", default=None)
     outside: bool = flag("OUTSIDE", "Take one minus the weights.")
+    reductions: ReductionKeywords = keyword_group()
 
     def weights_inside(self, offsets: list[Value]) -> Value:
         raise NotImplementedError
@@ -72,15 +73,15 @@ class _Region(Reducing, Differentiable):
             weights = formula(self, lambda w: 1 - w, weights)
         locate_at(self, lambda: atoms)
         if self.data is not None and self.data not in self.builder.atoms.named:
-            self.reduce(Samples(self, self._data(self.data, len(atoms)), named(self, weights)))
+            self.reductions.reduce(Samples(self, self._data(self.data, len(atoms)), named(self, weights)))
             return
-        if self.reductions_given() not in ([], ["SUM"]):
-            name = next(name for name in self.reductions_given() if name != "SUM")
+        if self.reductions.given() not in ([], ["SUM"]):
+            name = next(name for name in self.reductions.given() if name != "SUM")
             raise self.error(f"{name} needs DATA= with the label of a multicolvar or a vector.", name)
-        named(self, weights, "_vols" if self.with_sum and not self.data else "")
-        if self.with_sum and self.data:
+        named(self, weights, "_vols" if self.reductions.with_sum and not self.data else "")
+        if self.reductions.with_sum and self.data:
             as_result(self, total(self, weights), "sum")
-        elif self.with_sum:
+        elif self.reductions.with_sum:
             named(self, total(self, weights))
 
     def _atoms(self) -> IntArray:

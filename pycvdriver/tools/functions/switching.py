@@ -9,7 +9,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.base import KeywordGroup
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keyword_parsing import bind_braces
 from pycvdriver.core.input.keywords import Positive, PositiveCount, flag, keyword
@@ -238,7 +238,7 @@ SWITCHES: dict[str, type[Switch]] = {
 }
 
 
-class TakesSwitch(Action):
+class SwitchKeywords(KeywordGroup):
     """SWITCH, or the keywords of a rational function in its place."""
 
     switch: Switch | None = keyword("SWITCH", "The switching function, in braces.", default=None)
@@ -249,10 +249,10 @@ class TakesSwitch(Action):
     nn: int = keyword("NN", "That function's NN.", default=6)
     mm: int = keyword("MM", "That function's MM; 0 means twice NN.", default=0)
 
-    def chosen_switch(self) -> Switch:
-        self.keywords.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM")
+    def chosen(self) -> Switch:
+        self.owner.keywords.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM")
         if self.switch is not None:
             return self.switch
         if self.r0 is None:
-            raise self.error(f"{self.name} needs R_0= or SWITCH=.")
+            raise self.owner.error(f"{self.owner.name} needs R_0= or SWITCH=.")
         return Rational.with_implied_cutoff(self.r0, self.d0, self.nn, self.mm)

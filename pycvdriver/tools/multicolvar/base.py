@@ -11,16 +11,16 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.bases.colvar import TupleColvar
 from pycvdriver.core.data.size_limits import LONG_VECTOR_CURE, require_room
 from pycvdriver.core.data.value import Domain, Value
-from pycvdriver.core.input.keywords import Atoms, keyword, numbered
-from pycvdriver.tools.multicolvar.central_atoms import Locating
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.core.input.keywords import Atoms, keyword, keyword_group, numbered
+from pycvdriver.tools.multicolvar.central_atoms import LocationKeywords
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 # With more groups than this, they are listed only if something reads the whole vector.
 MANY_GROUPS = 100_000
 
 
-class MultiColvar(Reducing, Locating, TupleColvar):
+class MultiColvar(TupleColvar):
     """A vector with an element for each group of `size` atoms, and reductions of it."""
 
     outputs: ClassVar[dict[str, str]] = {"": "The vector, with an element for each group of atoms.", **REDUCED_DOC}
@@ -38,10 +38,12 @@ class MultiColvar(Reducing, Locating, TupleColvar):
     )
     group_b: Atoms | None = keyword("GROUPB", "The second atom of each pair, or the outer two of three.", default=None)
     group_c: Atoms | None = keyword("GROUPC", "The last atom of three, if it is not from GROUPB.", default=None)
+    reductions: ReductionKeywords = keyword_group()
+    locations: LocationKeywords = keyword_group()
 
     def add_reduced_vector(self, domain: Domain | None = None) -> None:
         self.request_groups()
-        self.reduce(Samples(self, self.add_quantity(domain=domain)))
+        self.reductions.reduce(Samples(self, self.add_quantity(domain=domain)))
 
     def request_groups(self) -> None:
         self.keywords.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
@@ -51,7 +53,7 @@ class MultiColvar(Reducing, Locating, TupleColvar):
             self.check_numbering(self.atoms)
             self.request_rows(np.array(list(self.atoms.values())))
             ids = self.requested.ids
-            self.locate_at_centres(self.shape[0], lambda: ids.reshape(-1, self.size)[:, self.central])
+            self.locations.at_centres(self.shape[0], lambda: ids.reshape(-1, self.size)[:, self.central])
             return
         self._pools = self._checked_pools()
         pooled = np.concatenate(self._pools)
@@ -63,7 +65,7 @@ class MultiColvar(Reducing, Locating, TupleColvar):
         self._is_listed = False
         if self.shape[0] <= MANY_GROUPS:
             self.settle({})
-        self.locate_at_centres(self.shape[0], lambda: pooled[self._places[:, self.central]])
+        self.locations.at_centres(self.shape[0], lambda: pooled[self._places[:, self.central]])
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
         if not self._is_listed:

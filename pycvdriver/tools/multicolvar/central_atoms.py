@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Positions
@@ -37,23 +37,25 @@ def locate_at(owner: Action, atoms: Callable[[], IntArray]) -> None:
     owner.builder.atoms.of_multicolvar[owner.label] = functools.cache(atoms)
 
 
-class Locating(Action):
+class LocationKeywords(KeywordGroup):
+    """LOCATION1, LOCATION2 and so on. An element without one is at the centre of its atoms."""
+
     locations: dict[int, Atoms] = numbered(
         "LOCATION", "The atom that stands for the element of this number, in place of its centre.", default={}
     )
 
-    def locate_at_centres(self, count: int, rows: Callable[[], IntArray]) -> None:
+    def at_centres(self, count: int, rows: Callable[[], IntArray]) -> None:
         for number, atom in self.locations.items():
             if len(atom) != 1 or not 1 <= number <= count:
-                raise self.error(f"Each of LOCATION1 to LOCATION{count} takes one atom.", "LOCATION")
-        locate_at(self, lambda: self._centres(rows()))
+                raise self.owner.error(f"Each of LOCATION1 to LOCATION{count} takes one atom.", "LOCATION")
+        locate_at(self.owner, lambda: self._centres(rows()))
 
     def _centres(self, rows: IntArray) -> IntArray:
         ids = rows[:, 0].copy()
         if rows.shape[1] > 1:
-            positions = Positions(f"a centre of {self.label}")
-            part(self, _Centres, rows=rows, values=[positions])
-            ids = self.builder.atoms.add_virtual(
+            positions = Positions(f"a centre of {self.owner.label}")
+            part(self.owner, _Centres, rows=rows, values=[positions])
+            ids = self.owner.builder.atoms.add_virtual(
                 VirtualAtomEntry(positions, math.nan, math.nan, False), len(rows)
             ).copy()
         for number, atom in self.locations.items():

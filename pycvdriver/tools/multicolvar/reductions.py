@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, NamedTuple
 
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.base import KeywordGroup
 from pycvdriver.core.action.value_names import as_result
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
@@ -72,8 +72,8 @@ _Bins = Annotated[Braced, _braced(read_bins)]
 _Beta = Annotated[Braced, _braced(_read_beta)]
 
 
-class Reducing(Action):
-    """Call `reduce` in `setup`."""
+class ReductionKeywords(KeywordGroup):
+    """MEAN, LESS_THAN and the rest. Their action calls `reduce` in its `setup`."""
 
     less_than: dict[int, Threshold] = numbered(
         "LESS_THAN", "A switching function s, in braces, gives Σ s(x). NORM in the braces gives a share.", default={}
@@ -95,44 +95,44 @@ class Reducing(Action):
     low_memory: bool = flag("LOWMEM", "Has no effect.")
     timings: bool = flag("TIMINGS", "Has no effect.")
 
-    def reductions_given(self) -> list[str]:
+    def given(self) -> list[str]:
         names = "LESS_THAN MORE_THAN BETWEEN HISTOGRAM MIN ALT_MIN MAX HIGHEST LOWEST SUM MEAN MOMENTS"
-        return [name for name in names.split() if self.given(name)]
+        return [name for name in names.split() if self.owner.given(name)]
 
-    def refuse_reductions(self, reason: str) -> None:
-        for name in self.reductions_given():
-            raise self.error(f"{name} {reason}", name)
+    def refuse(self, reason: str) -> None:
+        for name in self.given():
+            raise self.owner.error(f"{name} {reason}", name)
 
     def reduce(self, samples: Samples) -> None:
         """The order is that of PLUMED's `label.*`."""
         for number, given in self.less_than.items():
-            with located(self.where("LESS_THAN")):
+            with located(self.owner.where("LESS_THAN")):
                 self._offer(
                     samples.count_below(given.rule, f"_lt{number or ''}", given.as_share), "lessthan", number, given
                 )
         for number, given in self.more_than.items():
-            terms = switched(self, samples.value, given.rule, rising=True)
+            terms = switched(self.owner, samples.value, given.rule, rising=True)
             self._offer(samples.count(terms, f"_mt{number or ''}", given.as_share), "morethan", number, given)
         for name, betas in zip(SOFT_EXTREMES, (self.alt_minima, self.soft_minima, self.soft_maxima), strict=True):
             for number, given in betas.items():
                 if given.as_share:
-                    raise self.error("NORM has no meaning for a minimum or a maximum.")
+                    raise self.owner.error("NORM has no meaning for a minimum or a maximum.")
                 self._offer(samples.soft_extreme(name, given.rule), name, number, given)
         for number, given in self._intervals().items():
-            terms = formula(self, given.rule.term, samples.value)
+            terms = formula(self.owner, given.rule.term, samples.value)
             self._offer(samples.count(terms, f"_bt{number or ''}", given.as_share), "between", number, given)
         for name, wanted in (("highest", self.with_highest), ("lowest", self.with_lowest)):
             if wanted:
-                with located(self.where(name.upper())):
-                    as_result(self, samples.extreme(largest=name == "highest"), name)
+                with located(self.owner.where(name.upper())):
+                    as_result(self.owner, samples.extreme(largest=name == "highest"), name)
         if self.with_sum:
-            as_result(self, samples.sum(samples.value), "sum")
+            as_result(self.owner, samples.sum(samples.value), "sum")
         if self.with_mean:
-            as_result(self, samples.mean(samples.value), "mean")
+            as_result(self.owner, samples.mean(samples.value), "mean")
         if self.moment_powers:
-            with located(self.where("MOMENTS")):
+            with located(self.owner.where("MOMENTS")):
                 for exponent, value in zip(self.moment_powers, samples.moments(self.moment_powers), strict=True):
-                    as_result(self, value, f"moment-{exponent}")
+                    as_result(self.owner, value, f"moment-{exponent}")
 
     def _intervals(self) -> dict[int, Braced]:
         intervals = dict(self.between)
@@ -144,6 +144,6 @@ class Reducing(Action):
         return intervals
 
     def _offer(self, value: Value, name: str, number: int, given: Braced) -> None:
-        as_result(self, value, f"{name}-{number}" if number else name)
+        as_result(self.owner, value, f"{name}-{number}" if number else name)
         if given.label:
-            self.builder.values.add_alias(f"{self.label}.{given.label}", value)
+            self.owner.builder.values.add_alias(f"{self.owner.label}.{given.label}", value)

@@ -7,23 +7,24 @@ from typing import ClassVar
 from pycvdriver.core.action.base import Differentiable
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Atoms, flag, keyword
-from pycvdriver.tools.functions.switching import Switch, TakesSwitch
+from pycvdriver.core.input.keywords import Atoms, flag, keyword, keyword_group
+from pycvdriver.tools.functions.switching import Switch, SwitchKeywords
 from pycvdriver.tools.functions.symbolic import Build
 from pycvdriver.tools.multicolvar.central_atoms import locate_at
-from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, Reducing
+from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_switch
 from pycvdriver.tools.neighbours.shell_sums import shell_sums
 from pycvdriver.tools.neighbours.species import Species, read_species
 
 
-class OfSpecies(Reducing, Differentiable):
+class OfSpecies(Differentiable):
     outputs: ClassVar[dict[str, str]] = {"": "The vector, with an element for each central atom.", **REDUCED_DOC}
 
     both: Atoms | None = keyword("SPECIES", "The central atoms, which are also the neighbours.", default=None)
     species_a: Atoms | None = keyword("SPECIESA", "In place of SPECIES: the central atoms.", default=None)
     species_b: Atoms | None = keyword("SPECIESB", "Their possible neighbours.", default=None)
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+    reductions: ReductionKeywords = keyword_group()
 
     @cached_property
     def species(self) -> Species:
@@ -32,12 +33,14 @@ class OfSpecies(Reducing, Differentiable):
         return species
 
 
-class WeighsShell(OfSpecies, TakesSwitch):
+class SymmetryFunction(OfSpecies):
     """A neighbour's weight is a switching function of its distance."""
+
+    switching: SwitchKeywords = keyword_group()
 
     @cached_property
     def weighing(self) -> Switch:
-        return self.chosen_switch()
+        return self.switching.chosen()
 
     def sums(self, build: Build, own: Sequence[Value] = (), other: Sequence[Value] = ()) -> list[Value]:
         return shell_sums(self, self.species, self.weighing, build, own, other, self.nopbc)
