@@ -115,6 +115,13 @@ def save_torch_model(path):
     return model
 
 
+def bytes_read():
+    """By this process so far. Skips the test where the system does not tell."""
+    if not Path("/proc/self/io").exists():
+        pytest.skip("It needs Linux's count of the bytes read.")
+    return int(Path("/proc/self/io").read_text().split()[1])
+
+
 def command(*arguments, stdin=b""):
     return subprocess.run([*COMMAND, *arguments], input=stdin, capture_output=True, timeout=600)
 

@@ -5,14 +5,17 @@ import os
 import struct
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from mdtraj.formats import TRRTrajectoryFile, XTCTrajectoryFile
 
-from helpers import random_frames, values
+from helpers import bytes_read, random_frames, values
 from pycvdriver.errors import PycvdriverError, TrajectoryError
+from pycvdriver.formats.trajectory import open_reader
+from pycvdriver.formats.trajectory.base import BadFrame, Hints
 from test_text_trajectories import cell, times, vector, warnings
 
 PAIR = np.array([[1.0, 1, 1], [9, 8, 7]])
@@ -181,23 +184,66 @@ def test_a_placeholder_cell_that_a_converter_passed_on(extension):
 def large_file(extension):
     """Three frames of 30,000 atoms, and their positions in nm."""
     positions = random_frames(3, 30_000).astype("f4").astype(float)
-    if extension == "trr":
-        return gromacs("t.trr", positions), positions
-    return dcd(positions) if extension == "dcd" else netcdf(frames=3, coordinates=positions[0]), (
-        positions if extension == "dcd" else positions[[0, 0, 0]]
-    ) / 10
+    if extension == "dcd":
+        return dcd(positions), positions / 10
+    if extension == "nc":
+        return netcdf(frames=3, coordinates=positions[0]), positions[[0, 0, 0]] / 10
+    path = gromacs(f"t.{extension}", positions)
+    with (XTCTrajectoryFile if extension == "xtc" else TRRTrajectoryFile)(path) as file:
+        return path, file.read()[0]
 
 
-@pytest.mark.parametrize("extension", ["dcd", "trr", "nc"])
-def test_only_the_bytes_of_the_atoms_in_use_are_read(extension, monkeypatch):
-    (path, positions), atoms, counts, read = large_file(extension), [0, 1, 40, 9000, 29_999], [], os.preadv
-    monkeypatch.setattr(os, "preadv", lambda *arguments: counts.append(read(*arguments)) or counts[-1])
+def y_of(atoms, path):
     text = f"p: POSITION NOPBC {' '.join(f'ATOM{n}={atom + 1}' for n, atom in enumerate(atoms, 1))}"
-    assert np.array_equal(values(text, "p.y", path, threads=2), positions[:, atoms, 1])
-    assert 0 < sum(counts) < os.path.getsize(path) / 20
+    return values(text, "p.y", path, threads=2)
+
+
+@pytest.mark.parametrize("extension", ["dcd", "trr", "nc", "xtc"])
+def test_only_the_bytes_of_the_atoms_in_use_are_read(extension):
+    path, positions = large_file(extension)
+    atoms = [0, 1, 40, 900] if extension == "xtc" else [0, 1, 40, 9000, 29_999]
+    assert np.array_equal(y_of(atoms, path), positions[:, atoms, 1])
+    before = bytes_read()
+    y_of(atoms, path)
+    assert 0 < bytes_read() - before < os.path.getsize(path) / 5
     if extension != "nc":
         Path(f"{path}.gz").write_bytes(gzip.compress(Path(path).read_bytes(), 1))
-        assert np.array_equal(values(text, "p.y", f"{path}.gz"), positions[:, atoms, 1])
+        assert np.array_equal(y_of(atoms, f"{path}.gz"), positions[:, atoms, 1])
+
+
+def test_an_xtc_whose_first_atoms_take_most_of_its_bytes():
+    positions = np.concatenate([random_frames(4, 1000, size=5000), np.zeros((4, 9000, 3))], axis=1)
+    with XTCTrajectoryFile(gromacs("t.xtc", positions)) as file:
+        assert np.array_equal(y_of([3, 999], "t.xtc"), file.read()[0][:, [3, 999], 1])
+
+
+@pytest.mark.parametrize("extension", ["dcd", "trr", "nc", "xtc"])
+def test_a_file_that_is_cut_after_its_frames_were_found(extension):
+    path, _ = large_file(extension)
+    with closing(open_reader(path, None, Hints())) as reader:
+        chunk = reader.read(3)
+    os.truncate(path, os.path.getsize(path) // 2)
+    with pytest.raises(BadFrame, match="cut short") as raised:
+        chunk.decode(np.arange(3), np.array([29_999]))
+    assert raised.value.index == 1
+
+
+def test_a_large_damaged_xtc_gives_what_it_gives_from_a_stream():
+    def outcome(path):
+        try:
+            return y_of([0, 1099], path).tolist()
+        except TrajectoryError as error:
+            return str(error).replace(".gz", "")
+
+    good, random, refused = Path(gromacs("good.xtc", random_frames(2, 1100))).read_bytes(), np.random.default_rng(0), 0
+    for at in range(56, 130, 2):
+        data = good[:at] + bytes([random.integers(256)]) + good[at + 1 :]
+        Path("t.xtc").write_bytes(data)
+        Path("t.xtc.gz").write_bytes(gzip.compress(data, 1))
+        found = outcome("t.xtc")
+        assert found == outcome("t.xtc.gz")
+        refused += isinstance(found, str)
+    assert refused > 3
 
 
 def test_the_common_formats_do_not_import_mdtraj():

@@ -40,6 +40,7 @@ class Source:
             cell_angles=topology.cell_angles if topology is not None else None,
             box_is_given=settings.box is not None,
             length_unit=settings.length_units,
+            steps_are_used=settings.trajectory_stride == 0,
             times_are_used=settings.trajectory_time,
             timestep=settings.timestep,
         )

@@ -17,6 +17,12 @@ PADDING = 64
 FAINT = 2.0**-52
 
 
+class TrrFault(IntEnum):
+    NO_MAGIC_NUMBER = auto()
+    DAMAGED = auto()
+    OTHER_ATOMS = auto()
+
+
 class Op(IntEnum):
     """The instructions of the expression interpreter."""
 

@@ -30,6 +30,7 @@ class Hints(NamedTuple):
     box_is_given: bool = False
     # In nm, from --length-units.
     length_unit: float | None = None
+    steps_are_used: bool = False
     times_are_used: bool = False
     timestep: float | None = None
 

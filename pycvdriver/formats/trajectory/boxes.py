@@ -15,6 +15,9 @@ OPEN_LENGTH, _OPEN_RATIO = 1e4, 10
 
 
 def is_cell(boxes: Array) -> BoolArray:
+    # One pass over all the numbers is much quicker than one for each box.
+    if boxes.min(initial=0) > -_LONGEST_EDGE and boxes.max(initial=0) < _LONGEST_EDGE:
+        return np.ones(boxes.shape[:-2], bool)
     return np.asarray((np.abs(boxes) < _LONGEST_EDGE).all(axis=(-2, -1)))
 
 
@@ -62,6 +65,8 @@ def box_from_amber(lengths: Array, angles: Array) -> Array:
 
 def without_placeholder(boxes: Array, angstrom: float = 1.0) -> Array:
     """A cube of 1 Å is the PDB's way to say that there is no cell. NAMD does the same, and converters pass it on."""
+    if not (np.abs(boxes[:, 0, 0] - angstrom) < 1e-6 * angstrom).any():
+        return boxes
     is_placeholder = (np.abs(boxes - angstrom * np.eye(3)) < 1e-6 * angstrom).all(axis=(1, 2), keepdims=True)
     return np.where(is_placeholder, 0.0, boxes)
 

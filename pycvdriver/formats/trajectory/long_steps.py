@@ -1,10 +1,11 @@
 """XTC and TRR keep only the lowest 32 bits of a step, which 4.3 µs at 2 fs overflow. The times tell the rest."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import IntArray
 from pycvdriver.formats.trajectory.base import Reader
 from pycvdriver.formats.trajectory.streaming import StreamReader
 
@@ -27,7 +28,7 @@ class LongStepReader(StreamReader):
         if isinstance(previous, LongStepReader):
             self._last = previous._last
 
-    def whole_steps(self, stored: IntArray, times: Array) -> IntArray:
+    def whole_steps(self, stored: IntArray, times: NDArray[Any]) -> IntArray:
         """Call it once for each frame, in order."""
         low = stored % _PERIOD
         steps, last = low.copy(), self._last

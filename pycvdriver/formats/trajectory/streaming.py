@@ -12,7 +12,7 @@ from pycvdriver.formats.trajectory.byte_ranges import BytesOnDisk
 _LONGEST_FIRST_LINE = 4096
 _MOST_BYTES_SCANNED = 16 * 2**20
 # Below this size, reading all of a frame is quicker than reading its header alone.
-FRAME_WORTH_A_SEEK = 16 * 2**10
+FRAME_WORTH_A_SEEK = 4 * 2**10
 # What a chunk holds of a frame that stays on disk.
 _BYTES_OF_A_PLACE = 256
 _OPENING_BYTES = 1024
@@ -88,16 +88,10 @@ class StreamReader(Reader):
 
     def pass_over(self, most_frames: int) -> Span | None:
         start, carried = self.stream.position, {name: getattr(self, name) for name in self.carried}
-        if not (frames := self.hop(most_frames)):
-            if (chunk := self.read(min(most_frames, _MOST_BYTES_SCANNED // self.frame_bytes + 1))) is None:
-                return None
-            frames = chunk.frames
+        if (chunk := self.read(min(most_frames, _MOST_BYTES_SCANNED // self.frame_bytes + 1))) is None:
+            return None
         opening = self.stream.bytes_at(start, min(_OPENING_BYTES, self.stream.position - start))
-        return Span(frames, start, carried, opening)
-
-    def hop(self, most_frames: int) -> int:
-        """Pass over frames by their headers, and return how many. Anything amiss is left for `read` to name."""
-        return 0
+        return Span(chunk.frames, start, carried, opening)
 
     def go_to(self, span: Span) -> bool:
         vars(self).update(span.carried)

@@ -5,17 +5,17 @@ triple of integers is stored as one mixed-radix number. No group depends on anot
 Every size comes from the file, so each is checked before it is used.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pycvdriver.arrays import Array, ByteArray, IntArray
-from pycvdriver.kernels.runtime.jit import helper, inline, intrinsic, kernel, signed
+from pycvdriver.kernels.io.binary import header_at, integer, real, swap_bytes, window
+from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed
 
 Triple = tuple[int, int, int]
 
 MAGIC, LARGE_MAGIC = 1995, 2023
 _STEP, _BOX, _ATOMS_AGAIN, _PRECISION, _LOWEST, _HIGHEST, _SMALL_BITS, _LENGTH = 8, 16, 52, 56, 60, 72, 84, 88
+_LONGEST_HEADER = _LENGTH + 8
 _MOST_UNCOMPRESSED = 9
 _FEWEST_SMALL_BITS = 9
 # The format's table of the range of a small step, by the bits of a triple: about 2 ** (bits / 3).
@@ -30,53 +30,17 @@ _SMALL_RANGES = np.array(
 _WINDOW = 56
 
 
-@intrinsic
-def _load_little_endian(_: Any, data: Any, at: Any) -> Any:
-    from llvmlite import ir
-    from numba import types
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(64).as_pointer())
-        return builder.load(address, align=1)
-
-    return types.uint64(data, types.int64), generate
-
-
-@intrinsic
-def _swap_bytes(_: Any, word: Any) -> Any:
-    from numba import types
-
-    return types.uint64(types.uint64), lambda context, builder, signature, arguments: builder.bswap(arguments[0])
-
-
-@inline
-def _window(data: ByteArray, bit: int) -> np.uint64:
-    """The bits from `bit` on, at the top of a word."""
-    return _swap_bytes(_load_little_endian(data, bit >> 3)) << np.uint64(bit & 7)
-
-
 @inline
 def _bits(data: ByteArray, bit: int, count: int) -> int:
-    return signed(_window(data, bit) >> np.uint64(1) >> np.uint64(63 - count))
-
-
-@inline
-def _integer(data: ByteArray, at: int) -> int:
-    return signed(_window(data, 8 * at)) >> 32
-
-
-@inline
-def _real(data: ByteArray, at: int) -> np.float32:
-    return np.int32(_integer(data, at)).view(np.float32)
+    return signed(window(data, bit) >> np.uint64(1) >> np.uint64(63 - count))
 
 
 @inline
 def _packed_number(data: ByteArray, bit: int, count: int) -> np.uint64:
     """A number of up to _WINDOW bits, stored lowest byte first, with the odd bits last."""
-    window, whole = _window(data, bit), np.uint64(count & ~7)
-    odd = window << whole >> np.uint64(1) >> np.uint64(63 - (count & 7))
-    return _swap_bytes(window) & ((np.uint64(1) << whole) - np.uint64(1)) | odd << whole
+    bits, whole = window(data, bit), np.uint64(count & ~7)
+    odd = bits << whole >> np.uint64(1) >> np.uint64(63 - (count & 7))
+    return swap_bytes(bits) & ((np.uint64(1) << whole) - np.uint64(1)) | odd << whole
 
 
 @helper
@@ -118,41 +82,52 @@ def _product_bits(a: int, b: int, c: int) -> int:
 @inline
 def _payload(data: ByteArray, at: int) -> tuple[int, int]:
     """Where a compressed frame's bits start, and how many bytes they fill."""
-    if _integer(data, at) == LARGE_MAGIC:
-        return at + _LENGTH + 8, signed(_window(data, 8 * (at + _LENGTH)))
-    return at + _LENGTH + 4, _integer(data, at + _LENGTH)
+    if integer(data, at) == LARGE_MAGIC:
+        return at + _LENGTH + 8, signed(window(data, 8 * (at + _LENGTH)))
+    return at + _LENGTH + 4, integer(data, at + _LENGTH)
 
 
 @kernel
-def find_frames(data: ByteArray, size: int, n_atoms: int, offsets: IntArray, steps: IntArray) -> tuple[int, bool]:
-    """Fill in where whole frames start and the last one ends. Returns their count, and if a bad header follows."""
-    at = offsets[0] = 0
-    for count in range(len(steps)):
-        if at + _PRECISION > size:
+def find_frames(
+    pread: int, descriptor: int, data: ByteArray, at: int, end: int, n_atoms: int, offsets: IntArray, clocks: IntArray
+) -> tuple[int, bool]:
+    """Fill in where whole frames start and the last one ends. See `header_at` for the first three arguments.
+
+    A clock has the step in its upper half, and the bits of the time in its lower one.
+    Returns the number of frames, and whether a bad header follows.
+    """
+    offsets[0] = at
+    for count in range(len(clocks)):
+        if at + _PRECISION > end:
             return count, False
-        known = _integer(data, at) == MAGIC or _integer(data, at) == LARGE_MAGIC
-        if not known or _integer(data, at + 4) != n_atoms or _integer(data, at + _ATOMS_AGAIN) != n_atoms:
+        header = header_at(pread, descriptor, data, at, min(_LONGEST_HEADER, end - at))
+        if header < 0:
+            return count, False
+        known = integer(data, header) == MAGIC or integer(data, header) == LARGE_MAGIC
+        if not known or integer(data, header + 4) != n_atoms or integer(data, header + _ATOMS_AGAIN) != n_atoms:
             return count, True
-        end = at + _PRECISION + 12 * n_atoms
+        size = _PRECISION + 12 * n_atoms
         if n_atoms > _MOST_UNCOMPRESSED:
-            start, length = _payload(data, at)
-            if start > size:
+            start, length = _payload(data, header)
+            if at + start - header > end:
                 return count, False
             if not 0 < length <= 16 * n_atoms + 64:
                 return count, True
-            end = start + (length + 3 & ~3)
-        if end > size:
+            size = start - header + (length + 3 & ~3)
+        if at + size > end:
             return count, False
-        steps[count] = _integer(data, at + _STEP)
-        at = offsets[count + 1] = end
-    return len(steps), False
+        clocks[count] = signed(window(data, 8 * (header + _STEP)))
+        at = offsets[count + 1] = at + size
+    return len(clocks), False
 
 
 @inline
-def _emit(out: Array, row: int, point: Triple, unit: np.float32) -> None:
+def _emit(out: Array, row: int, point: Triple, unit: np.float32, wanted: IntArray) -> tuple[int, int]:
+    """Returns the next row, and its atom."""
     # The product is in single precision, as in every other reader.
     for axis in range(3):
         out[np.uint64(row), axis] = np.float32(point[axis]) * unit
+    return row + 1, wanted[np.uint64(row + 1)]
 
 
 @inline
@@ -163,24 +138,25 @@ def _stepped(data: ByteArray, bit: int, small_bits: int, origin: Triple) -> Trip
 
 
 @helper
-def _decompress(data: ByteArray, at: int, n_atoms: int, wanted: IntArray, out: Array) -> bool:
-    low = _integer(data, at + _LOWEST), _integer(data, at + _LOWEST + 4), _integer(data, at + _LOWEST + 8)
-    sx = _integer(data, at + _HIGHEST) - low[0] + 1
-    sy = _integer(data, at + _HIGHEST + 4) - low[1] + 1
-    sz = _integer(data, at + _HIGHEST + 8) - low[2] + 1
-    precision = _real(data, at + _PRECISION)
+def _decompress(data: ByteArray, at: int, stop: int, n_atoms: int, wanted: IntArray, out: Array) -> bool:
+    low = integer(data, at + _LOWEST), integer(data, at + _LOWEST + 4), integer(data, at + _LOWEST + 8)
+    sx = integer(data, at + _HIGHEST) - low[0] + 1
+    sy = integer(data, at + _HIGHEST + 4) - low[1] + 1
+    sz = integer(data, at + _HIGHEST + 8) - low[2] + 1
+    precision = real(data, at + _PRECISION)
     if min(sx, sy, sz) < 1 or not 0 < precision < np.inf:
         return False
     unit = np.float32(1.0 / precision)
     separate = (sx | sy | sz) > 0xFFFFFF
     bx, by, bz = (_bit_length(sx), _bit_length(sy), _bit_length(sz)) if separate else (0, 0, 0)
     full_bits = bx + by + bz if separate else _product_bits(sx, sy, sz)
-    small_bits = _integer(data, at + _SMALL_BITS)
+    small_bits = integer(data, at + _SMALL_BITS)
     start, length = _payload(data, at)
-    bit, end = 8 * start, 8 * (start + length)
+    bit, end = 8 * start, 8 * min(start + length, stop)
 
-    atom = row = run = 0
-    while wanted[row] < n_atoms:
+    atom = row = run = signed(0)
+    next_wanted = wanted[0]
+    while next_wanted < n_atoms:
         group = bit
         bit += full_bits + 1
         flags, change = _bits(data, bit - 1, 6), 0
@@ -191,7 +167,7 @@ def _decompress(data: ByteArray, at: int, n_atoms: int, wanted: IntArray, out: A
         if bit > end or atom + run >= n_atoms or (run and not _FEWEST_SMALL_BITS <= small_bits < len(_SMALL_RANGES)):
             return False
         last = atom + run
-        if wanted[row] <= last:
+        if next_wanted <= last:
             if separate:
                 x, y, z = _bits(data, group, bx), _bits(data, group + bx, by), _bits(data, group + bx + by, bz)
             else:
@@ -199,37 +175,40 @@ def _decompress(data: ByteArray, at: int, n_atoms: int, wanted: IntArray, out: A
             if x >= sx:
                 return False
             point = full = x + low[0], y + low[1], z + low[2]
-            while wanted[row] <= last:
-                # The first two atoms of a run are stored swapped, which suits water.
-                is_full = atom == last - run + (run > 0)
-                if not is_full:
-                    point = _stepped(data, steps, small_bits, point)
-                    steps += small_bits
-                if atom == wanted[row]:
-                    _emit(out, row, full if is_full else point, unit)
-                    row += 1
+            # The first two atoms of a run are stored swapped, which suits water.
+            if run:
+                point = _stepped(data, steps, small_bits, point)
+                if atom == next_wanted:
+                    row, next_wanted = _emit(out, row, point, unit, wanted)
                 atom += 1
+            if atom == next_wanted:
+                row, next_wanted = _emit(out, row, full, unit, wanted)
+            while next_wanted <= last:
+                atom, steps = atom + 1, steps + small_bits
+                point = _stepped(data, steps, small_bits, point)
+                if atom == next_wanted:
+                    row, next_wanted = _emit(out, row, point, unit, wanted)
         atom, small_bits = last + 1, small_bits + change
     return True
 
 
 @kernel
 def decode_frames(
-    data: ByteArray, offsets: IntArray, n_atoms: int, wanted: IntArray, positions: Array, boxes: Array
+    data: ByteArray, starts: IntArray, ends: IntArray, n_atoms: int, wanted: IntArray, positions: Array, boxes: Array
 ) -> int:
     """Decode frames that `find_frames` found. `wanted` is increasing, and ends with `n_atoms`.
 
-    Returns the first corrupt frame, or the number of frames.
+    Returns the first frame that is corrupt or needs bytes past its end, or the number of frames.
     """
-    for f in range(len(offsets)):
-        at = offsets[f]
+    for f in range(len(starts)):
+        at = starts[f]
         for row in range(3):
             for axis in range(3):
-                boxes[f, row, axis] = _real(data, at + _BOX + 12 * row + 4 * axis)
+                boxes[f, row, axis] = real(data, at + _BOX + 12 * row + 4 * axis)
         if n_atoms <= _MOST_UNCOMPRESSED:
             for row in range(len(wanted) - 1):
                 for axis in range(3):
-                    positions[f, row, axis] = _real(data, at + _PRECISION + 12 * wanted[row] + 4 * axis)
-        elif not _decompress(data, at, n_atoms, wanted, positions[f]):
+                    positions[f, row, axis] = real(data, at + _PRECISION + 12 * wanted[row] + 4 * axis)
+        elif not _decompress(data, at, ends[f], n_atoms, wanted, positions[f]):
             return f
-    return len(offsets)
+    return len(starts)
