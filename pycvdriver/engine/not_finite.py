@@ -13,6 +13,8 @@ from pycvdriver.core.data.block import Frames
 from pycvdriver.core.data.value import Entries, Value
 from pycvdriver.errors import Location
 
+_MANY_COLUMNS = 8
+
 
 class NotFinite(NamedTuple):
     """`frame` counts from the start of the block."""
@@ -26,7 +28,9 @@ def find_not_finite(
     output: Output, frames: Frames, makers: Mapping[Value, Action], at_end: bool = False
 ) -> Iterator[NotFinite]:
     """The first frame of each of the output's quantities that has one."""
-    for quantity, numbers in () if output.ends_run or output.stream is not None else output.watched(frames):
+    if output.ends_run or output.stream is not None or _is_wide_and_finite(output, frames):
+        return
+    for quantity, numbers in output.watched(frames):
         bad = _not_finite(numbers)
         if isinstance(quantity, Value) and bad.any() and not at_end:
             bad &= ~_awaits_frames(quantity, frames, makers)
@@ -40,6 +44,12 @@ def find_not_finite(
             yield NotFinite(frame, origin.location, f"{cause} makes {quantity.name} {number}")
         else:
             yield NotFinite(frame, output.location, f"{output.name} writes {quantity} of {number}")
+
+
+def _is_wide_and_finite(output: Output, frames: Frames) -> bool:
+    """One look at hundreds of columns is much quicker than one at each."""
+    watches_args = type(output).watched is Output.watched and not output.forces_read
+    return watches_args and len(output.args) > _MANY_COLUMNS and bool(np.isfinite(frames.table(output.args)).all())
 
 
 def _not_finite(numbers: Array) -> BoolArray:

@@ -43,11 +43,12 @@ class Rendered(NamedTuple):
 
 def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
     with np.errstate(all="ignore"):
-        _run_phase(stage.forward, block, before=True)
-        for node in stage.forward:
+        in_phases = stage.forward if len(block.steps) == 1 else ()
+        _run_phase(in_phases, block, before=True)
+        for node in stage.joined:
             node.advance(block)
             node.compute(block)
-        _run_phase(stage.forward, block, before=False)
+        _run_phase(in_phases, block, before=False)
         _run_backward(stage.backward, block)
     due = ((output, output.frames_written(block.on(frozenset([output.stride])))) for output in stage.outputs)
     return {output: render(output, frames, stage.makers) for output, frames in due if frames}

@@ -13,6 +13,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.node import Node, dependencies, downstream
 from pycvdriver.core.action.phases import RunsInPhases
 from pycvdriver.core.action.schedule import Schedule
+from pycvdriver.core.action.siblings import SiblingsNode, join_siblings
 from pycvdriver.core.bases.bias import Bias
 from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.data.block import EVERY_STEP, Strides, on_stride
@@ -23,6 +24,9 @@ from pycvdriver.core.input.builder import Builder
 from pycvdriver.engine.on_demand import OnDemand
 from pycvdriver.errors import located
 
+# Keeping this many values costs Python about as much as running one action.
+_SIBLINGS_PER_TASK = 20
+
 
 class Stage(NamedTuple):
     """What is done to a block in one go. `backward` is in reverse order."""
@@ -32,6 +36,8 @@ class Stage(NamedTuple):
     outputs: list[Output]
     # For tracing a NaN to its source.
     makers: Mapping[Value, Action]
+    # `forward` as it runs, with siblings as one node.
+    joined: list[Node | SiblingsNode]
 
 
 class Plan:
@@ -68,7 +74,9 @@ class Plan:
         for node in forward:
             if isinstance(node.action, RunsInPhases):
                 node.action.in_phases = sharing > 1
-        self.size = len(forward) + len(backward)
+        self.size = (
+            len(self.stateless.joined) + len(self.ordered.joined) + len(backward) + len(forward) // _SIBLINGS_PER_TASK
+        )
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
 
     def _settle(self) -> None:
@@ -156,12 +164,16 @@ class Plan:
         backward_is_late = any(node.action in late for node in backward)
         late.update(output for output in self.outputs if backward_is_late and output.forces_read)
         by_frame = [output for output in self.outputs if output.stride and not isinstance(output, Snapshot)]
+        self.read = {
+            value for action in (*(n.action for n in forward), *self.outputs) for value in dependencies(action)
+        }
         stateless, ordered = (
             Stage(
-                [node for node in forward if (node.action in late) == is_late],
+                nodes := [node for node in forward if (node.action in late) == is_late],
                 backward if backward_is_late == is_late else [],
                 [output for output in by_frame if (output in late) == is_late],
                 self._makers,
+                join_siblings(nodes, self.read),
             )
             for is_late in (False, True)
         )
@@ -183,11 +195,12 @@ class Plan:
             return bool(on_stride(np.array([*strides]), self.pauses).all())
 
         ordered = set(self.ordered.forward)
-        kept = size(
-            v for node in forward if not (node in ordered and is_alone(node.read_on)) for v in node.action.values
-        )
+        held = (node.action for node in forward if not (node in ordered and is_alone(node.read_on)))
+        kept = size(value for action in held for value in action.values if value.shape or value in self.read)
         in_blocks = (node.action for node in forward if not (node in ordered and is_alone(node.strides)))
         passing = max((3 * len(action.requested.ids) + size(action.args) for action in in_blocks), default=0)
+        siblings = (node for node in (*self.stateless.joined, *self.ordered.joined) if isinstance(node, SiblingsNode))
+        passing = max([passing, *(node.numbers_per_frame for node in siblings)])
         written = sum(output.bytes_per_frame for output in self.outputs if output.stride)
         return 8 * (coordinates + 32 + kept + 2 * passing) * (2 if with_forces else 1) + written
 

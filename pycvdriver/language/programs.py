@@ -39,3 +39,11 @@ def compile_terms(outputs: Sequence[Term]) -> Program:
         free += [register[operand] for operand in set(used) if last_use[operand] == step]
     code += [[Op.OUTPUT, row, register[number[output]], 0, 0] for row, output in enumerate(outputs)]
     return Program(np.array(code, np.int64).reshape(-1, 5), np.array(constants, np.float64), registers, len(outputs))
+
+
+def with_constants_as_inputs(program: Program, inputs: int) -> Program:
+    """The same program, which reads its constants from the rows that follow its inputs."""
+    code = program.code.copy()
+    constants = code[:, 0] == Op.CONSTANT
+    code[constants, 0], code[constants, 2] = Op.INPUT, inputs + code[constants, 2]
+    return program._replace(code=code)

@@ -1,5 +1,7 @@
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.siblings import parameters_of
 from pycvdriver.core.bases.bias import SeparableBias
 from pycvdriver.core.input.keywords import keyword
 
@@ -16,8 +18,13 @@ class Restraint(SeparableBias):
     ```
     """
 
+    per_sibling = "at", "kappa", "slope"
+
     kappa: list[float] = keyword("KAPPA", "Each argument's force constant k.", default=0.0, per_argument=True)
     slope: list[float] = keyword("SLOPE", "Each argument's slope m.", default=0.0, per_argument=True)
+
+    def as_sibling(self) -> Sibling:
+        return Sibling((), parameters_of(self, self.per_sibling))
 
     def potential(self, i: int, displacement: Array) -> tuple[Array, Array, float]:
         k, m = self.kappa[i], self.slope[i]

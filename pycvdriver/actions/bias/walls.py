@@ -3,7 +3,9 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.siblings import parameters_of
 from pycvdriver.core.bases.bias import SeparableBias
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.input.keywords import Positive, keyword
@@ -12,11 +14,15 @@ from pycvdriver.core.numerics.per_frame import power
 
 class Walls(SeparableBias):
     side: ClassVar[int]
+    per_sibling = "at", "kappa", "scale", "offset"
 
     kappa: list[float] = keyword("KAPPA", "Each argument's force constant k.", per_argument=True)
     exponent: list[float] = keyword("EXP", "Each argument's power e.", default=2.0, per_argument=True)
     scale: list[Positive] = keyword("EPS", "Each argument's scale s.", default=1.0, per_argument=True)
     offset: list[float] = keyword("OFFSET", "How far before AT each wall starts, o.", default=0.0, per_argument=True)
+
+    def as_sibling(self) -> Sibling:
+        return Sibling(tuple(self.exponent), parameters_of(self, self.per_sibling))
 
     def potential(self, i: int, displacement: Array) -> tuple[Array, Array, Array]:
         depth = (self.side * displacement + self.offset[i]) / self.scale[i]

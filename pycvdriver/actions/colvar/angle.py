@@ -2,6 +2,7 @@ from typing import ClassVar
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
 from pycvdriver.core.input.keywords import Atoms, numbered
@@ -27,6 +28,9 @@ class Angle(TupleColvar):
         self.check_sizes("ATOMS", self.atoms, 3, 4)
         self.request_tuples({number: atoms[[0, 1, -2, -1]] for number, atoms in self.atoms.items()})
         self.add_quantity()
+
+    def as_sibling(self) -> Sibling | None:
+        return None if self.shape else Sibling(self.nopbc)
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         return kernels.geometry.tuples.angles(each_tuple(tuples))

@@ -4,6 +4,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import ComponentColvar, each_tuple
 from pycvdriver.core.input.keywords import Atoms, flag, numbered
@@ -42,6 +43,9 @@ class Distance(ComponentColvar):
             self.add_components()
         else:
             self.add_quantity()
+
+    def as_sibling(self) -> Sibling | None:
+        return None if self.shape else Sibling((self.nopbc, self.components, self.scaled))
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         if self.components or self.scaled:

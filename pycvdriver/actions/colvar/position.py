@@ -1,6 +1,7 @@
 from typing import ClassVar
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import ComponentColvar
 from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
@@ -35,6 +36,9 @@ class Position(ComponentColvar):
             raise self.error("POSITION needs an atom, in ATOM= or ATOMS=.")
         self.request_tuples(tuples)
         self.add_components()
+
+    def as_sibling(self) -> Sibling | None:
+        return None if self.shape or self.whole else Sibling((self.nopbc, self.scaled))
 
     def whole_tuples(self, positions: Array, cell: Cell) -> Array:
         if self.whole:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
 from pycvdriver.core.data.value import ANGLE_DOMAIN
@@ -58,6 +59,9 @@ class Torsion(TupleColvar):
             return np.concatenate([pairs[0][::-1], *pairs[1:]])
         first, axis, second = (f"{name}{number or ''}" for name in vectors)
         raise self.error(f"TORSION needs either ATOMS{number or ''}, or all of {first}, {axis} and {second}.")
+
+    def as_sibling(self) -> Sibling | None:
+        return None if self.shape else Sibling((self.nopbc, self.cosine))
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
         return kernels.geometry.tuples.torsions(each_tuple(tuples), self.cosine)

@@ -14,7 +14,7 @@ from pycvdriver.core.data.value import ANGLE_DOMAIN, Value
 from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import angle, call, dot, length
-from pycvdriver.tools.functions.switching import Switch
+from pycvdriver.tools.functions.switching import Switch, SwitchKeywords
 from pycvdriver.tools.functions.symbolic import formula
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.multicolvar.base import MANY_GROUPS, MultiColvar
@@ -57,7 +57,9 @@ class _CountedByCells(Samples):
         distances = self.owner
         first = distances.group_a if distances.group is None else distances.group
         groups = {"group_a": first, "group_b": distances.group_b, "nopbc": distances.nopbc}
-        count = value_of(distances, Coordination, switch=switch, pairs_with_itself=True, **groups)
+        count = value_of(
+            distances, Coordination, switching=SwitchKeywords.of(distances, switch), pairs_with_itself=True, **groups
+        )
         return formula(distances, lambda x: x / self.value.size, count) if as_share else count
 
 

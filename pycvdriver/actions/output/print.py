@@ -73,7 +73,7 @@ class Print(Output):
         return Records.of(records)
 
     def _rows(self, frames: Frames, args: list[Value]) -> Records:
-        table = table_of(frames.times, *map(frames.get, args))
+        table = table_of(frames.times, *([frames.table(args)] if args else []))
         return _row_format(self.number_format, table.shape[1] - 1).render(table)
 
 

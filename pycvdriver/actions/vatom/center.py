@@ -1,11 +1,16 @@
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.vatom import VirtualAtom
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, SomeAtoms, flag, keyword
+from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.tools.geometry.centres import WEIGHTS_DOC, Centring
 
 
@@ -48,6 +53,20 @@ class Center(VirtualAtom):
         for quantity, value in zip(("mass", "charge"), self.values[-2:], strict=True):
             if value in read:
                 self.builder.atoms.report_use(quantity, self.builder.atoms.named[self.label], self.location)
+
+    def as_sibling(self) -> Sibling | None:
+        weights = self._centring.fixed_weights
+        if weights is None or self.phases or self.safe_phases:
+            return None
+        return Sibling((self.nopbc, (weights != 0).tobytes()), np.append(weights, self._constants))
+
+    def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
+        groups = inputs.positions.reshape(len(inputs.steps), len(parameters), -1, 3)
+        whole = groups if self.nopbc else inputs.cell.make_whole(groups)
+        centres = kernels.geometry.centres.means(whole.reshape(-1, *groups.shape[2:]), dense(parameters[:, :-2]))
+        centres = centres.reshape(*groups.shape[:2], 1, 3)
+        constants = (np.broadcast_to(numbers, groups.shape[:2]) for numbers in parameters[:, -2:].T)
+        return [centres, *np.moveaxis(centres[:, :, 0], -1, 0), *constants]
 
     def position(self, inputs: Inputs) -> Array:
         return self._centring.centre(inputs, self._centring.whole(inputs))

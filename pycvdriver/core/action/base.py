@@ -1,10 +1,10 @@
 """What every action has. Most derive from a narrower class, such as Colvar or Function."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.action import finite_differences
@@ -22,6 +22,15 @@ from pycvdriver.errors import InputError, Location
 from pycvdriver.language.statements import Word
 
 _NO_ATOMS = AtomRequest(np.empty(0, np.int64), [])
+
+
+class Sibling(NamedTuple):
+    """What lets the plan evaluate an action in one call with others of its class."""
+
+    # Its settings that theirs must equal; it is hashed.
+    key: object
+    # Its numbers that theirs may differ in.
+    parameters: ArrayLike = ()
 
 
 class Action:
@@ -82,6 +91,17 @@ class Action:
         The default is by central differences.
         """
         return finite_differences.central(self, inputs, forces)
+
+    def as_sibling(self) -> Sibling | None:
+        """None if it must run alone. It is asked only if its arguments are scalars."""
+        return None
+
+    def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
+        """As `evaluate`, to the last bit, for n siblings: a (frames, n, *shape) array for each of `values`.
+
+        `parameters` is (n, ...), each argument is (frames, n), and the positions are theirs end to end.
+        """
+        raise NotImplementedError
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
         """Learn which values later actions read and, of each `Positions`, which atoms. It may then request more."""

@@ -1,5 +1,6 @@
 """Warns when an action that needs a whole molecule meets one that the box has visibly cut."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,27 +57,55 @@ class WholenessCheck:
             reference = molecule.reference[molecule.rows][self._counting]
         self._lengths = np.linalg.norm(np.diff(reference, axis=0), axis=1)
 
+    def yet_to_warn(self, checks: Sequence["WholenessCheck"]) -> Sequence[int]:
+        """The places of those of the checks that still may."""
+        warned = self._log.broken_at
+        if not warned:
+            return range(len(checks))
+        return [i for i, check in enumerate(checks) if check._location not in warned and len(warned) < _MOST_LINES]
+
+    def first_cut(self, molecules: Array, cell: Cell) -> tuple[int, int, int]:
+        """In (frames, molecules, atoms, 3): the frame, the molecule and the atom after a cut, which is 0 for none."""
+        _, rows, made_whole, *_ = self._molecule
+        every = _SAMPLE_EVERY if made_whole else 1
+        positions, cell = dense(molecules[::every, :, rows]), Cell(cell.box[::every]) if made_whole else cell
+        seen = dense((cell.make_whole(positions) if made_whole else positions)[:, :, self._counting])
+        count, atoms = seen.shape[1:3]
+        if atoms < 2:
+            return 0, 0, 0
+        lattices = cell.lattices if count == 1 else np.repeat(cell.lattices, count, axis=0)
+        found, atom = kernels.geometry.broken_molecules.first_cut(
+            lattices, seen.reshape(-1, atoms, 3), self._short, self._lengths
+        )
+        return found // count * every, found % count, atom
+
     def __call__(self, inputs: Inputs) -> None:
+        if self.yet_to_warn([self]):
+            frame, _, atom = self.first_cut(inputs.positions[:, None], inputs.cell)
+            if atom:
+                self.warn(int(inputs.steps[frame]), atom)
+
+    def warn(self, step: int, atom: int) -> None:
         (ids, rows, made_whole, *_), warned = self._molecule, self._log.broken_at
-        if self._location in warned or len(warned) >= _MOST_LINES:
-            return
-        sample = slice(None, None, _SAMPLE_EVERY if made_whole else 1)
-        positions = dense(inputs.positions[sample, rows])
-        cell = Cell(inputs.cell.box[sample]) if made_whole else inputs.cell
-        seen = dense((cell.make_whole(positions) if made_whole else positions)[:, self._counting])
-        if seen.shape[1] < 2:
-            return
-        frame, atom = kernels.geometry.broken_molecules.first_cut(cell.lattices, seen, self._short, self._lengths)
-        if frame < 0:
-            return
         labels = self._atoms.virtual_labels
         pair = ids[rows][self._counting][atom - 1 : atom + 1]
         first, second = (labels.get(number, number + 1) for number in pair.tolist())
         cure = _TOO_FAR * made_whole + (_CURE_AFTER_WHOLE if self._atoms.made_whole else _CURE)
         message = (
-            f"{self._name} needs a whole molecule, and is probably wrong: at step {inputs.steps[sample][frame]} "
+            f"{self._name} needs a whole molecule, and is probably wrong: at step {step} "
             f"the box cuts it between atoms {first} and {second}. {cure}"
         )
         # Of several threads that find it at once, only one gets its own message back.
         if warned.setdefault(self._location, message) is message:
             self._log.warn(message, self._location)
+
+
+def check_together(checks: Sequence[WholenessCheck], inputs: Inputs) -> None:
+    """For siblings, whose molecules lie end to end in the positions and are alike but for their atoms."""
+    while checks and (waiting := checks[0].yet_to_warn(checks)):
+        molecules = inputs.positions.reshape(len(inputs.steps), len(checks), -1, 3)
+        chosen = molecules if len(waiting) == len(checks) else molecules[:, waiting]
+        frame, molecule, atom = checks[0].first_cut(chosen, inputs.cell)
+        if not atom:
+            return
+        checks[waiting[molecule]].warn(int(inputs.steps[frame]), atom)

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.siblings import with_parameters
 from pycvdriver.core.action.value_names import as_result, own_value
 from pycvdriver.core.bases.function import TakesArguments
 from pycvdriver.core.data.block import Forces, Inputs
@@ -29,6 +30,9 @@ class SeparableBias(Bias):
         "force2": "The sum of the squared forces on the arguments.",
     }
 
+    # The keywords in which siblings may differ, by attribute.
+    per_sibling: ClassVar[tuple[str, ...]] = ()
+
     at: list[float] = keyword("AT", "The position for each argument.", per_argument=True)
 
     def potential(self, i: int, displacement: Array) -> tuple[Array, Array, Array | float]:
@@ -47,6 +51,13 @@ class SeparableBias(Bias):
         for energy, slope, _ in self._potentials(inputs):
             bias += sum_per_frame(energy)
             force2 += sum_per_frame(slope * slope)
+        return bias, force2
+
+    def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
+        bias, force2 = np.zeros((2, len(inputs.steps), len(parameters)))
+        for energy, slope, _ in with_parameters(self, self.per_sibling, parameters)._potentials(inputs):
+            bias += energy
+            force2 += slope * slope
         return bias, force2
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:

@@ -87,7 +87,7 @@ class TupleColvar(Colvar):
         raise NotImplementedError
 
     def whole_tuples(self, positions: Array, cell: Cell) -> Array:
-        tuples = dense(positions).reshape(len(positions), math.prod(self.shape), -1, 3)
+        tuples = dense(positions).reshape(len(positions), -1, len(self.requested.ids) // math.prod(self.shape), 3)
         return tuples if self.nopbc else cell.make_whole(tuples)
 
     def tuple_virial(self, tuples: Array, forces: Array) -> Array:
@@ -95,6 +95,10 @@ class TupleColvar(Colvar):
 
     def forward(self, positions: Array, cell: Cell) -> Array:
         return self.of_tuples(self.whole_tuples(positions, cell), cell)
+
+    def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
+        results = self.forward(inputs.positions, self.cell_of(inputs))
+        return list(results.reshape(len(self.values), len(inputs.steps), -1))
 
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
         tuples = self.whole_tuples(positions, cell)

@@ -1,12 +1,15 @@
 """Where the positions of the atoms that an action requests come from."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.data.value import Positions
+
+_MANY_SOURCES = 4
 
 
 class AtomSource(NamedTuple):
@@ -17,11 +20,46 @@ class AtomSource(NamedTuple):
     places: IntArray
 
 
+class Gathering(NamedTuple):
+    """How a request is filled. If it has many virtual atoms, those are stacked and then copied in one call."""
+
+    # The other sources, with their rows.
+    sources: list[tuple[AtomSource, IntArray]]
+    stacked: list[Positions]
+    rows: IntArray
+    places: IntArray
+
+
 class AtomRequest:
     """The atoms that an action reads, in its own order; they may repeat."""
 
     def __init__(self, ids: IntArray, sources: list[AtomSource]) -> None:
         self.ids, self.sources = ids, sources
+
+    @classmethod
+    def joined(cls, requests: Sequence["AtomRequest"]) -> "AtomRequest":
+        """Their atoms end to end."""
+        places: dict[Positions, list[IntArray]] = {}
+        start = 0
+        for request in requests:
+            for source in request.sources:
+                places.setdefault(source.positions, []).append(start + source.places)
+            start += len(request.ids)
+        ids = np.concatenate([request.ids for request in requests])
+        merged = ((positions, np.concatenate(own)) for positions, own in places.items())
+        return cls(ids, [AtomSource(positions, ids[own], own) for positions, own in merged])
+
+    @functools.cached_property
+    def gathering(self) -> "Gathering":
+        singles = [source for source in self.sources if len(source.positions.ids) == 1]
+        if len(singles) < _MANY_SOURCES:
+            return Gathering(list(zip(self.sources, self.rows, strict=True)), [], self.ids[:0], self.ids[:0])
+        return Gathering(
+            [(s, np.searchsorted(s.positions.ids, s.ids)) for s in self.sources if len(s.positions.ids) != 1],
+            [source.positions for source in singles],
+            np.repeat(np.arange(len(singles)), [len(source.places) for source in singles]),
+            np.concatenate([source.places for source in singles]),
+        )
 
     @functools.cached_property
     def rows(self) -> list[IntArray]:

@@ -12,7 +12,7 @@ from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.data.atom_requests import AtomRequest
 from pycvdriver.core.data.value import Entries, Value
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense, sum_per_frame
+from pycvdriver.core.numerics.per_frame import dense, sum_per_frame, table_of
 from pycvdriver.errors import PycvdriverError
 
 # The steps that any of these divides.
@@ -139,6 +139,19 @@ class Frames:
             self.block.values[value] = np.empty((len(self.block.steps), *numbers.shape[1:]), numbers.dtype)
             self.block.values[value][self.index] = numbers
 
+    def table(self, values: Sequence[Value]) -> Array:
+        """Their elements side by side: (frames, elements)."""
+        arrays = [self.block.values[value] for value in values]
+        if all(numbers.ndim == 1 for numbers in arrays):
+            return dense(np.array(arrays).T[self._rows])
+        return table_of(*(numbers[self._rows] for numbers in arrays))
+
+    def set_columns(self, values: Sequence[Value], numbers: Array) -> None:
+        """From (frames, values, *shape)."""
+        rows = np.empty((len(values), len(self.block.steps), *numbers.shape[2:]))
+        rows[:, self._rows] = numbers.swapaxes(0, 1)
+        self.block.values.update(zip(values, rows, strict=True))
+
     def cell(self, box: Value) -> Cell:
         if box not in self._cells:
             self._cells[box] = Cell(self.get(box))
@@ -146,10 +159,12 @@ class Frames:
 
     def positions(self, atoms: AtomRequest) -> Array:
         positions = np.empty((len(self), len(atoms.ids), 3))
-        for source, rows in zip(atoms.sources, atoms.rows, strict=True):
-            kernels.numerics.vectors.gather(
-                dense(self.block.values[source.positions]), self.index, rows, positions, source.places
-            )
+        values, (sources, stacked, stacked_rows, places) = self.block.values, atoms.gathering
+        for source, rows in sources:
+            kernels.numerics.vectors.gather(dense(values[source.positions]), self.index, rows, positions, source.places)
+        if stacked:
+            virtual = np.array([values[own] for own in stacked])[:, :, 0].swapaxes(0, 1)
+            kernels.numerics.vectors.gather(dense(virtual), self.index, stacked_rows, positions, places)
         return positions
 
     def force(self, value: Value) -> Array | None:

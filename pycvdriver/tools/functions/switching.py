@@ -9,7 +9,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.action.base import KeywordGroup
+from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keyword_parsing import bind_braces
 from pycvdriver.core.input.keywords import Positive, PositiveCount, flag, keyword
@@ -248,6 +248,13 @@ class SwitchKeywords(KeywordGroup):
     d0: float = keyword("D_0", "That function's D_0.", default=0.0)
     nn: int = keyword("NN", "That function's NN.", default=6)
     mm: int = keyword("MM", "That function's MM; 0 means twice NN.", default=0)
+
+    @classmethod
+    def of(cls, owner: Action, switch: Switch) -> "SwitchKeywords":
+        """For a sub-action of the owner, as if it had been given this SWITCH."""
+        keywords = cls(owner)
+        keywords.switch = switch
+        return keywords
 
     def chosen(self) -> Switch:
         self.owner.keywords.refuse_together("SWITCH", "R_0", "D_0", "NN", "MM")

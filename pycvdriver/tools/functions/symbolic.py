@@ -7,14 +7,15 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.base import Action, Sibling
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.bases.function import Function
+from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Domain, Value
 from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.kernels.layouts import Op, Program
 from pycvdriver.language.expressions import variable
-from pycvdriver.language.programs import compile_terms
+from pycvdriver.language.programs import compile_terms, with_constants_as_inputs
 from pycvdriver.language.terms import Term, call, gradient, term, total
 
 # From one term for each input, to one result or several.
@@ -71,6 +72,18 @@ class Expression(Function):
 
     def forward(self, x: Array) -> Array:
         return self._compiled.results(x)
+
+    def as_sibling(self) -> Sibling:
+        """Formulas that differ only in their numbers are siblings."""
+        program = self._compiled.program
+        return Sibling(program.code.tobytes(), program.constants)
+
+    def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
+        x = np.empty((len(self.args) + parameters.shape[1], len(inputs.steps), len(parameters)))
+        for row, numbers in zip(x, [*inputs.args, *parameters.T], strict=True):
+            row[...] = numbers
+        program = with_constants_as_inputs(self._compiled.program, len(self.args))
+        return list(kernels.numerics.expression.evaluate(program, x.reshape(len(x), -1)).reshape(-1, *x.shape[1:]))
 
     def backward(self, x: Array, force: Array) -> Array:
         return self._compiled.pull_back(x, force)

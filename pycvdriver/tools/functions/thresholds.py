@@ -1,11 +1,14 @@
 """Element-wise smooth tests: below, above or between."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.base import Action, Sibling
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.bases.function import Function
+from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.numerics.vec3 import ratio
 from pycvdriver.tools.functions.switching import Switch
@@ -34,6 +37,14 @@ class Switched(Function):
     def forward(self, x: Array) -> Array:
         values = self._falling(x[0])[0]
         return 1 - values if self.rising else values
+
+    def as_sibling(self) -> Sibling | None:
+        """A sub-action has no words to compare."""
+        words = tuple(word.text for word in self.keywords.words if not word.text.upper().startswith("ARG"))
+        return Sibling(words) if words else None
+
+    def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
+        return [self.forward(np.array(inputs.args))]
 
     def backward(self, x: Array, force: Array) -> Array:
         return (-force if self.rising else force) * self._falling(x)[1]

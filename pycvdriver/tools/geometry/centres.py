@@ -52,6 +52,11 @@ class Centring:
         if abs(weights.sum()) <= 1e-12 * np.abs(weights).sum():
             raise action.error("The weights add up to zero, so there is no centre.", "WEIGHTS")
 
+    @property
+    def fixed_weights(self) -> Array | None:
+        """(atoms,), unless a value gives them."""
+        return None if self._fixed is None else self._fixed[0]
+
     def weights(self, inputs: Inputs) -> Array:
         """(frames, atoms), or one row for all frames."""
         return dense(inputs.args[0]).reshape(len(inputs.steps), -1) if self._fixed is None else self._fixed
