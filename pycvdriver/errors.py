@@ -60,6 +60,10 @@ class UserCodeError(PycvdriverError):
     """A plugin or a PYCV module raised an exception, which is this one's `__cause__`."""
 
 
+class UnknownAction(InputError):
+    """A statement that cannot run at all: its action is unsupported or unknown, or it loads C++."""
+
+
 class EndOfRows(InputError):
     """READ has no row left. That ends a run without a trajectory, and is an error in any other."""
 

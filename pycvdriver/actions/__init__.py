@@ -7,11 +7,12 @@ import re
 from pathlib import Path
 
 from pycvdriver.actions.other_names import REPLACED, usual_name
+from pycvdriver.actions.unsupported import nearest_alternative
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.entry_points import installed_actions
 from pycvdriver.core.action.registry import BUILT_IN, PLUGINS, Registry
 from pycvdriver.core.input.user_code import user_code
-from pycvdriver.errors import InputError, did_you_mean
+from pycvdriver.errors import InputError, UnknownAction, did_you_mean
 
 _FOLDER = Path(__file__).parent
 _DECORATOR = re.compile(rb"\n@action\(([^)]*)\)")
@@ -61,11 +62,11 @@ def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
         importlib.import_module(_modules()[usual_name(name)])
         return BUILT_IN[usual_name(name)]
     if name in REPLACED:
-        raise InputError(f"{name} belongs to PLUMED 2.9. Since 2.10, write {REPLACED[name]}.")
+        raise UnknownAction(f"{name} belongs to PLUMED 2.9. Since 2.10, write {REPLACED[name]}.")
     if name in in_plumed:
-        raise InputError(
-            f"{name} is a PLUMED action that pycvdriver does not support. `pycvdriver manual` lists those it does."
-        )
-    raise InputError(
+        nearest = nearest_alternative(name)
+        advice = f"The nearest that it has is {nearest}." if nearest else "`pycvdriver manual` lists those it does."
+        raise UnknownAction(f"{name} is a PLUMED action that pycvdriver does not support. {advice}")
+    raise UnknownAction(
         f"There is no action {name}.{did_you_mean(name, action_names(loaded)) or did_you_mean(name, in_plumed)}"
     )

@@ -27,6 +27,7 @@ def compute(
     trajectory: Trajectory | None,
     values: str | Iterable[str] = "*",
     *,
+    only: bool | str | Iterable[str] | None = None,
     gradients: bool | str | Iterable[str] = False,
     box: ArrayLike | None = None,
     masses: ArrayLike | None = None,
@@ -69,6 +70,8 @@ def compute(
         trajectory: A path, a list of paths, an mdtraj Trajectory, or (frames, atoms, 3) positions in
             nm. None runs without atoms.
         values: What to return, as ARG would name it: "d", ["d.*", "phi"].
+        only: Set up just the statements that these values depend on, write no file, and return them. True means
+            `values`. If `values` is empty, they are printed to `stdout` instead.
         gradients: The values whose gradients are wanted too; True means all that are returned.
         box: 3 lengths or a 3 × 3 matrix, in place of the trajectory's. With arrays, also (frames, 3, 3).
         masses, charges: A number for each atom. They override `top`, `pdb` and `mc`.

@@ -31,11 +31,16 @@ def settings_of(arguments: Mapping[str, Any], replicas: int | None = None) -> Se
     box = None if given.box is None else real_array(given.box, "box")
     files, fixed_box = trajectories_and_box(trajectory, given.format, box)
     wanted, gradients = _listed(given.values), given.gradients
+    only = wanted if given.only is True else _listed(given.only or "")
+    if given.only is not None and given.only is not False and not only.replace(",", "").strip():
+        raise InputError("--only needs the name of a value.")
+    wanted = only if only and wanted == "*" else wanted
     copied = {field.name: arguments[field.name] for field in dataclasses.fields(Settings) if field.name in arguments}
     return dataclasses.replace(
         Settings(**copied),
         **_input(given.plumed, replica),
         trajectories=files,
+        only=only,
         values=wanted,
         gradients=(wanted if gradients else "") if isinstance(gradients, bool) else _listed(gradients),
         box=fixed_box,
@@ -68,6 +73,8 @@ def _check_combinations(given: SimpleNamespace) -> None:
         raise InputError("--threads has no effect on a cluster. Give --nthreads to `dask worker`.")
     if given.trajectory_time and (given.timestep is not None or lacks_trajectory):
         raise InputError("--trajectory-time needs a trajectory, and takes the place of --timestep.")
+    if given.only and (given.dump_forces or given.debug_forces):
+        raise InputError("--only passes over biases and writes no file, so it cannot give the forces of a run.")
     if given.energy is not None and lacks_trajectory:
         raise InputError("energy needs a trajectory. Without one, use READ.")
 

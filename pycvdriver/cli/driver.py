@@ -70,6 +70,12 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 )
 @click.option("--plumed", **A_FILE, help="The input file; - is standard input.  [default: plumed.dat]")
 @click.option(
+    "--only",
+    multiple=True,
+    metavar="VALUES",
+    help="Print these values, named as in ARG, for every frame. Pass over the lines they do not need; write no file.",
+)
+@click.option(
     "--traj",
     multiple=True,
     **A_FILE,
@@ -141,6 +147,7 @@ def driver(**options: Any) -> None:
     paths, kind = _trajectories(options, plumed)
     if options.pop("noatoms") and options["natoms"] is None:
         options["natoms"] = 0
+    options["only"] = options["only"] or None
     replicas = options.pop("multi")
     if replicas and "-" in (plumed, *paths):
         raise click.UsageError("Replicas cannot share standard input.")

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from pycvdriver.actions import find_action
@@ -27,10 +27,15 @@ def read_statements(path: str) -> list[Statement]:
 
 
 def build_actions(statements: list[Statement], builder: Builder) -> list[Action]:
+    return set_up(enumerate(with_includes(statements, builder)), builder)
+
+
+def set_up(numbered: Iterable[tuple[int, Statement]], builder: Builder) -> list[Action]:
+    """A statement without a label is named after its number."""
     actions: list[Action] = []
     labels: dict[str, Location] = {}
     first_ordinary: Action | None = None
-    for number, statement in enumerate(_with_includes(statements, builder, (), itertools.count(1))):
+    for number, statement in numbered:
         builder.log.location = statement.name.location
         with located(builder.log.location), _naming_look_alikes(statement):
             definition = find_action(statement.name.text, builder.plugins)
@@ -56,6 +61,11 @@ def _naming_look_alikes(statement: Statement) -> Iterator[None]:
     except InputError as error:
         error.message += look_alike_hint(statement, error.location)
         raise
+
+
+def with_includes(statements: list[Statement], builder: Builder) -> Iterator[Statement]:
+    """If `builder.include` is set while a statement is in hand, that file's statements come next."""
+    return _with_includes(statements, builder, (), itertools.count(1))
 
 
 def _with_includes(

@@ -20,9 +20,10 @@ from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Source
 from pycvdriver.engine.system import describe_system
 from pycvdriver.engine.whole import whole_molecules
+from pycvdriver.errors import UnknownAction
 from pycvdriver.formats.topology import load_topology
 from pycvdriver.language.items import choosing_replica
-from pycvdriver.language.statements import parse_statements
+from pycvdriver.language.statements import Statement, parse_statements
 
 
 class Job:
@@ -38,7 +39,7 @@ class Job:
             # As in a run, absurd numbers become NaN or infinity, which get an error or a warning of ours.
             with np.errstate(all="ignore"):
                 self.actions = whole_molecules(self.builder) if settings.whole else []
-                self.actions += build_actions(statements, self.builder)
+                self.actions += self._build(statements)
             for output in (action for action in self.actions if isinstance(action, Output) and not action.is_shared):
                 output.path = settings.replica.own(output.path)
             wanted = settings.values, settings.gradients
@@ -60,6 +61,21 @@ class Job:
     def close(self) -> None:
         with self.builder.open_files:
             self.source.close()
+
+    def _build(self, statements: list[Statement]) -> list[Action]:
+        # Most runs need neither import.
+        if self.settings.only:
+            from pycvdriver.engine.only import build_only
+
+            returned = f"{self.settings.values} {self.settings.gradients}".strip()
+            return build_only(statements, self.builder, f"{self.settings.only} {returned}", prints=not returned)
+        try:
+            return build_actions(statements, self.builder)
+        except UnknownAction as error:
+            from pycvdriver.engine.refusals import list_the_rest
+
+            list_the_rest(error, statements, self.builder)
+            raise
 
     def _new_builder(self, topology: Any) -> Builder:
         settings, source = self.settings, self.source

@@ -25,6 +25,7 @@ class Settings:
 
     plumed: str = "plumed.dat"
     trajectories: tuple[TrajectoryFile, ...] = ()
+    only: str = ""
     top: str | None = None
     whole: bool = False
     pdb: str | None = None

@@ -25,6 +25,8 @@ _NOT_POSIX = re.compile(r"\\[0-9bBAZxuUN]")
 # With so few repetitions, and so few groups that hold a choice, backtracking ends soon.
 _MOST_BACKTRACKED = 3
 _DEEPEST_GROUP = 50
+# At the end of a name, it stands for whatever may follow. No label holds a line break.
+_ANY_TEXT = "\n"
 
 # From a name and a place in it, to all the places where a match that starts there can end.
 _Ends = Callable[[str, int], frozenset[int]]
@@ -32,17 +34,30 @@ _Ends = Callable[[str, int], frozenset[int]]
 
 def name_matcher(text: str) -> Callable[[str], object]:
     """What tells whether a whole name matches."""
-    try:
-        if not text.endswith(")"):
-            raise re.error("it must be enclosed in parentheses")
-        pattern = re.compile(re.sub(r"\[:(\w+):\]", lambda match: _POSIX_CLASSES[match[1]], text))
-    except (re.error, KeyError, RecursionError, OverflowError) as error:
-        raise InputError(f"{text} is not a regular expression: {error}.") from None
+    pattern = _compiled(text)
     tokens = _TOKEN.findall(pattern.pattern)
     if not _may_backtrack_long(tokens):
         return pattern.fullmatch
     ends = _alternatives(tokens[::-1], 0)
     return lambda name: len(name) in ends(name, 0)
+
+
+def start_matcher(text: str) -> Callable[[str], bool]:
+    """What tells whether some name that starts with a given text may match."""
+    try:
+        ends = _alternatives(_TOKEN.findall(_compiled(text).pattern)[::-1], 0)
+    except InputError:
+        return lambda _: True
+    return lambda start: len(start) in ends(start + _ANY_TEXT, 0)
+
+
+def _compiled(text: str) -> re.Pattern[str]:
+    try:
+        if not text.endswith(")"):
+            raise re.error("it must be enclosed in parentheses")
+        return re.compile(re.sub(r"\[:(\w+):\]", lambda match: _POSIX_CLASSES[match[1]], text))
+    except (re.error, KeyError, RecursionError, OverflowError) as error:
+        raise InputError(f"{text} is not a regular expression: {error}.") from None
 
 
 def _may_backtrack_long(tokens: list[str]) -> bool:
@@ -87,7 +102,13 @@ def _step(name: str, starts: frozenset[int], item: _Ends) -> frozenset[int]:
 def _single(token: str) -> _Ends:
     """One character, or an anchor."""
     match = re.compile(token).match
-    return lambda name, start: frozenset([found.end()] if (found := match(name, start)) else [])
+
+    def ends(name: str, start: int) -> frozenset[int]:
+        if name.startswith(_ANY_TEXT, start):
+            return frozenset([start])
+        return frozenset([found.end()] if (found := match(name, start)) else [])
+
+    return ends
 
 
 def _repeated(item: _Ends, repeat: str) -> _Ends:

@@ -4,7 +4,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action, registering_into
 from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.input.keywords import flag, keyword
-from pycvdriver.errors import located
+from pycvdriver.errors import UnknownAction, located
 
 
 @action("LOAD")
@@ -29,10 +29,10 @@ class Load(Action):
         if stem in ("PythonCVInterface", "libPythonCVInterface") and extension != ".py":
             return
         if extension != ".py" and not os.path.isdir(self.path):
-            raise self.error(
+            raise UnknownAction(
                 f"{self.path} is not Python, and C++ cannot be loaded. Write the action as a Python plugin, "
                 "and LOAD FILE=mine.py: see docs/adding-a-colvar.md.",
-                "FILE",
+                self.where("FILE"),
             )
         with located(self.where("FILE")), registering_into(self.builder.plugins):
             self.builder.modules.load(self.path)

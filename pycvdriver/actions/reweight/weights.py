@@ -1,5 +1,6 @@
 """The logarithm of a frame's weight, for LOGWEIGHTS."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -36,6 +37,10 @@ class ReweightBias(_LogWeight):
     component: ClassVar[str] = "bias"
 
     args: Operands = keyword("ARG", "The biases; by default, `*.bias`.", default=[])
+
+    @classmethod
+    def implied_arguments(cls, given: Mapping[str, str]) -> str:
+        return "" if "ARG" in given else f"*.{cls.component}"
 
     def setup(self) -> None:
         kt = thermal_energy(self, self.temperature)

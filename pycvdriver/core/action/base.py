@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.action import finite_differences
 from pycvdriver.core.action.broken_molecules import Molecule, WholenessCheck
-from pycvdriver.core.action.schedule import Placement, Schedule
+from pycvdriver.core.action.schedule import LaterBiases, Placement, Schedule
 from pycvdriver.core.data.atom_requests import AtomRequest
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.length import is_variable
@@ -70,6 +70,15 @@ class Action:
         vars(self).update(preset)
         self.keywords = bind_keywords(self, name, words, builder, location, preset)
         self.setup()
+
+    @classmethod
+    def implied_arguments(cls, given: Mapping[str, str]) -> str:
+        """For --only, from a statement's keywords as text: what it reads without naming it, as ARG would."""
+        return ""
+
+    @classmethod
+    def later_biases_felt(cls, given: Mapping[str, str]) -> LaterBiases:
+        return LaterBiases.NONE
 
     def setup(self) -> None:
         """Check the keywords, request atoms and add values."""

@@ -33,3 +33,11 @@ class Placement(Enum):
     # As SETUP, and no other setup action may follow it.
     LAST_SETUP = auto()
     ANYWHERE = auto()
+
+
+class LaterBiases(Enum):
+    """Which of the biases after it in the input change an action's next frame."""
+
+    NONE = auto()
+    ON_ITS_VALUES = auto()
+    ALL = auto()

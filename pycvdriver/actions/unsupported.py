@@ -1,0 +1,65 @@
+"""What is known of PLUMED's actions without running them. An entry counts only while its action is unsupported."""
+
+import re
+
+# They have the component `bias`.
+BIASES = frozenset(
+    [
+        "CALIBER",
+        "DRR",
+        "EDS",
+        "FISST",
+        "LOGMFD",
+        "MAZE_OPTIMIZER_BIAS",
+        "METAINFERENCE",
+        "PLUMED",
+        "RESCALE",
+        "TTMETAD",
+        "VES_DELTA_F",
+        "VES_LINEAR_EXPANSION",
+    ]
+)
+# They set the positions or the box that later actions see.
+MOVERS = frozenset(["DOMAIN_DECOMPOSITION", "PBC"])
+# They add virtual atoms.
+VIRTUAL_ATOMS = frozenset(["ARGS2VATOM", "CENTER_OF_MULTICOLVAR"])
+# They have no value that ARG could name.
+WITHOUT_VALUES = re.compile(r"(DUMP|PRINT_|OUTPUT_|VES_OUTPUT_|BF_|TD_).*|EFFECTIVE_ENERGY_DRIFT|GRID_TO_XYZ")
+
+_FIXED_BIAS = "EXTERNAL, on a grid of the final bias"
+# The first word of each is a supported action.
+_NEAREST = {
+    "ADAPTIVE_PATH": "GPATH, on a fixed path",
+    "ANN|METATOMIC": "PYTORCH_MODEL",
+    "BAIES|EMMI|EMMIVOX|PIV|SAXS|SANS|CS2BACKBONE|EEFSOLV|SHADOW|DIMER": "PYCVINTERFACE, with a Python module of yours",
+    "CALIBER": "MOVINGRESTRAINT",
+    "CAVITY|TETRAHEDRALPORE|INENVELOPE": "AROUND",
+    "CHARGE|MASS": "READMASSCHARGE",
+    "COLUMNSUMS|ROWSUMS": "MATRIX_VECTOR_PRODUCT, with ONES",
+    "DIFFERENCE|DISPLACEMENT": "COMBINE",
+    "DRR|LOGMFD": "EXTENDED_LAGRANGIAN, which has the particle but no adaptive force",
+    "DUMPPDB": "DUMPATOMS",
+    "DUMPPROJECTIONS": "DUMPDERIVATIVES",
+    "EDS|METAINFERENCE": "MAXENT",
+    "EFFECTIVE_ENERGY_DRIFT": "DUMPFORCES",
+    "EUCLIDEAN_DISTANCE|TARGET|JCOUPLING|FRET": "CUSTOM",
+    "FAKE": "CONSTANT",
+    "FISST|MAZE_OPTIMIZER_BIAS": "READ, of the bias that the simulation printed",
+    "FUNCPATHGENERAL": "PATH",
+    "FUNCSUMHILLS|TTMETAD": "METAD",
+    "FUSIONPORE.*|MEMFUSIONP": "INCYLINDER",
+    "GHBFIX|NOE|PRE|S2CM|SASA_.*": "COORDINATION",
+    "GYRATION_TENSOR": "GYRATION",
+    "HBOND_MATRIX|HBPAMM_MATRIX|TOPOLOGY_MATRIX|ALIGNED_MATRIX|SMAC_MATRIX|BRIDGE_MATRIX": "CONTACT_MATRIX",
+    "MULTICOLVARDENS|SPHERICAL_KDE": "KDE",
+    "PCAVARS|SIZESHAPE_.*": "PCARMSD",
+    "PLUMED": "INCLUDE",
+    "PUT": "EXTRACV",
+    "REWEIGHT_WHAM|WHAM.*": "REWEIGHT_BIAS",
+    "VES_DELTA_F|VES_LINEAR_EXPANSION": _FIXED_BIAS,
+}
+
+
+def nearest_alternative(name: str) -> str:
+    """Empty if there is none."""
+    return next((text for names, text in _NEAREST.items() if re.fullmatch(names, name)), "")
