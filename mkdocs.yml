@@ -26,6 +26,7 @@ nav:
   - Reference:
       - reference/index.md
       - formats.md
+      - topologies.md
       - interface.md
       - compatibility.md
   - performance.md

@@ -77,6 +77,11 @@ def test_a_chain_ends_where_its_bonds_do():
     assert backbone_lengths(written("a.psf", psf(atoms, [(i, i + 1) for i in range(1, 25) if i != 10]))) == [2, 3]
 
 
+@pytest.mark.parametrize("oxygens", ["O OXT", "OC1 OC2", "OT1 OT2", "O1 O2"])
+def test_a_chain_ends_at_a_terminus(oxygens):
+    assert backbone_lengths(written("a.gro", gro(ALANINE, f"ALA N CA CB C {oxygens}", ALANINE))) == [2, 1]
+
+
 def test_names_of_other_force_fields():
     assert selected(["@H-1", "@CD1-1", "@O-2"], written("a.gro", gro("ILE N HN CD", "SOL OW")), 4) == [2, 3, 4]
 

@@ -72,9 +72,10 @@ def test_masses_that_the_user_gives_silence_the_guesses(caplog):
     assert not logged(caplog)
 
 
-def test_united_atoms_are_doubtful(caplog):
-    compute("c: COM ATOMS=1-5", random_frames(1, 5), "c.x", top=written("a.gro", gro("ALA N H CA CB C")))
-    assert "only polar hydrogens" in logged(caplog)[0]
+@pytest.mark.parametrize(("residue", "reason"), [("ALA N H CA CB C", "only polar"), ("ALA N H CA HA MCB1", "virtual")])
+def test_names_that_show_moved_masses(residue, reason, caplog):
+    compute("c: COM ATOMS=1,3", random_frames(1, 5), "c.x", top=written("a.gro", gro(residue)))
+    assert reason in logged(caplog)[0]
 
 
 @pytest.mark.parametrize("residue", ["LYS BB SC1 SC2", "DPPC NC3 PO4 C1A", "LIG QQ C1 C2"])

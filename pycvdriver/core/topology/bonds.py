@@ -31,6 +31,8 @@ def connectivity(topology: Topology) -> Connectivity:
     loose = follows[labels[follows] != labels[follows - 1]]
     # A format without residues, such as XYZ, puts all its atoms in one that has no name.
     loose = loose[np.array([bool(topology.residue_names[atom]) for atom in loose.tolist()], bool)]
+    if topology.lists_all_bonds and not len(loose):
+        return Connectivity(bonds, np.zeros(count, bool))
     names = [topology.residue_names[start] for start in topology.residue_starts[:-1].tolist()]
     known = {name for name in set(names) if residues.is_polymer(name) or residues.is_water(name)}
     standard, in_pieces = np.array([name in known for name in names], bool), np.zeros(len(names), bool)

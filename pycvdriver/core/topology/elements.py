@@ -26,6 +26,8 @@ _IONS = set("Li Na K Rb Cs Be Mg Ca Sr Ba F Cl Br I Al Cr Mn Fe Co Ni Cu Zn Ag C
 # In a molecule, CA, NA, HG and their like are carbon, nitrogen and hydrogen. These pairs of letters are not.
 _TWO_LETTERS = set("Cl Br Si Se Fe Zn Mg Mn Cu Ni Al Li Ti Pt Au Ag As Mo Ru Zr".split())  # noqa: SIM905
 _ONE_LETTER = set("HCNOSPFIBK")
+# A residue's name, an atom's, whether it is alone in the residue, and the element that the file states.
+_Kind = tuple[str, str, bool, str]
 
 
 class Elements(NamedTuple):
@@ -34,8 +36,8 @@ class Elements(NamedTuple):
     symbols: list[str]
     masses: Array
     guessed: BoolArray
-    # Its protein has only polar hydrogens, so the mass of each of its carbons is a guess.
-    united_atoms: bool
+    # A sentence that says why even the atoms of standard residues are guesses; or nothing.
+    doubt: str
 
 
 def identify_elements(topology: Topology) -> Elements:
@@ -45,14 +47,14 @@ def identify_elements(topology: Topology) -> Elements:
     kinds = dict.fromkeys(atoms)
     coarse = topology.has_only_types or any(_is_martini(residue, name) for residue, name, _, _ in kinds)
     found = {kind: _identify(*kind, coarse, topology.elements_may_be_guesses) for kind in kinds}
-    united = _united_carbons(found)
-    found |= dict.fromkeys(united, ("C", True))
+    doubt, doubted = _with_moved_masses(found)
+    found |= {kind: (found[kind][0], True) for kind in doubted}
     numbers = {kind: number for number, kind in enumerate(found)}
     rows = np.array([numbers[atom] for atom in atoms], np.int64)
     symbols = [symbol for symbol, _ in found.values()]
     masses = np.array([standard_mass(symbol) for symbol in symbols])
     guessed = np.array([guess for _, guess in found.values()], bool) & ~np.isnan(masses)
-    return Elements([symbols[row] for row in rows.tolist()], masses[rows], guessed[rows], bool(united))
+    return Elements([symbols[row] for row in rows.tolist()], masses[rows], guessed[rows], doubt)
 
 
 @functools.cache
@@ -129,9 +131,13 @@ def _guess(residue: str, name: str, alone: bool) -> str:
     return symbol[:1] if symbol[:1] in _ONE_LETTER else ""
 
 
-def _united_carbons(found: dict[tuple[str, str, bool, str], tuple[str, bool]]) -> list[tuple[str, str, bool, str]]:
-    """The carbons of a united-atom protein, which carry their hydrogens' mass: it has H on N, and none on CA."""
-    names = {name for residue, name, _, _ in found if residues.amino_acid(residue)}
+def _with_moved_masses(found: dict[_Kind, tuple[str, bool]]) -> tuple[str, list[_Kind]]:
+    """Why the names of a protein show that some of its atoms do not weigh as their elements, and which."""
+    protein = [kind for kind in found if residues.amino_acid(kind[0])]
+    names = {name for _, name, _, _ in protein}
+    if any(map(_DUMMY_MASS.fullmatch, names)):
+        return "The protein's hydrogens are virtual sites, whose mass other atoms carry. ", protein
     if names.isdisjoint(("H", "HN")) or not names.isdisjoint(("HA", "HA1", "HA2", "HA3", "1HA")) or "CB" not in names:
-        return []
-    return [kind for kind in found if residues.amino_acid(kind[0]) and found[kind][0] == "C" and kind[1] != "C"]
+        return "", []
+    carbons = [kind for kind in protein if found[kind][0] == "C" and kind[1] != "C"]
+    return "The protein has only polar hydrogens; a united atom weighs more than C. ", carbons

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pycvdriver import kernels
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.topology import residues
 from pycvdriver.formats.topology import Topology
@@ -33,7 +34,8 @@ def chain_indices(topology: Topology, ends_at_termini: bool = True) -> IntArray:
     starts, owners = topology.residue_starts, topology.residue_indices
     breaks = np.zeros(topology.n_atoms + 1, bool)
     breaks[topology.chain_starts] = True
-    ends = np.array([row for row, name in enumerate(topology.names) if name in _TERMINAL_ATOMS], np.int64)
+    atoms = enumerate(zip(topology.residue_names, topology.names, strict=True))
+    ends = np.array([row for row, (residue, name) in atoms if _is_terminal(residue, name)], np.int64)
     breaks[starts[owners[ends] + 1]] = True
     for index, start in enumerate(starts[:-1].tolist()):
         if (acid := residues.amino_acid(topology.residue_names[start])) in residues.CAPS:
@@ -42,6 +44,11 @@ def chain_indices(topology: Topology, ends_at_termini: bool = True) -> IntArray:
         breaks[starts[_unbonded_to_previous(topology)]] = True
     indices += len(known) * np.cumsum(breaks[:-1])
     return indices
+
+
+def _is_terminal(residue: str, atom: str) -> bool:
+    """O2 ends a protein in GROMOS, but is also an atom of some bases."""
+    return atom in _TERMINAL_ATOMS or (atom == "O2" and bool(residues.amino_acid(residue)))
 
 
 def _unbonded_to_previous(topology: Topology) -> IntArray:
@@ -55,28 +62,22 @@ def _unbonded_to_previous(topology: Topology) -> IntArray:
 
 def molecule_labels(count: int, bonds: IntArray) -> IntArray:
     """For each atom, a number that it shares with all that bonds join it to."""
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(bonds), bool), bonds.T.astype(np.int32)), (count, count))
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.int64)
+    return _walk(count, bonds)[2]
 
 
 def spanning_trees(count: int, bonds: IntArray, wanted: IntArray) -> SpanningTrees:
     """Of the molecules that hold any of the wanted atoms."""
-    from scipy.sparse import coo_array, csgraph
+    order, parents, roots = _walk(count, bonds)
+    chosen = np.zeros(count, bool)
+    chosen[roots[wanted]] = True
+    kept = chosen[roots]
+    rows = np.cumsum(kept) - 1
+    children = order[kept[order] & (parents[order] != order)]
+    first, second = bonds.T
+    closing = kept[first] & (parents[first] != second) & (parents[second] != first)
+    links = np.column_stack([children, parents[children]])
+    return SpanningTrees(np.flatnonzero(kept), rows[links], rows[bonds[closing]])
 
-    labels = molecule_labels(count, bonds)
-    kept = np.isin(labels, labels[wanted])
-    atoms = np.flatnonzero(kept)
-    bonds = np.searchsorted(atoms, bonds[kept[bonds[:, 0]]])
-    if not len(bonds):
-        return SpanningTrees(atoms, bonds, bonds)
-    # One search covers all molecules if their first atoms are chained. Depth first, it stays close in memory.
-    roots = np.sort(np.unique(labels[atoms], return_index=True)[1])
-    edges = np.concatenate([bonds, np.column_stack([roots[:-1], roots[1:]])])
-    edges = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
-    graph = coo_array((np.ones(len(edges)), edges.T), (len(atoms), len(atoms))).tocsr()
-    order, parents = csgraph.depth_first_order(graph, 0)
-    children = order[~np.isin(order, roots)]
-    closing = (parents[bonds[:, 0]] != bonds[:, 1]) & (parents[bonds[:, 1]] != bonds[:, 0])
-    return SpanningTrees(atoms, np.column_stack([children, parents[children]]).astype(np.int64), bonds[closing])
+
+def _walk(count: int, bonds: IntArray) -> tuple[IntArray, IntArray, IntArray]:
+    return kernels.geometry.bond_graph.depth_first(count, np.ascontiguousarray(bonds, np.int64))

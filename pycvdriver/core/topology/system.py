@@ -105,9 +105,9 @@ class OriginLog:
             f"{symbol} for {', '.join(names[:most])}{f' and {len(names) - most} more' * (len(names) > most)}"
             for symbol, names in by_element.items()
         )
-        united = "The protein has only polar hydrogens; a united atom weighs more than C. " * elements.united_atoms
         self._warn(
             f"{path} gives no masses, so those of {len(guessed)} atom{'s' * (len(guessed) > 1)} here are guessed "
-            f"from names: {guesses}. {united}To be sure, give --top the simulation's TPR, PSF or prmtop, or use --mc.",
+            f"from names: {guesses}. {elements.doubt}"
+            "To be sure, give --top the simulation's TPR, PSF or prmtop, or use --mc.",
             location,
         )

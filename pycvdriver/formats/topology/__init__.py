@@ -73,6 +73,9 @@ def load_topology(path: str) -> Topology:
         raise InputError(f"{path} holds no atoms.")
     if ((topology.bonds < 0) | (topology.bonds >= topology.n_atoms)).any():
         raise InputError(f"A bond in {path} names an atom outside its {topology.n_atoms}.")
+    for quantity, numbers, least in (("mass", topology.masses, 0), ("charge", topology.charges, -np.inf)):
+        if numbers is not None and len(bad := np.flatnonzero(np.isinf(numbers) | (numbers < least))):
+            raise InputError(f"{path} gives atom {bad[0] + 1} a {quantity} of {numbers[bad[0]]:g}.")
     # A writer that knows no masses fills the column with zeros.
     if topology.masses is not None and not topology.masses.any():
         topology.masses = None

@@ -74,6 +74,8 @@ def _atom(line: Location) -> tuple[str, str, tuple[float, float, float], str, in
         number, residue, charge = [*words[6:9], *("1", "", "nan")[len(words[6:9]) :]]
         element, numbered = _SYBYL_TYPE.fullmatch(kind), _NUMBERED_RESIDUE.fullmatch(residue)
         position, residue = (float(x), float(y), float(z)), numbered[1] if numbered else residue
+        if len(number) > 15:
+            raise ValueError
         return serial, name, position, element[1] if element else "", int(number), residue, float(charge)
     except ValueError:
         raise InputError("Expected an atom's number, name, x, y, z and type, and then its residue.", line) from None

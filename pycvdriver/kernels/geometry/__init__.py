@@ -6,6 +6,7 @@ from pycvdriver.kernels import import_on_use
 
 if TYPE_CHECKING:
     from pycvdriver.kernels.geometry import alignment as alignment
+    from pycvdriver.kernels.geometry import bond_graph as bond_graph
     from pycvdriver.kernels.geometry import broken_molecules as broken_molecules
     from pycvdriver.kernels.geometry import centres as centres
     from pycvdriver.kernels.geometry import drmsd as drmsd
