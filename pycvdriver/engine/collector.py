@@ -47,7 +47,7 @@ class _AtEnd(Snapshot):
 
 
 class Collector(Output):
-    """Its records are rows of raw doubles, and its file is memory."""
+    """An output whose records are rows of raw doubles, and whose file is in memory."""
 
     conditional = False
 

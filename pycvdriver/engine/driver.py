@@ -58,7 +58,7 @@ def _first_stop(rendered: dict[Output, Rendered]) -> tuple[int, Output | None]:
 
 
 class Driver:
-    """Making one checks the whole input, and touches no output."""
+    """Runs a job. Making one checks the whole input, and touches no output."""
 
     def __init__(self, settings: Settings, standard_output: IO[bytes]) -> None:
         self._settings, self._start = settings, time.perf_counter()
@@ -176,7 +176,7 @@ class Driver:
         self._writers.resume(at_end, self.in_step.end_replay)
 
     def _name_of(self, piece: Piece, frame: int) -> str:
-        """A block holds only the frames of its piece that some stride selects."""
+        """Name a frame of the block for a message. The block holds only those of the piece that some stride selects."""
         return piece.describe(self._place_in(piece, frame))
 
     def _place_in(self, piece: Piece, frame: int) -> int:

@@ -29,9 +29,10 @@ class _LastFrame(Action):
 
 
 class OnDemand:
-    """Going up from those outputs, it takes every action that needs only values, and stops at any other.
+    """The plan of the third stage: the outputs that write at the end, and the functions of values that they need.
 
-    An accumulator gives its result. Any other action there runs on every frame, and the last frame's values are kept.
+    Those functions start from accumulators, which give their results, and from the last frame's values of any other
+    action.
     """
 
     def __init__(self, actions: Sequence[Action], builder: Builder) -> None:

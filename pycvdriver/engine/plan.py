@@ -41,7 +41,10 @@ class Stage(NamedTuple):
 
 
 class Plan:
-    """Outputs pull on the DAG. Making a plan also tells the trajectory's `Positions` which atoms to hold."""
+    """What the outputs need: which actions run, on which steps, and in which stage.
+
+    Making a plan also tells the trajectory's `Positions` which atoms to hold.
+    """
 
     def __init__(self, actions: Sequence[Action], builder: Builder) -> None:
         self._actions, self._makers, positions = list(actions), builder.makers, builder.atoms.positions
@@ -80,7 +83,7 @@ class Plan:
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
 
     def _settle(self) -> None:
-        """From last to first, since what an action requests may depend on what is read from it."""
+        """Tell each action what later ones read of it. The last goes first, since an action may then request more."""
         with_forces = any(output.stride and output.forces_read for output in self.outputs)
         read: dict[Value, list[IntArray]] = {}
         makers_read = set()
@@ -115,7 +118,7 @@ class Plan:
         return found
 
     def outputs_reading(self, value: Value) -> list[Output]:
-        """Those that depend on it, however indirectly."""
+        """The outputs that depend on this value, however indirectly."""
         reached = downstream(self._actions, [value])
         return [output for output in self.outputs if output in reached and output.is_written]
 
@@ -156,6 +159,7 @@ class Plan:
         return list(nodes.values())
 
     def _split(self, forward: list[Node], backward: list[Node]) -> tuple[Stage, Stage]:
+        """The stateless stage and the ordered one, which takes all that has memory or depends on it."""
         late: set[Action] = set()
         for node in forward:
             follows_late = any(self._makers.get(value) in late for value in dependencies(node.action))
@@ -206,5 +210,6 @@ class Plan:
 
 
 def _simplest(strides: Iterable[int]) -> Strides:
+    """The strides without those that are multiples of another."""
     distinct = set(strides)
     return frozenset(stride for stride in distinct if not any(stride % other == 0 for other in distinct - {stride}))

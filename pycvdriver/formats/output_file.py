@@ -49,7 +49,7 @@ class OutputFile:
 
     @property
     def is_regular(self) -> bool:
-        """False for devices and pipes, which are never backed up."""
+        """Whether it is an ordinary file. Devices and pipes are never backed up."""
         if self._borrowed or self.path.startswith("/dev/fd/"):
             return False
         return os.path.isfile(self.path) or not os.path.exists(self.path)
@@ -166,7 +166,7 @@ def check_is_no_input(path: str, inputs: Iterable[str]) -> None:
 
 
 class ReplacedFile(OutputFile):
-    """Each `write` is a whole file, which takes the place of the one before in one step."""
+    """A file, such as a grid, of which each `write` is a whole new version. It replaces the old in one step."""
 
     def __init__(self, path: str, append: bool, earlier: Earlier) -> None:
         super().__init__(path, append)
@@ -220,7 +220,7 @@ def whole_file(path: str, inputs: Iterable[str]) -> Callable[[bytes], None]:
 
 
 def _keep_as(path: str, backup: str) -> None:
-    """A second name leaves no moment without the file. Not every file system has them."""
+    """Back a file up by a hard link, which leaves no moment without it; or else by renaming it."""
     with suppress(FileNotFoundError):
         os.remove(backup)
     try:

@@ -45,7 +45,7 @@ def split_items(text: str, separators: str = ",") -> list[str]:
 
 @contextmanager
 def choosing_replica(number: int) -> Iterator[None]:
-    """Which item `@replicas:` stands for. It may stand at any depth of a value, so every reader would need telling."""
+    """Set the replica whose item `@replicas:` stands for. It can stand at any depth of a value, so this is global."""
     token = _replica.set(number)
     try:
         yield

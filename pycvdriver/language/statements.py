@@ -47,7 +47,7 @@ class _Source:
         self.file = file
 
     def check_nesting(self) -> None:
-        """Each level of braces is scanned once more for every level around it."""
+        """Refuse braces that are nested too deeply. Reading them takes time in proportion to the depth."""
         depth = 0
         for mark in _BRACE_OR_COMMENT.finditer(self.text):
             depth = max(0, depth + (mark[0] == "{") - (mark[0] == "}"))

@@ -87,12 +87,12 @@ def total(terms: Iterable[Term]) -> Term:
 
 
 def ratio(numerator: Term | float, denominator: Term) -> Term:
-    """Zero where the denominator is, as for an atom without neighbours."""
+    """A quotient that is zero where the denominator is, as for an atom without neighbours."""
     return call(Op.SELECT, denominator, term(numerator) / denominator, 0)
 
 
 def square_root(x: Term) -> Term:
-    """With a slope of zero at zero."""
+    """A square root whose derivative at zero is zero, not infinite."""
     return call(Op.SELECT, x, call(Op.SQRT, x), 0)
 
 

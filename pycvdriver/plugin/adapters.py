@@ -116,7 +116,7 @@ class _ShellQuantity(SymmetryFunction):
         return RowFormula(lambda xp, bonds, weights: self.plugin.quantity(bonds, weights, xp), _USUAL_INPUTS, None, 2)
 
     def _bonds(self, inputs: Inputs) -> tuple[IntArray, Array, Array, Array]:
-        """Their keys, vectors, weights and slopes."""
+        """The bonds of each frame: their keys, their vectors, their weights w, and (dw/dr) / r."""
         cell = inputs.cell.without_boundaries() if self.nopbc else inputs.cell
         keys = self.species.find(inputs.positions, cell, self._reach)
         vectors = self.species.vectors(inputs.positions, cell, keys)

@@ -21,6 +21,8 @@ class Ratchet(Bias):
     With ρ = (x - TO)², and ρm the least ρ so far, the bias is KAPPA (ρ - ρm)² / 2. The method is that of
     Marchi and Ballone, J. Chem. Phys. 110, 3697 (1999).
 
+    KAPPA is in units of energy per the argument's unit to the fourth power.
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     ratchet: ABMD ARG=d TO=0.2 KAPPA=5 MIN=0.01

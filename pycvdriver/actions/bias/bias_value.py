@@ -14,6 +14,8 @@ from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 class BiasValue(Bias):
     """Uses the arguments themselves as energies.
 
+    The arguments are taken to be in the input's unit of energy.
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     morse: CUSTOM ARG=d FUNC=10*(1-exp(-2*(x-0.4)))^2 PERIODIC=NO

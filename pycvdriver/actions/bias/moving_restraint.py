@@ -22,6 +22,9 @@ class MovingRestraint(Bias):
 
     They stay as they are before the first STEP and after the last, and over a stretch that does not give them.
 
+    KAPPA is in units of energy per the argument's unit squared, and the work is an energy. This is the steered
+    molecular dynamics of Grubmüller, Heymann and Tavan, Science 271, 997 (1996).
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     pull: MOVINGRESTRAINT ARG=d STEP0=0 AT0=0.2 KAPPA0=50 STEP1=1000 AT1=1.2 STEP2=2000 KAPPA2=0

@@ -10,6 +10,8 @@ from pycvdriver.core.input.keywords import keyword
 class Restraint(SeparableBias):
     """A harmonic and a linear potential: Σ k (x - a)² / 2 + m (x - a).
 
+    The bias is an energy, so k is in units of energy per the argument's unit squared.
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     phi: TORSION ATOMS=5,7,9,15

@@ -38,6 +38,8 @@ class Walls(SeparableBias):
 class UpperWalls(Walls):
     """A wall that keeps each argument low: Σ k ((x - a + o) / s)^e, where x > a - o.
 
+    a, o and s are in the argument's unit, and k is an energy.
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     wall: UPPER_WALLS ARG=d AT=0.2 KAPPA=150 EXP=4 EPS=0.5 OFFSET=0.1
@@ -50,6 +52,8 @@ class UpperWalls(Walls):
 @action("LOWER_WALLS")
 class LowerWalls(Walls):
     """A wall that keeps each argument high: Σ k ((a + o - x) / s)^e, where x < a + o.
+
+    a, o and s are in the argument's unit, and k is an energy.
 
     ```plumed
     d: DISTANCE ATOMS=1,10

@@ -14,6 +14,8 @@ from pycvdriver.core.numerics.per_frame import flat
 class Angle(TupleColvar):
     """The angle at the middle one of three atoms, or between the vectors 2→1 and 3→4 of four.
 
+    For the two vectors u and v, it is arccos(u · v / |u| |v|), in radians.
+
     ```plumed
     bend: ANGLE ATOMS=1,2,3
     between: ANGLE ATOMS=1,2,7,8

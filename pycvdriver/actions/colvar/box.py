@@ -12,7 +12,7 @@ from pycvdriver.core.numerics.per_frame import sum_per_frame
 
 @action("CELL")
 class CellMatrix(Colvar):
-    """The lattice vectors of the box.
+    """The lattice vectors of the box, in units of length.
 
     ```plumed
     box: CELL
@@ -40,7 +40,7 @@ class CellMatrix(Colvar):
 
 @action("VOLUME")
 class Volume(Colvar):
-    """The volume of the box: the determinant of its lattice vectors.
+    """The volume of the box: the determinant of its lattice vectors, in units of length cubed.
 
     ```plumed
     v: VOLUME

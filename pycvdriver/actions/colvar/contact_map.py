@@ -22,6 +22,9 @@ class ContactMap(Colvar):
     With a `Q` switching function for each native contact and weights of 1/n, SUM is the fraction of
     native contacts.
 
+    The results have no units. The `Q` function is that of Best, Hummer and Eaton, Proc. Natl. Acad. Sci. USA 110, 17874
+    (2013).
+
     ```plumed
     each: CONTACTMAP ATOMS1=1,2 ATOMS2=3,4 SWITCH={RATIONAL R_0=0.5}
     q: CONTACTMAP ...

@@ -15,6 +15,8 @@ class Coordination(PairSum):
     without any neighbour list. NLIST is there to reproduce a simulation that used one: it counts
     only the pairs that were within NL_CUTOFF when the list was last made.
 
+    The result Σ s(r) has no units. By default s(r) = (1 - x^NN) / (1 - x^MM), with x = (r - D_0) / R_0.
+
     ```plumed
     plain: COORDINATION GROUPA=1-10 GROUPB=11-30 R_0=0.3
     within: COORDINATION GROUPA=1-30 SWITCH={GAUSSIAN R_0=0.2 D_0=0.1 D_MAX=0.9}

@@ -16,7 +16,10 @@ _SCREENING = 502.903741125
 class DebyeHueckelEnergy(PairSum):
     """The Debye-Hückel energy between two groups: the sum over pairs of q q' exp(-κ r) / (4π ε0 ε r).
 
-    κ is the inverse Debye length. An atom is never paired with itself. The charges come from `--pdb` or `--mc`.
+    κ is the inverse Debye length. An atom is never paired with itself. The charges come
+    from `--top`, `--pdb` or `--mc`.
+
+    The result is in units of energy. See Do, Carloni, Varani and Bussi, J. Chem. Theory Comput. 9, 1720 (2013).
 
     ```plumed
     between: DHENERGY GROUPA=1-10 GROUPB=11-30 I=0.1 EPSILON=80 TEMP=300

@@ -16,7 +16,7 @@ class Dipole(TupleColvar):
     """The dipole moment of a group of atoms, Σ q r, in units of charge × length.
 
     The atoms are first made whole. A net charge is spread evenly over them and removed, so that the
-    moment does not depend on the origin. The charges come from `--pdb` or `--mc`.
+    moment does not depend on the origin. The charges come from `--top`, `--pdb` or `--mc`.
 
     ```plumed
     size: DIPOLE GROUP=1-10

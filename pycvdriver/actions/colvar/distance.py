@@ -18,6 +18,8 @@ class Distance(ComponentColvar):
 
     Cartesian components jump when the atoms are half a box apart. Scaled ones are periodic.
 
+    It is |r2 - r1| at the nearest periodic image, in units of length.
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     v: DISTANCE ATOMS=1,10 COMPONENTS

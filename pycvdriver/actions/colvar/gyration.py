@@ -29,7 +29,7 @@ _ROUNDING = 1e-14
 
 
 class _Cloud(NamedTuple):
-    """The atoms at the images that count, and their tensor, which has been divided by `norm`."""
+    """The atoms at the images that count, and their gyration tensor, already divided by `norm`."""
 
     positions: Array
     centre: Array
@@ -55,6 +55,9 @@ class Gyration(Differentiable):
     | `ASPHERICITY` | √(λ1 - (λ2 + λ3) / 2) |
     | `ACYLINDRICITY` | √(λ2 - λ3) |
     | `KAPPA2` | 1 - 3 (λ1 λ2 + λ1 λ3 + λ2 λ3) / (λ1 + λ2 + λ3)² |
+
+    TRACE is in units of weight × length², KAPPA2 has no units, and the rest are lengths. The measures of shape are
+    those of Vymětal and Vondrášek, J. Phys. Chem. A (2011).
 
     ```plumed
     rg: GYRATION ATOMS=1-20 MASS_WEIGHTED

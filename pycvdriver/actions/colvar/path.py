@@ -144,6 +144,9 @@ class Path(_GeneralPath):
     or points such as `REMARK phi=1.2 psi=-0.4`. The geometric formulas are those of Díaz Leines and
     Ensing, Phys. Rev. Lett. 109, 020601 (2012).
 
+    λ is in units of 1 / D, and the distance in those of D. The smooth formulas are those of Branduardi, Gervasio and
+    Parrinello, J. Chem. Phys. 126, 054103 (2007).
+
     ```plumed
     p: PATH REFERENCE=milestones.pdb TYPE=OPTIMAL LAMBDA=30 GPATH
     by_distances: PATH REFERENCE=milestones.pdb TYPE=DRMSD LAMBDA=30 NOZPATH
@@ -168,6 +171,8 @@ class GeneralPropertyMap(_GeneralPath):
 
     GPATH follows the first property.
 
+    The method is that of Spiwok and Králová, J. Chem. Phys. 135, 224504 (2011).
+
     ```plumed
     p: GPROPERTYMAP REFERENCE=milestones.pdb PROPERTY=X,Y LAMBDA=30
     ```
@@ -187,6 +192,8 @@ class GeneralPropertyMap(_GeneralPath):
 @action("GPATH")
 class GeometricPathAction(_GeneralPath):
     """The geometric variables of PATH alone, from the two milestones that are nearest.
+
+    The formulas are those of Díaz Leines and Ensing, Phys. Rev. Lett. 109, 020601 (2012).
 
     ```plumed
     p: GPATH REFERENCE=milestones.pdb TYPE=OPTIMAL PROPERTY=X

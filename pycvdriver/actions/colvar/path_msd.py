@@ -131,6 +131,9 @@ class PathMsd(_Milestones):
     With D the mean square deviation from milestone i after the best superposition, the progress is
     Σ i exp(-λD) / Σ exp(-λD), and the distance is -log(Σ exp(-λD)) / λ.
 
+    λ is in units of 1 / length². The variables are those of Branduardi, Gervasio and Parrinello, J. Chem. Phys. 126,
+    054103 (2007).
+
     ```plumed
     p: PATHMSD REFERENCE=milestones.pdb LAMBDA=30
     ```
@@ -148,6 +151,8 @@ class PathMsd(_Milestones):
 @action("PROPERTYMAP")
 class PropertyMap(_Milestones):
     """As PATHMSD, but it averages properties that the milestones' REMARK lines give, as in `REMARK X=1 Y=2`.
+
+    A property X gives Σ X exp(-λD) / Σ exp(-λD), as in Spiwok and Králová, J. Chem. Phys. 135, 224504 (2011).
 
     ```plumed
     p: PROPERTYMAP REFERENCE=milestones.pdb PROPERTY=X,Y LAMBDA=30

@@ -20,6 +20,9 @@ class PcaRmsd(TupleColvar):
 
     All atoms weigh the same, whatever the occupancy and beta columns hold.
 
+    With d the atoms' displacements from the average, component i is d · v(i), in units of length. See Sutto, D'Abramo
+    and Gervasio, J. Chem. Theory Comput. 6, 3640 (2010).
+
     ```plumed
     pca: PCARMSD AVERAGE=structure.pdb EIGENVECTORS=milestones.pdb
     root: PCARMSD AVERAGE=structure.pdb EIGENVECTORS=milestones.pdb SQUARED_ROOT

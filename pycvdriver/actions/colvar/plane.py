@@ -13,7 +13,7 @@ from pycvdriver.core.numerics.cell import Cell
 class Plane(TupleColvar):
     """A normal to the plane of three atoms, (r1 - r2) × (r3 - r2), or of two bonds, (r1 - r2) × (r4 - r3).
 
-    It is not scaled to unit length.
+    It is not scaled to unit length, and is in units of length squared.
 
     ```plumed
     ring: PLANE ATOMS=1,3,5

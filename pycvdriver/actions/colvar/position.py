@@ -10,7 +10,7 @@ from pycvdriver.core.numerics.cell import Cell
 
 @action("POSITION")
 class Position(ComponentColvar):
-    """The position of an atom, at its image nearest to the origin.
+    """The position of an atom, at its image nearest to the origin, in units of length.
 
     ```plumed
     p: POSITION ATOM=3

@@ -16,6 +16,9 @@ class ProjectionOnAxis(Colvar):
 
     Each atom of the axis is taken at its image nearest to the projected atom.
 
+    With u the axis's unit vector and r the vector from its first atom to the projected one, the two are r · u and |r -
+    (r · u) u|, in units of length.
+
     ```plumed
     funnel: PROJECTION_ON_AXIS AXIS_ATOMS=1,2 ATOM=3
     ```

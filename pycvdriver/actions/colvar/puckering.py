@@ -99,7 +99,7 @@ def _five_ring_forces(rings: Array, force: Array) -> Array:
 
 
 def _modes(rings: Array) -> Array:
-    """(5, frames, 3). The weights of each mode sum to zero, so any origin serves."""
+    """The ring's five Fourier modes, (5, frames, 3). The weights of each sum to zero, so any origin serves."""
     offsets = rings - rings[:, :1]
     return np.stack([kernels.geometry.moments.first_moments(offsets, dense(mode[None]))[:, 0] for mode in _MODES.T])
 

@@ -55,6 +55,9 @@ class Rmsd(_Deviation):
     Several models give a vector, and the first model's weights serve them all. Each atom is first
     put at its image nearest to the one before, so neighbours in the file must be near in space.
 
+    It is √(Σ w |R (r - c) - r0|²), in units of length, for weights w that add up to one, the centre c, the best
+    rotation R and the centred reference r0. See Kearsley, Acta Cryst. A 45, 208 (1989).
+
     ```plumed
     r: RMSD REFERENCE=structure.pdb TYPE=OPTIMAL
     shifted: RMSD REFERENCE=structure.pdb SQUARED
@@ -116,6 +119,8 @@ class Drmsd(_Deviation):
 
     Several models give a vector, and the first model chooses the pairs for them all.
 
+    It is √(Σ (d - d0)² / n) over the n pairs whose reference distance d0 is within the cut-offs, in units of length.
+
     ```plumed
     d: DRMSD REFERENCE=structure.pdb LOWER_CUTOFF=0.1 UPPER_CUTOFF=0.8
     between: DRMSD REFERENCE=structure.pdb TYPE=INTER-DRMSD SQUARED
@@ -169,6 +174,8 @@ class MultiRmsd(_Deviation):
     """The root of the summed mean square deviations of several domains, each superposed on its own.
 
     TER ends a domain. The weights are those of RMSD, and add up to one in each domain.
+
+    It is √(Σ D) over the domains' mean square deviations D, in units of length.
 
     ```plumed
     m: MULTI_RMSD REFERENCE=structure.pdb TYPE=MULTI-OPTIMAL

@@ -122,6 +122,8 @@ class AlphaRmsd(_SecondaryStructure):
     switching function of r. Atoms are taken where they are, with or without NOPBC, so a chain that
     crosses the box needs WHOLEMOLECULES.
 
+    The result Σ s(r) has no units. The method is that of Pietrucci and Laio, J. Chem. Theory Comput. 5, 2197 (2009).
+
     ```plumed
     MOLINFO STRUCTURE=backbone.pdb
     helix: ALPHARMSD RESIDUES=all R_0=0.8
@@ -174,6 +176,8 @@ class AntibetaRmsd(_Sheet):
 
     It counts as ALPHARMSD does, and a chain that crosses the box needs WHOLEMOLECULES.
 
+    The method is that of Pietrucci and Laio, J. Chem. Theory Comput. 5, 2197 (2009).
+
     ```plumed
     MOLINFO STRUCTURE=backbone.pdb
     sheet: ANTIBETARMSD RESIDUES=all R_0=0.8
@@ -191,6 +195,8 @@ class ParabetaRmsd(_Sheet):
 
     There are two ideal sheets, and the nearer counts. It counts as ALPHARMSD does, and a chain that
     crosses the box needs WHOLEMOLECULES.
+
+    The method is that of Pietrucci and Laio, J. Chem. Theory Comput. 5, 2197 (2009).
 
     ```plumed
     MOLINFO STRUCTURE=backbone.pdb

@@ -9,7 +9,7 @@ from pycvdriver.core.data.block import Inputs
 
 @action("TIME")
 class Time(Differentiable):
-    """The time of the frame: its step times `--timestep`.
+    """The time of the frame: its step times `--timestep`, in the input's unit of time.
 
     ```plumed
     t: TIME

@@ -17,6 +17,8 @@ from pycvdriver.core.numerics.per_frame import flat
 class Torsion(TupleColvar):
     """The dihedral angle of four atoms, or the angle between two vectors as seen along an axis.
 
+    For the bonds a, b and c in turn, it is atan2(|b| a · (b × c), (a × b) · (b × c)), in radians.
+
     ```plumed
     phi: TORSION ATOMS=5,7,9,15
     twist: TORSION VECTORA=7,5 AXIS=2,12 VECTORB=9,15

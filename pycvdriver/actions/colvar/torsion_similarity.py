@@ -19,6 +19,8 @@ _BONDS = [0, 1, 1, 2, 2, 3]
 class AlphaBeta(TupleColvar):
     """How near some torsions are to reference values: Σ c (1 + cos(φ - φ0)) / 2.
 
+    The angles are in radians, and the result has no units.
+
     ```plumed
     helical: ALPHABETA ATOMS1=5,7,9,15 ATOMS2=15,17,19,25 REFERENCE=-1.0
     mixed: ALPHABETA ATOMS1=5,7,9,15 REFERENCE1=-1.0 COEFFICIENT1=2 ATOMS2=7,9,15,17 REFERENCE2=pi COEFFICIENT2=1

@@ -57,13 +57,13 @@ class Committor(Output):
         self._format = RowFormat(" %f" + f" {self.number_format}" * len(self.args) + " %d\n")
 
     def _basins(self, inputs: Inputs) -> IntArray:
-        """0 outside all of them."""
+        """The number of the basin that each frame lies in, or 0 if it is in none."""
         point = table_of(*inputs.args)[:, None]
         inside = np.asarray(((point > self._lower) & (point < self._upper)).all(axis=2))
         return np.where(inside.any(axis=1), inside.argmax(axis=1) + 1, 0)
 
     def advance(self, inputs: Inputs) -> Sequence[int]:
-        """The basin of the frame before."""
+        """For each frame, the basin that the frame before it lay in."""
         basins: list[int] = [self._basin, *self._basins(inputs).tolist()]
         self._basin = basins.pop()
         return basins

@@ -19,6 +19,9 @@ class FuncPathMsd(TakesArguments):
 
     The progress is Σ i exp(-λD) / Σ exp(-λD), and the distance is -log(Σ exp(-λD)) / λ.
 
+    λ is in units of 1 / D. The variables are those of Branduardi, Gervasio and Parrinello, J. Chem. Phys. 126, 054103
+    (2007).
+
     ```plumed
     d1: RMSD REFERENCE=milestones.pdb NUMBER=1 TYPE=OPTIMAL SQUARED
     d2: RMSD REFERENCE=milestones.pdb NUMBER=2 TYPE=OPTIMAL SQUARED

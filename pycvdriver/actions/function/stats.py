@@ -67,7 +67,7 @@ class Stats(TakesArguments):
         return flat(maker.constants[maker.values.index(value)])
 
     def _results(self, x: Array) -> list[tuple[Array, Array]]:
-        """Each sum, as a column, and its gradient."""
+        """For each component, its value on each frame and its gradient with respect to the arguments."""
         gaps = self._gaps(x)
         results = [(_total(gaps * gaps), 2 * gaps)]
         if not self._fits:

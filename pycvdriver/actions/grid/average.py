@@ -77,6 +77,8 @@ class Average(Accumulating):
 
     It is NaN until a frame has counted. No weight is too large for it.
 
+    It is Σ w x / Σ w, in the argument's unit, where LOGWEIGHTS gives log w.
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     r: RESTRAINT ARG=d AT=0.5 KAPPA=10

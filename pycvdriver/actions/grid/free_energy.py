@@ -57,7 +57,7 @@ class _SplineMinimum(Action):
 
 @action("CONVERT_TO_FES")
 class FreeEnergy(TakesGrid):
-    """The free energy of a histogram, -kT log h. It is infinite where nothing was counted.
+    """The free energy of a histogram, -kT log h, in units of energy. It is infinite where nothing was counted.
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15

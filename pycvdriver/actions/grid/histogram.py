@@ -32,6 +32,9 @@ class _WeightedKernels(KdeKeywords):
 class KernelDensity(Action):
     """A grid with a kernel for each element of its arguments, on this frame. Those outside the grid are left out.
 
+    The grid holds Σ h K(x - x(i)) over the elements x(i) with heights h. K is the kernel, of width BANDWIDTH in the
+    arguments' units.
+
     ```plumed
     d: DISTANCE ATOMS1=1,2 ATOMS2=3,4 ATOMS3=5,6
     density: KDE ARG=d GRID_MIN=0 GRID_MAX=1.5 GRID_BIN=6 BANDWIDTH=0.3 CUTOFF=20
@@ -64,6 +67,9 @@ class Histogram(Accumulating):
 
     The elements of vectors share a frame's weight. LOGWEIGHTS always weighs. With NORMALIZATION=true no weight is
     too large, and CONVERT_TO_FES takes any. STRIDE and CLEAR, with the same STRIDE in DUMPGRID, give blocks.
+
+    The grid holds Σ w K(x - x(t)) over the frames t, for the kernel K and the weights w. Divided by Σ w, it is a
+    probability density, per unit of each argument.
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15

@@ -28,6 +28,8 @@ class RadialDistribution(Accumulating):
 
     As in PLUMED, with KERNEL=DISCRETE it is g(r) times the length of a bin.
 
+    g(r) is the density of pairs at a distance r, divided by that of an ideal gas. It has no units.
+
     ```plumed
     g: RDF GROUP=1-60 MAXR=0.6 GRID_BIN=12 BANDWIDTH=0.03 CLEAR=0
     DUMPGRID ARG=g FILE=rdf.dat

@@ -21,6 +21,9 @@ class FitToTemplate(RigidMover):
     The atoms of the reference are fitted, with their occupancies as weights. Every atom follows,
     earlier virtual atoms too. OPTIMAL also turns the box, so that periodic distances do not change.
 
+    Each position r becomes R (r - c) + c0, where c and c0 are the centres of the fitted atoms and of the reference, and
+    R is the best rotation, or none with SIMPLE.
+
     ```plumed
     fit: FIT_TO_TEMPLATE REFERENCE=template.pdb TYPE=OPTIMAL
     p: POSITION ATOM=20 NOPBC

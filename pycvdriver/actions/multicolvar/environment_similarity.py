@@ -51,6 +51,8 @@ class EnvironmentSimilarity(OfSpecies):
     It is 1 for a perfect match, and it depends on the orientation. With several references, it is their
     smooth maximum, log Σ exp(λ k) / λ.
 
+    σ is a length, and the result has no units. See Piaggi and Parrinello, J. Chem. Phys. 150, 244119 (2019).
+
     ```plumed
     bcc: ENVIRONMENTSIMILARITY SPECIES=1-12 CRYSTAL_STRUCTURE=BCC LATTICE_CONSTANTS=0.5 SIGMA=0.1 CUTOFF=9 MEAN
     hcp: ENVIRONMENTSIMILARITY SPECIES=1-9 CRYSTAL_STRUCTURE=HCP LATTICE_CONSTANTS=0.5,0.8 SIGMA=0.2 LAMBDA=10

@@ -11,7 +11,7 @@ from pycvdriver.language.terms import Term, call, dot, square_root, term
 
 
 def harmonic_parts(degree: int, x: Term, y: Term, z: Term, scale: Term) -> list[Term]:
-    """Of a vector's direction, times `scale`."""
+    """The 2l + 1 parts of the spherical harmonics of a vector's direction, each times `scale`."""
     inverse = 1 / call(Op.SQRT, x * x + y * y + z * z)
     x, y, z = x * inverse, y * inverse, z * inverse
     # They are scale × (x + iy)^m.
@@ -43,7 +43,7 @@ def harmonic_norm(*parts: Term) -> Term:
 
 
 def named_parts(degree: int) -> Iterator[tuple[str, int, int]]:
-    """PLUMED's name for each real and imaginary part of every m, and which kept part it is, times what."""
+    """For the real and imaginary part of every m: PLUMED's name, the index of the kept part, and its sign."""
     for imaginary, prefix in enumerate(("rm", "im")):
         for m in range(-degree, degree + 1):
             sign = (-1) ** (abs(m) + imaginary) if m < 0 else int(m > 0 or not imaginary)

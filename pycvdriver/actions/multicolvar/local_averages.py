@@ -31,7 +31,7 @@ def _read_labels(text: str, builder: Builder) -> _Labels:
 
 
 class _OfMulticolvars(SymmetryFunction):
-    """Its species are earlier multicolvars, whose elements it reads."""
+    """A symmetry function whose SPECIES are earlier multicolvars. It reads their elements as well as their atoms."""
 
     both = species_a = species_b = None
     data: Annotated[_Labels, _read_labels] = keyword(
@@ -99,7 +99,8 @@ class LocalSteinhardt(_OfMulticolvars):
 class LocalAverage(_OfMulticolvars, VectorSymmetryFunction):
     """A multicolvar x, averaged over each atom and its neighbours: (x + Σ s(r) x) / (1 + Σ s(r)).
 
-    For Q6 and the like, it averages the vectors q(l, m) and then takes the length, as Lechner and Dellago do.
+    For Q6 and the like, it averages the vectors q(l, m) and then takes the length, as Lechner and Dellago do in
+    J. Chem. Phys. 129 (2008).
 
     ```plumed
     q4: Q4 SPECIES=1-8 R_0=0.5

@@ -85,6 +85,8 @@ class FaceCentredCubic(_Directional):
     For a bond's direction, f = a (x⁴y⁴ + x⁴z⁴ + y⁴z⁴ - ALPHA x⁴y⁴z⁴) + b, with a and b such that an isotropic
     liquid gives 0.
 
+    It is the variable of Angioletti-Uberti, Ceriotti, Lee and Finnis, Phys. Rev. B 81, 125416 (2010).
+
     ```plumed
     fcc: FCCUBIC SPECIES=1-12 SWITCH={CUBIC D_0=0.4 D_MAX=0.9} ALPHA=27 THETA=0.3 MEAN
     ```

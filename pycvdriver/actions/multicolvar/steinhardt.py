@@ -31,6 +31,8 @@ class Steinhardt(VectorSymmetryFunction):
     As in PLUMED, it lacks the usual factor √(4π / (2l + 1)). With a cut-off, time and memory are linear in
     the number of atoms.
 
+    The result has no units. See Steinhardt, Nelson and Ronchetti, Phys. Rev. Lett. 47, 1297 (1981).
+
     ```plumed
     q6: Q6 SPECIES=1-12 SWITCH={RATIONAL R_0=0.5 D_MAX=0.9} MEAN VMEAN
     q1: Q1 SPECIESA=1-2 SPECIESB=1-20 R_0=0.4 VSUM

@@ -42,7 +42,7 @@ class Listing:
         return sum(sizes) + self._zero_rows
 
     def derivatives(self, frames: Frames) -> tuple[Array, IntArray]:
-        """Those of all frames in a row, and how many each frame has."""
+        """The derivatives of all the frames, end to end, and how many each frame has."""
         # Adding zero turns -0.0 into 0.0.
         table = self._table(frames) + 0.0
         if (rows := rows_in_use(self.maker, table, frames)) is None:

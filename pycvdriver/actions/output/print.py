@@ -55,7 +55,7 @@ class Print(Output):
         return "" if self._columns_change else _header(self.args)
 
     def advance(self, inputs: Inputs) -> IntArray:
-        """Which of the turns each frame prints."""
+        """For each frame, which of the arguments _ROTATE prints."""
         seen = self._frames_seen + 1 + np.arange(len(inputs.steps))
         self._frames_seen += len(inputs.steps)
         return seen // (self.rotate or 1) % len(self._turns)

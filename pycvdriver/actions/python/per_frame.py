@@ -35,7 +35,7 @@ class Results:
         return [np.zeros((*self._leading, *shape)) for shape in self._shapes]
 
     def memory(self) -> NDArray[Any]:
-        """For each frame that is done, these results and its row in them."""
+        """What `advance` returns: for each frame that is done, these results and that frame's row in them."""
         memory = np.empty(len(self.states), [("results", object), ("row", np.int64)])
         memory["results"], memory["row"] = self, np.arange(len(memory))
         return memory

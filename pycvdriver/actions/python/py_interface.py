@@ -130,7 +130,7 @@ class PyInterface(ChoosesPairs, PerFrameAction, RunsInPhases):
         return Results(inputs, len(self.values), [inputs.positions.shape[1:], (3, 3)])
 
     def _call_prepare(self, step: int, time: float) -> None:
-        """It sees the atoms' number, but the positions, the box and the pairs of the frame before."""
+        """Call PREPARE. As in PLUMED, it sees the positions, the box and the pairs of the frame before."""
         if self._prepare:
             interface = self._interface
             request = (self._kept_list(step) or self._full) if self.listed else self._request

@@ -65,7 +65,7 @@ class TorchModel(Function):
             self._model = self._torch.jit.load(io.BytesIO(state["_model"]), map_location="cpu")
 
     def _load(self, probe: Array) -> Array:
-        """Returns the model's outputs for the probe."""
+        """Load the model, and return its outputs for a trial input, which tells how many there are."""
         for dtype in (self._torch.float64, self._torch.float32):
             self._dtype = dtype
             try:

@@ -28,6 +28,8 @@ class Clustering(Action):
 
     Give the switching function a D_MAX: that is the distance that joins them.
 
+    See Tribello and others, J. Chem. Theory Comput. 13, 1317 (2017).
+
     ```plumed
     contacts: CONTACT_MATRIX GROUP=1-20 SWITCH={CUBIC D_0=0.3 D_MAX=0.4}
     clusters: DFSCLUSTERING ARG=contacts

@@ -27,7 +27,7 @@ from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
 class _Offsets(Differentiable):
-    """x, y and z of the shortest vectors to some atoms from one more, which comes last."""
+    """x, y and z of the minimum-image vectors to some atoms from the region's centre, which is the last atom."""
 
     atoms: IntArray
 
@@ -121,6 +121,9 @@ class _SmoothWalls(_Region):
 class Around(_SmoothWalls):
     """Which atoms are in a slab, a rod or a brick around one atom. An axis whose bounds are both 0 has no walls.
 
+    An atom's weight is the product, over the axes, of the share of a kernel of width SIGMA that lies between the
+    bounds. The bounds and SIGMA are lengths.
+
     ```plumed
     count: AROUND ATOMS=2-20 ORIGIN=1 XLOWER=-0.3 XUPPER=0.3 ZLOWER=0 ZUPPER=0.5 SIGMA=0.1 SUM
     d: DISTANCES ATOMS1=2,3 ATOMS2=4,5 ATOMS3=6,7
@@ -154,6 +157,8 @@ class Around(_SmoothWalls):
 class InSphere(_Region):
     """Which atoms are in a sphere around one atom.
 
+    An atom's weight is the switching function RADIUS of its distance from the centre.
+
     ```plumed
     c: COORDINATIONNUMBER SPECIES=2-12 R_0=0.4
     near: INSPHERE DATA=c CENTER=1 RADIUS={GAUSSIAN D_0=0.3 R_0=0.2} MEAN
@@ -170,6 +175,9 @@ class InSphere(_Region):
 @action("INCYLINDER")
 class InCylinder(_SmoothWalls):
     """Which atoms are in a cylinder along a Cartesian axis through one atom. If both bounds are 0, it has no ends.
+
+    An atom's weight is the switching function RADIUS of its distance from the axis, times the share of a kernel of
+    width SIGMA that lies between the ends.
 
     ```plumed
     pore: INCYLINDER ATOMS=2-20 CENTER=1 DIRECTION=Z RADIUS={TANH R_0=0.4} LOWER=-0.3 UPPER=0.3 SIGMA=0.1 SUM

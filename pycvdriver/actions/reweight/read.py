@@ -124,7 +124,7 @@ class Read(Updating):
         return rows.numbers
 
     def _rows_at(self, queue: RowQueue, places: IntArray) -> Rows:
-        """As many as there are. The last of them stays first in the queue."""
+        """The file's rows for these frames, or as many as it has. The last stays in the queue for the next block."""
         parts, passed = [], 0
         while len(places):
             rows = queue.peek(min(int(places[-1]) - passed + 1, _MOST_ROWS_HELD))

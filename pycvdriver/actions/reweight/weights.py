@@ -27,6 +27,8 @@ class _LogWeight(Action):
 class ReweightBias(_LogWeight):
     """The logarithm of the weight that undoes some biases: their sum, divided by kT.
 
+    The result V / kT has no units. See Torrie and Valleau, J. Comput. Phys. 23, 187 (1977).
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     RESTRAINT ARG=d AT=0.5 KAPPA=10

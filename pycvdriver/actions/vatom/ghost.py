@@ -17,6 +17,8 @@ class Ghost(VirtualAtom):
     normal to the plane of the three, and the third completes a right-handed set. Its mass is 1,
     and its charge 0.
 
+    COORDINATES are in units of length.
+
     ```plumed
     site: GHOST ATOMS=1,5,3 COORDINATES=0.1,0.2,-0.15
     d: DISTANCE ATOMS=site,20

@@ -14,7 +14,10 @@ from pycvdriver.core.input.keywords import Count, PositiveCount, keyword
 
 
 class Accumulator:
-    """Arrays have a leading axis of frames. Frames are added one by one, so the result is the same in any blocks."""
+    """A running result, such as a sum or a series of frames.
+
+    Arrays have a leading axis of frames. Frames are added one by one, so the result does not depend on the blocks.
+    """
 
     # The results.
     values: list[Value]
@@ -42,9 +45,10 @@ class Accumulator:
 
 
 class Accumulating(Updating):
-    """Call `accumulate` in `setup`. As in PLUMED, step 0 does not count.
+    """An action, such as AVERAGE or COLLECT, that feeds an `Accumulator` on its STRIDE and empties it on CLEAR.
 
-    Its values are computed only on the frames where something reads them, and when the run ends.
+    Call `accumulate` in `setup`. As in PLUMED, step 0 does not count. The results are copied out only on the frames
+    where something reads them, and when the run ends.
     """
 
     schedule, restart = Schedule.IN_ORDER, "NO"
@@ -69,7 +73,7 @@ class Accumulating(Updating):
         return [*self._accumulator.result(), np.full(1, float(self._frames))]
 
     def advance(self, inputs: Inputs) -> IntArray:
-        """The memory of a frame that is read is its row of `_results`, which last until the next block."""
+        """Add the frames that count. Returns, for each frame that is read, its row of this block's `_results`."""
         counted = np.flatnonzero(inputs.updates & (inputs.steps % self.stride == 0) & (inputs.steps != 0))
         # The results after these numbers of counted frames are wanted.
         wanted, rows = np.unique(np.searchsorted(counted, np.flatnonzero(inputs.is_read), "right"), return_inverse=True)

@@ -54,7 +54,7 @@ def _times(vectors: Any, matrix: Any) -> Any:
 
 
 class BlockFormula:
-    """`function(xp, *inputs)` gives one frame's results. All arrays here have a leading axis of frames."""
+    """A plugin's `function(xp, *inputs)` of one frame, applied to arrays with a leading axis of frames."""
 
     def __init__(self, function: Callable[..., Any], inputs_per_frame: int, differentiated: int) -> None:
         self._function, self._differentiated = function, differentiated
@@ -95,7 +95,7 @@ class BlockFormula:
 
 
 class RowFormula:
-    """`function(xp, *inputs)` gives one number for one row of each input. Without JAX, differences stand in."""
+    """A plugin's `function(xp, *inputs)` of one row of each input. Without JAX, its derivatives are numerical."""
 
     def __init__(self, function: Callable[..., Any], numbers: int, domain: Domain | None, inputs: int = 1) -> None:
         self._block, self._result = BlockFormula(function, numbers, inputs), Value("", (), domain)
@@ -126,12 +126,12 @@ class RowFormula:
 
 
 def _padded(rows: Array, length: int) -> Array:
-    """With copies of the last row."""
+    """The array, lengthened with copies of its last row, so that JAX compiles for few lengths."""
     return rows if len(rows) == length else rows.take(np.arange(length), axis=0, mode="clip")
 
 
 def double_precision() -> Any:
-    """For this thread alone: the user's own JAX code keeps its setting."""
+    """Switch JAX to double precision for this thread alone. The user's own JAX code keeps its setting."""
     import jax
     import jax.experimental
 
@@ -158,6 +158,6 @@ class ColvarFormula:
 
 
 def _cell_inputs(cell: Cell) -> list[Array]:
-    """A strain of zero, the box, and the reduced basis with its inverse."""
+    """The cell as a formula's inputs: a zero strain to differentiate by, the box, the reduced basis, its inverse."""
     basis, inverse = (cell.lattices[:, start : start + 9].reshape(-1, 3, 3) for start in (BASIS, INVERSE))
     return [np.broadcast_to(0.0, cell.box.shape), cell.box, basis, inverse]

@@ -1,4 +1,4 @@
-"""Passing forces back through actions."""
+"""The backward pass: the chain rule, from forces on values to forces on atoms and the box."""
 
 from collections.abc import Mapping, Sequence
 
@@ -39,7 +39,7 @@ def leading_to(value: Value, makers: Mapping[Value, Action]) -> list[Action]:
 
 
 def pulled_alone(value: Value, element: int, path: Sequence[Action], frames: Frames) -> Frames:
-    """These frames with the forces of a unit force on one element, and none from the biases."""
+    """The gradient of one element of a value: a copy of the frames, with the forces that a unit force on it gives."""
     apart = Frames(Block(frames.block.steps, frames.block.times, frames.block.values), frames.index)
     apart.push(value, np.eye(1, value.size, element).reshape(value.shape))
     for action in path:

@@ -52,7 +52,9 @@ class Action:
     def __init__(
         self, name: str, label: str, words: Sequence[Word], location: Location, builder: Builder, **preset: Any
     ) -> None:
-        """A sub-action has no label, and has `preset` attributes in place of words."""
+        """Read the keywords and call `setup`. A sub-action has no label, and gets `preset` attributes in place of
+        words.
+        """
         self.name, self.label, self.location = name, label, location
         self.builder, self.options, self.units, self._log = builder, builder.options, builder.units, builder.log
         self.args: list[Value] = []
@@ -113,7 +115,9 @@ class Action:
         raise NotImplementedError
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
-        """Learn which values later actions read and, of each `Positions`, which atoms. It may then request more."""
+        """Called once the whole input is known. `read` has the values that later actions read and, for each
+        `Positions`, which atoms. The action may then request more atoms.
+        """
 
     @property
     def update_gate(self) -> UpdateGate | None:

@@ -43,7 +43,7 @@ class Molecule(NamedTuple):
 
 
 class WholenessCheck:
-    """Each line of the input warns once, and only the first few do."""
+    """Looks at each block for a cut in one molecule. A line of the input warns once, and only five lines do."""
 
     def __init__(self, molecule: Molecule, name: str, location: Location, builder: Builder) -> None:
         self._molecule, self._name, self._location, self._log = molecule, name, location, builder.log
@@ -58,7 +58,7 @@ class WholenessCheck:
         self._lengths = np.linalg.norm(np.diff(reference, axis=0), axis=1)
 
     def yet_to_warn(self, checks: Sequence["WholenessCheck"]) -> Sequence[int]:
-        """The places of those of the checks that still may."""
+        """The indices of those checks that may still give a warning."""
         warned = self._log.broken_at
         if not warned:
             return range(len(checks))

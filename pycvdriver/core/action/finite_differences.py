@@ -31,7 +31,7 @@ class _Evaluated(Protocol):
 
 
 def one_sided(action: _Evaluated, inputs: Inputs, forces: Sequence[Array | None], step: float = STEP) -> Forces:
-    """What the action's `pull_back` would give."""
+    """The forces on an action's inputs, as `pull_back` gives them, but by forward differences."""
     before = [np.array(numbers) for numbers in action.evaluate(inputs)]
 
     def change(**moved: Any) -> Array:

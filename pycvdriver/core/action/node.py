@@ -25,7 +25,7 @@ def dependencies(action: Action) -> list[Value]:
 
 
 def downstream(actions: Iterable[Action], values: Iterable[Value]) -> dict[Action, Value]:
-    """Each of the actions that depends on some of the values, however indirectly, and one value that it does."""
+    """The actions that depend on any of these values, however indirectly, each with one value that it depends on."""
     origins, found = {value: value for value in values}, {}
     for action in actions:
         if origin := next((origins[value] for value in dependencies(action) if value in origins), None):
@@ -94,7 +94,7 @@ class Node:
         return self.action.evaluate(inputs)
 
     def _variable_results(self, inputs: Inputs) -> Sequence[Array]:
-        """On one frame. As in PLUMED, what follows from a value that is still empty is zero."""
+        """For an action with a `Length` in a shape, on one frame. As in PLUMED, an empty argument gives zeros."""
         action = self.action
         if not action.schedule.is_ordered and not all(x.size for x in inputs.args):
             return [np.zeros((1, *map(number_or_zero, value.shape))) for value in action.values]

@@ -17,7 +17,7 @@ _loading_into: ContextVar[Registry] = ContextVar("registry", default=PLUGINS)
 
 
 def action(*names: str) -> Callable[[ActionClass], ActionClass]:
-    """Make a class the action of these names."""
+    """A decorator that registers a class under these action names."""
 
     def register(definition: ActionClass) -> ActionClass:
         is_ours = definition.__module__.startswith("pycvdriver.actions.")
@@ -29,7 +29,7 @@ def action(*names: str) -> Callable[[ActionClass], ActionClass]:
 
 @contextmanager
 def registering_into(registry: Registry) -> Iterator[None]:
-    """What LOAD defines lasts for its own run only."""
+    """Register new actions in this table, so that those which LOAD defines last for one run only."""
     token = _loading_into.set(registry)
     try:
         yield

@@ -39,7 +39,7 @@ class SiblingsNode:
 
     @property
     def numbers_per_frame(self) -> int:
-        """The size of its inputs."""
+        """How many numbers its inputs take for each frame, for the memory budget."""
         return 3 * len(self._requested.ids) + len(self._args) * len(self._parameters) + self._parameters.size
 
     def advance(self, block: Block) -> None:

@@ -1,4 +1,4 @@
-"""Sparse matrices: parts that move numbers between patterns, and the choice of a pattern for a function."""
+"""Sparse matrices: sub-actions that move numbers between patterns, and the choice of a pattern for a function."""
 
 import copy
 import functools
@@ -20,7 +20,7 @@ SMALL_MATRIX = 10_000
 
 
 def padded(rows: Sequence[IntArray]) -> IntArray:
-    """One row of slots for each frame, all of one length, which is never zero."""
+    """One row of keys for each frame, as (frames, slots) with -1 in the empty slots. There is at least one slot."""
     table = np.full((len(rows), max(1, *map(len, rows))), -1)
     for slots, row in zip(table, rows, strict=True):
         slots[: len(row)] = row
@@ -33,12 +33,12 @@ def take(table: Array, places: Array | IntArray) -> Array:
 
 
 def spread(numbers: Array, places: Array | IntArray, width: int) -> Array:
-    """The transpose of `take`."""
+    """Add each number to its place in its frame's row. This passes forces back through `take`."""
     return kernels.numerics.sparse.spread(dense(numbers), indices(places), width)
 
 
 class Indices(Action):
-    """Patterns or places that follow from others, by `rule`."""
+    """A sub-action that computes a pattern, or an array of places, from other patterns by `rule`."""
 
     rule: Callable[..., Sequence[IntArray]]
 
@@ -78,7 +78,7 @@ class DenseMatrix(Action):
 
 
 def as_matrix(owner: Action, sparse: Sparse, value: Value | None = None) -> Value:
-    """The value that other actions see."""
+    """The value, of the matrix's full shape, by which other actions refer to a sparse matrix."""
     value = value or Value("", sparse.pattern.matrix)
     value.storage = sparse
     part(owner, DenseMatrix, sparse.entries, sparse.pattern, values=[value])
@@ -105,7 +105,7 @@ def along(owner: Action, vector: Value, pattern: Pattern, axis: int) -> Entries:
 
 
 def on_pattern(owner: Action, value: Value, pattern: Pattern) -> Entries:
-    """A scalar or a matrix, at the pattern's elements."""
+    """The elements of a matrix that a pattern stores. A scalar is repeated for each."""
     if sparse := stored(value):
         if sparse.pattern is pattern:
             return sparse.entries

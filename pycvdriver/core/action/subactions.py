@@ -1,4 +1,4 @@
-"""An action may be made of parts: actions without a label, each a node of the DAG that runs only if it is read."""
+"""An action may be made of sub-actions. Each has no label, and is a node of the DAG that runs only if it is read."""
 
 from typing import Any, TypeVar
 
@@ -10,7 +10,7 @@ Part = TypeVar("Part", bound=Action)
 
 
 def part(owner: Action, definition: type[Part], *args: Value, **preset: Any) -> Part:
-    """Call it in `setup`. `preset` sets attributes, those of keywords too."""
+    """Make a sub-action of `owner`, in its `setup`. `preset` sets attributes, those of keywords too."""
     if issubclass(definition, Differentiable) and isinstance(owner, Differentiable):
         preset.setdefault("numerical_derivatives", owner.numerical_derivatives)
     made = definition(owner.name, "", [], owner.location, owner.builder, args=list(args), **preset)
@@ -19,11 +19,12 @@ def part(owner: Action, definition: type[Part], *args: Value, **preset: Any) -> 
 
 
 def value_of(owner: Action, definition: type[Action], *args: Value, **preset: Any) -> Value:
+    """Make a sub-action, and return its first value."""
     return part(owner, definition, *args, **preset).added_values[0]
 
 
 def with_parts(action: Action) -> list[Action]:
-    """The action that was just set up and its parts, each after those that it reads."""
+    """The action that was just set up and its sub-actions, each after those that it reads."""
     builder = action.builder
     members, builder.subactions = [action, *builder.subactions], []
     makers = {value: member for member in members for value in member.values}

@@ -1,4 +1,4 @@
-"""The base class for actions that leave a trace: a row in a file, a hill, a count in a histogram."""
+"""The base class for actions with a lasting effect: a row in a file, a hill, a count in a histogram."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar
@@ -13,10 +13,9 @@ from pycvdriver.language.statements import Word
 
 
 class Updating(Action):
-    """UPDATE_IF, UPDATE_FROM and UPDATE_UNTIL choose the frames on which it may leave one.
+    """UPDATE_IF, UPDATE_FROM and UPDATE_UNTIL choose the frames on which it has that effect.
 
-    It is still computed on the others. `inputs.updates` tells them apart. It mixes with other base
-    classes, as in `class Metad(Updating, Bias)`.
+    Its values are still computed on the other frames. `inputs.updates` tells the two kinds apart.
     """
 
     restart: Annotated[str, one_of("YES", "NO", "AUTO")] = keyword(
@@ -43,7 +42,7 @@ class Updating(Action):
 
     @property
     def appends(self) -> bool:
-        """Whether it restarts."""
+        """Whether it restarts, and so appends to its files."""
         return self._run_restarts if self.restart == "AUTO" else self.restart == "YES"
 
     def add_updated_value(self, component: str) -> None:

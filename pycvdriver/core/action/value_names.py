@@ -16,7 +16,7 @@ def named(owner: Action, value: Value, suffix: str = "", is_result: bool = False
 
 
 def nicknamed(owner: Action, value: Value, suffix: str) -> Value:
-    """As `named`, but no wildcard matches it, and a later label may take the name."""
+    """Give a value a name as `named` does, but one that no wildcard matches and that a later label may take."""
     value.name = owner.label + suffix
     owner.builder.values.add_alias(value.name, value)
     return value

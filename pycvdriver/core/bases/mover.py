@@ -13,12 +13,15 @@ from pycvdriver.core.numerics.cell import transform, virial
 
 
 class Mover(Action):
-    """The x, y and z of a virtual atom that it moves become its own last values."""
+    """An action that gives later actions other positions for some atoms.
+
+    If it moves a virtual atom, it also has new values for that atom's x, y and z, which come last.
+    """
 
     stride: PositiveCount = keyword("STRIDE", "Move the atoms only on the steps that are multiples of this.", default=1)
 
     def results(self, inputs: Inputs) -> list[Array]:
-        """The moved atoms, and then any other values, as on a step of the stride."""
+        """The new positions (frames, atoms, 3) and then any other values, as on a step on which it acts."""
         raise NotImplementedError
 
     def result_forces(self, inputs: Inputs, forces: list[Array]) -> Forces:
@@ -63,7 +66,7 @@ class Mover(Action):
         return self._with_virial(inputs, [filled[0] + direct, *filled[1:own]], virial(self.results(inputs)[0], direct))
 
     def _with_virial(self, inputs: Inputs, forces: list[Array], extra: Array) -> Forces:
-        """`extra` is a virial in the axes of the moved atoms."""
+        """Add to the forces a virial (frames, 3, 3) that is given in the axes of the moved atoms."""
         return self.result_forces(inputs, forces).with_more_virial(extra)
 
     def _on_stride(self, inputs: Inputs, numbers: Array, otherwise: Array | float) -> Array:
@@ -76,11 +79,11 @@ class ImageMover(Mover):
     """Takes some atoms to other periodic images, which leaves forces and the virial as they are."""
 
     def images(self, inputs: Inputs) -> Array:
-        """From the moved atoms and then the guides, as `move_atoms` lists them, to the moved atoms."""
+        """The new positions (frames, atoms, 3), from the old ones followed by those of the guide atoms."""
         raise NotImplementedError
 
     def move_atoms(self, ids: IntArray, guides: IntArray | None = None) -> None:
-        """`ids` are in increasing order. The guides are only read."""
+        """In `setup`: move the atoms `ids`, in increasing order. The guide atoms decide where to, and do not move."""
         self.request_atoms(ids if guides is None else np.concatenate([ids, guides]))
         self._add_positions()
         self.builder.atoms.move(self._moved.hold(ids))
@@ -104,7 +107,7 @@ class RigidMover(Mover):
     """
 
     def motion(self, inputs: Inputs, guides: Array, atoms: Array) -> list[Array]:
-        """One array for each of those values."""
+        """The moved atoms, the box and any further values, each with a leading axis of frames."""
         raise NotImplementedError
 
     def motion_forces(self, inputs: Inputs, guides: Array, atoms: Array, forces: list[Array]) -> list[Array]:
@@ -112,7 +115,7 @@ class RigidMover(Mover):
         raise NotImplementedError
 
     def move_everything(self, guides: IntArray) -> None:
-        """The motion follows from the guides and the box."""
+        """In `setup`: move every atom and the box, by a motion that follows from these guide atoms and the box."""
         self.request_atoms(guides)
         self.guides = guides
         own, self.values = self.values, []
@@ -145,5 +148,5 @@ class RigidMover(Mover):
 
 
 def turned_back(tensors: Array, rotations: Array) -> Array:
-    """Tensors, in the axes that row vectors had before they were multiplied by `rotations`."""
+    """Tensors (frames, 3, 3), such as virials, in the axes that the system had before these rotations."""
     return transform(transform(rotations, tensors), rotations.transpose(0, 2, 1))

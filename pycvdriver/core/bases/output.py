@@ -1,4 +1,4 @@
-"""The base class for actions that write files. They are what pulls on the DAG."""
+"""The base class for actions that write files. An action runs only if some output depends on it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import IO
@@ -53,7 +53,7 @@ class Output(Updating):
 
     @property
     def numbers_per_frame(self) -> int:
-        """How much it writes, for the memory budget."""
+        """How many numbers it writes for a frame, for the memory budget."""
         return 1 + sum(number_or_zero(arg.size) for arg in self.args)
 
     @property
@@ -61,7 +61,7 @@ class Output(Updating):
         return _BYTES_PER_NUMBER * self.numbers_per_frame
 
     def learn_activity(self, activity: Mapping[Action, Strides]) -> None:
-        """Is told, once there is a plan, on which strides each action is due."""
+        """Called once there is a plan, with the strides on which each action is due. DEBUG needs them."""
 
     def frames_written(self, frames: Frames) -> Frames:
         return frames.where(self.update_gate.is_open(frames))
@@ -117,7 +117,7 @@ class Snapshot(Output):
 
 
 def domain_lines(args: Sequence[Value]) -> str:
-    """The header's lines for the periodic ones."""
+    """The `#! SET min_` and `max_` lines of a COLVAR header, for those of the values that are periodic."""
     return "".join(
         f"#! SET min_{arg.name} {arg.domain.low_text}\n#! SET max_{arg.name} {arg.domain.high_text}\n"
         for arg in dict.fromkeys(args)

@@ -41,12 +41,12 @@ class PluginAction(Differentiable):
         return user_code(f"On the frames from step {inputs.steps[0]} to {inputs.steps[-1]}, {self.name}")
 
     def checked_result(self, returned: Any, frames: int) -> Array:
-        """What the plugin's `forward` gave."""
+        """What the plugin's `forward` returned, once its shape has been checked."""
         shape = (len(self.values), frames, *map(int, self.values[0].shape))
         return checked_array(returned, "The result of forward", shape[len(self.values) == 1 :], shape)
 
     def components_first(self, results: Array) -> Array:
-        """From what a `formula` gave for each frame, to what a `forward` gives."""
+        """From a `formula`'s (frames, components, ...) to the (components, frames, ...) that `forward` gives."""
         shape = (len(self.values), *map(int, self.values[0].shape))
         checked_array(results[0], "The result of formula", shape[len(self.values) == 1 :], shape)
         return np.moveaxis(results.reshape(len(results), *shape), 0, 1)

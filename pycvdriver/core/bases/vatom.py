@@ -24,14 +24,14 @@ class VirtualAtom(Action):
     outputs: ClassVar[dict[str, str]] = {"x, y, z": "The position.", "mass, charge": "The mass and the charge."}
 
     def position(self, inputs: Inputs) -> Array:
-        """(frames, 1, 3)."""
+        """The virtual atom's position, (frames, 1, 3)."""
         raise NotImplementedError
 
     def position_forces(self, inputs: Inputs, force: Array) -> Forces:
         raise NotImplementedError
 
     def add_atom(self, mass: float, charge: float) -> None:
-        """Both are in the input's units, and NaN if unknown."""
+        """In `setup`: define the virtual atom. Its mass and charge are in the input's units, and NaN if unknown."""
         self._constants = mass, charge
         position, units = Positions(self.label), self.units
         entry = VirtualAtomEntry(position, mass * units.mass, charge * units.charge)

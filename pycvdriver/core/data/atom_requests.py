@@ -38,7 +38,7 @@ class AtomRequest:
 
     @classmethod
     def joined(cls, requests: Sequence["AtomRequest"]) -> "AtomRequest":
-        """Their atoms end to end."""
+        """One request for the atoms of all these, end to end."""
         places: dict[Positions, list[IntArray]] = {}
         start = 0
         for request in requests:

@@ -47,13 +47,13 @@ class Forces(NamedTuple):
 
     @classmethod
     def on_arguments(cls, inputs: Inputs, forces: Iterable[Array]) -> Forces:
-        """From those on the first arguments, in any shape. A scalar takes the sum over the elements that it met."""
+        """Make them from the forces on the first arguments, in any shape. A scalar that was repeated gets the sum."""
         pairs = zip(forces, inputs.args, strict=False)
         return cls([(f if f.size == x.size else sum_per_frame(f)).reshape(x.shape) for f, x in pairs])
 
     @classmethod
     def on_columns(cls, inputs: Inputs, table: Array) -> Forces:
-        """From the force on `table_of` the arguments."""
+        """Make them from one force (frames, elements) on all the arguments' elements side by side."""
         ends = np.cumsum([x[0].size for x in inputs.args[:-1]], dtype=int)
         return cls.on_arguments(inputs, np.split(table, ends, axis=1))
 
@@ -81,7 +81,7 @@ def on_stride(steps: IntArray, strides: Strides) -> BoolArray:
 
 
 class Block:
-    """Arrays span all the frames of the block, but are filled only where their action ran."""
+    """Consecutive frames. Each value's array spans all of them, but is filled only where its action ran."""
 
     def __init__(self, steps: IntArray, times: Array, values: dict[Value, Any]) -> None:
         self.steps, self.times, self.values = steps, times, values
@@ -107,13 +107,13 @@ class Block:
         return view
 
     def fail_at(self, frame: int, error: PycvdriverError) -> None:
-        """What runs from now on sees only the frames before this one."""
+        """Record an error on this frame. Whatever runs from now on sees only the frames before it."""
         self.end, self.error = frame, error
         self._selections.clear()
 
 
 class Frames:
-    """Some frames of a block."""
+    """The frames of a block that a stride or a condition selects. It reads and writes the block's arrays."""
 
     def __init__(self, block: Block, index: IntArray, cells: dict[Value, Cell] | None = None) -> None:
         self.block, self.index = block, index
@@ -140,14 +140,14 @@ class Frames:
             self.block.values[value][self.index] = numbers
 
     def table(self, values: Sequence[Value]) -> Array:
-        """Their elements side by side: (frames, elements)."""
+        """The elements of these values side by side, (frames, elements)."""
         arrays = [self.block.values[value] for value in values]
         if all(numbers.ndim == 1 for numbers in arrays):
             return dense(np.array(arrays).T[self._rows])
         return table_of(*(numbers[self._rows] for numbers in arrays))
 
     def set_columns(self, values: Sequence[Value], numbers: Array) -> None:
-        """From (frames, values, *shape)."""
+        """Store several values of one shape, from one array (frames, values, *shape)."""
         rows = np.empty((len(values), len(self.block.steps), *numbers.shape[2:]))
         rows[:, self._rows] = numbers.swapaxes(0, 1)
         self.block.values.update(zip(values, rows, strict=True))

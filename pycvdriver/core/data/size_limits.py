@@ -62,14 +62,14 @@ def _process_limits() -> Iterator[int]:
 
 
 def require_memory(size: int, what: str, cure: str) -> None:
-    """For a job's whole need, in bytes. Half the memory is kept for all else."""
+    """Raise an error if a job needs more bytes than half the memory. The other half is kept for all else."""
     if size > memory_bytes() / 2:
         room = f"there is room for {memory_bytes() / 2e9:,.1f} GB"
         raise InputError(f"{what} would take {size / 1e9:,.1f} GB of memory, and {room}. {cure}")
 
 
 def most_numbers() -> int:
-    """In one frame of an array."""
+    """The most numbers that one frame of an array may hold."""
     return memory_bytes() // (8 * _COPIES)
 
 
@@ -78,7 +78,7 @@ def has_room(numbers: int) -> bool:
 
 
 def too_many_pairs(what: str, most: int, cure: str) -> InputError:
-    """For a search that has stopped at the limit, since counting the rest could take hours."""
+    """The error for a neighbour search that stopped at the limit. Counting the rest could take hours."""
     return InputError(f"{what} has more than {most:,} pairs, which is all that the memory has room for. {cure}")
 
 
@@ -97,7 +97,7 @@ def require_room(numbers: int, what: str, cure: str) -> None:
 
 
 def require_room_now(value: Value, maker: str) -> None:
-    """For a value whose shape holds a `Length`. Only one copy of it exists at a time, with working arrays."""
+    """Check the present size of a value whose shape holds a `Length`. Only one frame of it exists at a time."""
     needed, room = 8 * number_or_zero(value.size), memory_bytes() / _COPIES_ON_DEMAND
     if needed > room:
         raise InputError(

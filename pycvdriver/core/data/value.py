@@ -28,7 +28,7 @@ class Domain(NamedTuple):
 
     @classmethod
     def between(cls, start: str | float, end: str | float, /) -> Domain:
-        """The ends are numbers, or text such as "-pi"."""
+        """The domain between two ends, each a number or text such as "-pi"."""
         low_text, high_text = str(start), str(end)
         low, high = parse_real(low_text), parse_real(high_text)
         if not 0 < high - low < math.inf:

@@ -28,7 +28,7 @@ class FrameValues(NamedTuple):
 
 
 class Builder:
-    """Actions lose it once the plan is made, so each keeps from it whatever it needs during the run."""
+    """The state of the input so far. Actions lose it once the plan is made, so each keeps what it needs to run."""
 
     def __init__(self, system: System, options: RunOptions, restart: bool = False) -> None:
         self.options, self.log = options, RunLog(options.replica.prefix)
@@ -81,5 +81,5 @@ class Builder:
         self.molinfo, self.atoms.select = structure, lambda name: select(structure, name, warn)
 
     def warn(self, message: str, location: Location | None = None) -> None:
-        """By default, at the statement being read."""
+        """Log a warning at this line; by default, at the statement being read."""
         self.log.warn(message, location)

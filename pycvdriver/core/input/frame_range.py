@@ -25,7 +25,7 @@ class FrameRange(NamedTuple):
         return self.start if frame <= self.start else frame + (self.start - frame) % self.stride
 
     def among(self, first: int, count: int) -> IntArray:
-        """The places of the chosen frames in a run of `count` frames."""
+        """Which of `count` consecutive frames, from the frame `first` on, are chosen; counted from `first`."""
         return np.arange(self.next_from(first), min(first + count, self.stop), self.stride) - first
 
     def span(self, first: int, chosen: int) -> int:

@@ -45,7 +45,7 @@ class GivenKeywords:
         self.require_for(other, keyword)
 
     def check_lengths(self, count: int, **lists: Sequence[Any]) -> None:
-        """Each list is named by its keyword, and may also be empty."""
+        """Raise an error unless each list, named by its keyword, has `count` items or none."""
         for name, given in lists.items():
             if len(given) not in (0, count):
                 raise InputError(f"{name} needs {count} item{'s' * (count > 1)}, not {len(given)}.", self.where(name))

@@ -10,7 +10,7 @@ _EXTENSION = re.compile(r"(?<=[^/])\.[^./]{1,4}$")
 
 @dataclass(frozen=True)
 class Replica:
-    """Without a number, it is the only run, and names stay as they are."""
+    """A replica of --multi. With no number it stands for a run on its own, whose files keep their names."""
 
     number: int | None = None
     # Those of --multi. It is unknown if `compute` runs one replica alone.
@@ -33,7 +33,7 @@ class Replica:
         return path[:at] + self.suffix + path[at:]
 
     def to_read(self, path: str) -> str:
-        """Its own file if there is one, and else the one that all share."""
+        """The replica's own file of this name if there is one, and else the file that all replicas share."""
         return own if os.path.exists(own := self.own(path)) else path
 
 

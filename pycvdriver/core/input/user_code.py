@@ -29,7 +29,7 @@ _imported_locally: dict[str, ModuleType] = {}
 
 
 def blame(error: BaseException, doing: str) -> PycvdriverError:
-    """An error that shows the user's own part of the traceback."""
+    """The error to report for an exception in the user's code. It shows only their part of the traceback."""
     if isinstance(error, PycvdriverError):
         return error
     report = traceback.TracebackException.from_exception(error)
@@ -58,7 +58,7 @@ def checked_array(returned: Any, what: str, *shapes: tuple[int, ...]) -> Array:
 
 
 def local_modules() -> dict[str, ModuleType]:
-    """Those that were imported from beside an input."""
+    """The names of the modules that were imported from the folder of an input."""
     return {name: module for name, module in _imported_locally.items() if sys.modules.get(name) is module}
 
 
@@ -103,7 +103,7 @@ def _import(name: str, folder: str, must_be_local: bool) -> ModuleType:
 
 
 def _execute_apart(spec: ModuleSpec) -> ModuleType:
-    """For a file that is named as a module already in use, such as select.py."""
+    """Run a file without registering its name, which is that of a module in use, such as select.py."""
     module = importlib.util.module_from_spec(spec)
     assert spec.loader is not None
     spec.loader.exec_module(module)

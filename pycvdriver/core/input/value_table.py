@@ -82,7 +82,9 @@ class ValueTable:
         return found
 
     def _unlabelled(self, label: str) -> str:
-        """PLUMED 2.10 also counts the actions that it makes internally, so its number is ours or larger."""
+        """Find an automatic label such as @3. PLUMED 2.10 also counts its internal actions, so its numbers may be
+        larger.
+        """
         automatic = (known for known in self.by_label if _AUTOMATIC_LABEL.fullmatch(known))
         candidates = [known for known in automatic if int(known[1:]) < int(label[1:])]
         if len(candidates) != 1:

@@ -15,7 +15,7 @@ _LONGEST_TUPLE = 8
 
 
 class Cell:
-    """`box` is (frames, 3, 3), one lattice vector to a row. Vectors are (frames, ..., 3)."""
+    """The box of each frame, (frames, 3, 3) with one lattice vector to a row. Its methods take (frames, ..., 3)."""
 
     def __init__(self, box: Array) -> None:
         self.box = dense(box)
@@ -86,7 +86,7 @@ def transform(vectors: Array, matrices: Array) -> Array:
 
 
 def virial(positions: Array, forces: Array) -> Array:
-    """The virial of forces on whole atoms."""
+    """The virial -Σ r ⊗ f, (frames, 3, 3), of forces on atoms that have been made whole."""
     return kernels.numerics.vectors.virial(_rows(positions), _rows(forces))
 
 

@@ -9,7 +9,7 @@ from pycvdriver.arrays import Array, IntArray
 
 
 def dense(numbers: Array) -> Array:
-    """The layout that kernels are compiled for; any other would compile them again."""
+    """The array as contiguous, writable float64. Kernels are compiled for that layout, and any other compiles again."""
     if numbers.flags.carray and numbers.dtype == np.float64:
         return numbers
     return np.array(numbers, np.float64, order="C")
@@ -40,12 +40,12 @@ def power(numbers: Array, exponent: float) -> Array:
 
 
 def indices(numbers: Array | IntArray) -> IntArray:
-    """The layout that kernels are compiled for."""
+    """The array as contiguous, writable int64, which is the layout that kernels are compiled for."""
     return np.require(numbers, np.int64, ["C", "W"])
 
 
 def table_of(*columns: Array) -> Array:
-    """Side by side, one row a frame."""
+    """Arrays (frames, ...) side by side, as (frames, elements)."""
     return np.concatenate([column.reshape(len(column), -1) for column in columns], axis=1)
 
 

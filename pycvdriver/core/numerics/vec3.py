@@ -6,7 +6,7 @@ from pycvdriver.arrays import Array
 
 
 def dot(a: Array, b: Array) -> Array:
-    """The result keeps a last axis, of length one."""
+    """The dot product along the last axis, which is kept with length one."""
     return a[..., :1] * b[..., :1] + a[..., 1:2] * b[..., 1:2] + a[..., 2:] * b[..., 2:]
 
 
@@ -15,7 +15,7 @@ def length(vectors: Array) -> Array:
 
 
 def ratio(numerator: Array | float, denominator: Array) -> Array:
-    """Zero where the denominator is: a gradient there has no direction."""
+    """A quotient that is zero where the denominator is. A gradient there has no direction."""
     return np.where(denominator == 0, 0.0, numerator) / np.where(denominator == 0, 1.0, denominator)
 
 
@@ -24,6 +24,6 @@ def unit(vectors: Array) -> Array:
 
 
 def through_unit(vectors: Array, force: Array) -> Array:
-    """From a force on the result of `unit`, to one on the vectors."""
+    """Pass a force on the unit vectors that `unit` gives back to the vectors themselves."""
     direction = unit(vectors)
     return (force - direction * dot(direction, force)) / dot(direction, vectors)

@@ -62,11 +62,11 @@ class AtomTable:
         return {atom: entry.position.name for atom, entry in enumerate(self._virtual, self.real) if entry.has_values}
 
     def move(self, source: Positions) -> None:
-        """Later requests find the atoms that `source` holds there."""
+        """From now on, requests for the atoms that `source` holds get their positions from it."""
         self._whereabouts.move(source.ids, source)
 
     def move_all(self, source: Positions) -> Whereabouts:
-        """Later requests find every atom defined so far in `source`. Returns where they were."""
+        """From now on, requests for any atom defined so far get its position from `source`. Returns the old sources."""
         before, self._whereabouts = self._whereabouts, Whereabouts(source, self.real, len(self._virtual))
         return before
 
@@ -103,7 +103,7 @@ class AtomTable:
         return numbers
 
     def _real_atoms(self, quantity: str, ids: IntArray) -> IntArray:
-        """Those whose masses or charges make up these atoms'."""
+        """The real atoms whose masses or charges add up to those of these atoms, some of which may be virtual."""
         sums = [self._summed.get((quantity, atom), ids[:0]) for atom in ids[ids >= self.real].tolist()]
         return np.unique(np.concatenate([ids[ids < self.real], *sums])) if sums else ids
 

@@ -187,9 +187,16 @@ class Structure:
         return list(range(*self.topology.residue_starts[index : index + 2]))
 
     def _same_residue(self, row: int) -> list[int]:
-        key = self._chain_names(row), self._code(row)
-        rows = self._numbered(int(self.residues[row]))
-        return [other for other in rows if (self._chain_names(other), self._code(other)) == key]
+        if row not in self._residue_rows:
+            key, rows = (self._chain_names(row), self._code(row)), self._numbered(int(self.residues[row]))
+            same = [other for other in rows if (self._chain_names(other), self._code(other)) == key]
+            self._residue_rows.update(dict.fromkeys(same, same))
+        return self._residue_rows[row]
+
+    @cached_property
+    def _residue_rows(self) -> dict[int, list[int]]:
+        """For each row that was asked for, all those with its chain, residue number and insertion code."""
+        return {}
 
     def _numbered(self, number: int) -> list[int]:
         order, numbers = self._by_number

@@ -43,7 +43,7 @@ class System:
         return replace(system.overridden("mass", elements.masses, origin), elements=elements)
 
     def overridden(self, quantity: str, numbers: Array, origin: str, atoms: IntArray | None = None) -> "System":
-        """With new numbers for these atoms, or for all."""
+        """A copy with new masses or charges for these atoms, or for all."""
         origins: tuple[str, ...] = (origin,)
         elements = self.elements if quantity == "charge" else None
         if atoms is not None:

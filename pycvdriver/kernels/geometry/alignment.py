@@ -133,7 +133,7 @@ def fit(positions: Array, f: int, references: Array, weights: Array, r: int, rot
 
 @helper
 def _twist(overlap: Matrix, torque: Vector) -> Vector:
-    """The solution z of (trace - overlap) z = torque: the overlap is the stiffness of the fit against turns."""
+    """Solve (trace - overlap) z = torque for the small turn z. The matrix is the fit's stiffness against turning."""
     trace = overlap[0][0] + overlap[1][1] + overlap[2][2]
     stiffness = _plus(_scaled(trace, _IDENTITY), _scaled(-1.0, overlap))
     cofactors = _cofactors(stiffness)
@@ -251,7 +251,7 @@ def superposition_forces(
 def squared_deviations(
     positions: Array, references: Array, align: Array, displace: Array, rotates: bool, wanted: BoolArray
 ) -> Array:
-    """(frames, references); infinite where it is not wanted."""
+    """The mean squared deviations, (frames, references). Those that are not wanted are infinite."""
     result = np.full((len(positions), len(references)), np.inf)
     for f in range(len(positions)):
         for r in range(len(references)):

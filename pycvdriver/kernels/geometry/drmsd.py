@@ -12,7 +12,7 @@ from pycvdriver.kernels.runtime.jit import kernel
 
 @kernel
 def squared_deviations(lattices: Array, positions: Array, pairs: IntArray, targets: Array) -> Array:
-    """(frames, references)"""
+    """The mean squared deviation of the distances from each reference's, (frames, references)."""
     totals = np.zeros((len(positions), targets.shape[1]))
     for f in range(len(positions)):
         for p in range(len(pairs)):

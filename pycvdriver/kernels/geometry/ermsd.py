@@ -55,7 +55,7 @@ def _excess(r: Vector, cutoff: float, target: Array) -> tuple[Vector, float]:
 
 @kernel
 def g_vectors(positions: Array, pairs: IntArray, cutoff: float) -> Array:
-    """(pairs, 4) for the first frame."""
+    """The G vector of each pair of bases on the first frame, (pairs, 4)."""
     result, axes = np.empty((len(pairs), 4)), np.empty((positions.shape[1] // 3, 4, 3))
     _fill_axes(positions, signed(0), axes)
     for p in range(len(pairs)):

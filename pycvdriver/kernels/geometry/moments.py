@@ -9,7 +9,7 @@ from pycvdriver.kernels.runtime.jit import kernel
 
 @kernel
 def first_moments(tuples: Array, weights: Array) -> Array:
-    """Σ w r for each of (tuples, atoms, 3). The rows of `weights` take turns."""
+    """Σ w r for each of (tuples, atoms, 3). Tuple t has row t of `weights`, which wrap around."""
     result = np.empty((len(tuples), 1, 3))
     for t in range(len(tuples)):
         w, total = weights[t % len(weights)], (0.0, 0.0, 0.0)

@@ -10,7 +10,7 @@ from pycvdriver.kernels.runtime.jit import fused, helper, inline, reordered
 
 @inline
 def whitening_row(d: int, j: int, i: int) -> int:
-    """The diagonal comes first. The rows of the rest are there only if some hill needs them."""
+    """The row of a list that holds element (i, j) of the whitening matrices. The diagonal comes first."""
     return 1 + d + (j if i == j else d + j * (j - 1) // 2 + i)
 
 
@@ -65,7 +65,7 @@ def whiten(axes: Array, hills: Array, start: int, stop: int, x: Array, work: Arr
 
 @fused
 def _weigh(exponents: Array, values: Array, heights: Array, form: Profile) -> None:
-    """The exponents become the Gaussian part of each hill."""
+    """Replace each hill's exponent by its Gaussian."""
     for k in range(len(heights)):
         within = exponents[k] < form.cutoff
         gaussian = heights[k] * form.scale * decay(exponents[k])
@@ -83,7 +83,7 @@ def _total_product(a: Array, b: Array, c: Array) -> float:
 
 @helper
 def sum_listed(axes: Array, hills: Array, count: int, form: Profile, x: Array, gradient: Array, work: Array) -> float:
-    """The first `count` hills at x. `work` has two more rows than there are axes."""
+    """The sum of the first `count` hills at x. `work` has two more rows than there are axes."""
     d, total = len(x), 0.0
     for j in range(d):
         gradient[j] = 0.0

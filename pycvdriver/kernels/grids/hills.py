@@ -28,7 +28,7 @@ def new_scratch(sums: Sums) -> Array:
 
 @helper
 def deposit(sums: Sums, which: int, centre: Array, height: float, whitening: Array, reach: Array, work: Array) -> None:
-    """A list must have room for one more."""
+    """Add a hill to a grid or a list. A list must have room for it."""
     if is_gridded(sums):
         spread(sums, which, centre, height, whitening, reach, work)
     else:
@@ -38,7 +38,7 @@ def deposit(sums: Sums, which: int, centre: Array, height: float, whitening: Arr
 
 @helper
 def value_at(sums: Sums, which: int, x: Array, gradient: Array, trace: Array, work: Array) -> tuple[float, bool]:
-    """The value, and whether there is one at x."""
+    """The sum of the hills at x, and whether x is within the grid."""
     axes = sums.axes[which]
     if is_gridded(sums):
         if not load_patch(axes, sums.tables[which], x, trace):

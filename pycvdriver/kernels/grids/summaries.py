@@ -57,7 +57,7 @@ def _push(heap: IntArray, size: int, point: int, values: Array) -> None:
 
 @helper
 def _pop(heap: IntArray, size: int, values: Array) -> int:
-    """`size` is that of the heap afterwards."""
+    """Remove the top of a heap. `size` is that of the heap afterwards."""
     top, last, at = heap[0], heap[size], signed(0)
     while 2 * at + 1 < size:
         child = 2 * at + 1

@@ -123,7 +123,7 @@ def find_frames(
 
 @inline
 def _emit(out: Array, row: int, point: Triple, unit: np.float32, wanted: IntArray) -> tuple[int, int]:
-    """Returns the next row, and its atom."""
+    """Store an atom if it is wanted. Returns the next row to fill, and the atom that it is for."""
     # The product is in single precision, as in every other reader.
     for axis in range(3):
         out[np.uint64(row), axis] = np.float32(point[axis]) * unit

@@ -30,7 +30,7 @@ def spread(numbers: Array, places: IntArray, width: int) -> Array:
 
 @kernel
 def multiply(keys: IntArray, entries: Array, rows: int, columns: int, transposed: bool, right: Array) -> Array:
-    """The matrix, or its transpose, times the dense (frames, ..., k)."""
+    """A sparse matrix, or its transpose, times a dense one (frames, rows, k)."""
     result = np.zeros((len(keys), columns if transposed else rows, right.shape[2]))
     for f in range(len(keys)):
         for slot in range(keys.shape[1]):

@@ -30,7 +30,7 @@ def common_domain(owner: Action, values: Sequence[Value]) -> Domain | None:
 
 
 def joined(owner: Action, values: Sequence[Value]) -> Value:
-    """A new vector of all their elements."""
+    """A new vector of all the elements of these values."""
     vector = Value("", (sum(value.size for value in values),), common_domain(owner, values))
     part(owner, Joined, *values, values=[vector])
     return vector
@@ -42,7 +42,7 @@ def gathered(owner: Action, values: Sequence[Value]) -> Value:
 
 
 class Blocks(Action):
-    """Its arguments are the blocks of a matrix, row by row, with `columns` of them to a row."""
+    """A sub-action that joins its arguments into a matrix. They are its blocks, row by row, `columns` to a row."""
 
     columns: int
 

@@ -38,7 +38,7 @@ class Window:
         return self._share_below((self.upper - x) / self.width) - self._share_below((self.lower - x) / self.width)
 
     def _share_below(self, u: Term) -> Term:
-        """Less one half."""
+        """The integral of the kernel up to this point, minus one half."""
         if self.kernel == "gaussian":
             return 0.5 * call(Op.ERF, u / math.sqrt(2))
         u = call(Op.MIN, call(Op.MAX, u, -1), 1)

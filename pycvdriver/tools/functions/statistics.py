@@ -1,4 +1,4 @@
-"""Parts that reduce many numbers to one."""
+"""Sub-actions that reduce many numbers to one."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from pycvdriver.tools.functions.symbolic import Compiled
 
 
 class Total(Action):
-    """A second argument is the pattern of the first."""
+    """The sum of a value's elements. For a sparse matrix, the arguments are its entries and its pattern."""
 
     divisor: int
     domain: Domain | None
@@ -47,14 +47,14 @@ def mean(owner: Action, value: Value) -> Value:
 
 
 class Statistic(TakesArguments):
-    """Of the elements of one argument, as a scalar; or of several arguments, element by element."""
+    """A statistic of the elements of one argument, or of several arguments element by element."""
 
     def measure(self, rows: Array) -> list[Array]:
-        """For each value, one number for each row of samples."""
+        """The statistic of each row of samples: one array for each of the action's values."""
         raise NotImplementedError
 
     def slopes(self, rows: Array, index: int) -> Array:
-        """The gradient of one of those."""
+        """The gradient of one of those statistics with respect to the samples."""
         raise NotImplementedError
 
     def add_statistic(self, component: str = "") -> None:
@@ -116,7 +116,7 @@ class CentralMoments(Statistic):
             self.add_statistic(f"moment-{exponent}")
 
     def _deviations(self, rows: Array) -> tuple[Array, Array | float]:
-        """They, and the gradient of the mean."""
+        """The deviations from the mean, (frames, n), and the mean's gradient."""
         domain, count = self.args[0].domain, rows.shape[1]
         if domain is None:
             return rows - (sum_per_frame(rows) / count)[:, None], 1 / count

@@ -27,7 +27,7 @@ def _listed(built: Term | Sequence[Term]) -> list[Term]:
 
 
 class Compiled:
-    """Arrays have a first axis of inputs or of results, and any shape after it."""
+    """A formula as a program for the interpreter. Its arrays are (inputs, ...) and (results, ...)."""
 
     def __init__(self, build: Build, inputs: int) -> None:
         self._inputs = inputs
@@ -39,7 +39,7 @@ class Compiled:
 
     @cached_property
     def backward_program(self) -> Program:
-        """From the inputs and then the forces on the results, to the forces on the inputs."""
+        """The program that takes the inputs and the forces on the results, and gives the forces on the inputs."""
         forces = map(variable, range(self._inputs, self._inputs + len(self.terms)))
         # A result that nothing pushes may have an infinite slope.
         work = total(call(Op.SELECT, f, f * result, 0) for f, result in zip(forces, self.terms, strict=True))

@@ -39,7 +39,7 @@ class Switched(Function):
         return 1 - values if self.rising else values
 
     def as_sibling(self) -> Sibling | None:
-        """A sub-action has no words to compare."""
+        """Siblings have the same keywords but for ARG. A sub-action has none to compare, so it runs alone."""
         words = tuple(word.text for word in self.keywords.words if not word.text.upper().startswith("ARG"))
         return Sibling(words) if words else None
 

@@ -1,4 +1,4 @@
-"""Lays the frames of a block on reference structures."""
+"""The optimal superposition of each frame on a reference structure, and its derivatives."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Fit(NamedTuple):
     rotations: Array
 
     def apply(self, positions: Array) -> Array:
-        """Any atoms, moved as the fitted ones are when they are laid on the centred reference."""
+        """Shift and turn any positions (frames, atoms, 3) as the fit does, onto the centred reference."""
         return transform(positions - self.centres, self.rotations)
 
     def pull_back(self, positions: Array, force: Array) -> tuple[Array, "Fit"]:
@@ -47,7 +47,7 @@ class Alignment:
         )
 
     def displacements(self, positions: Array) -> Array:
-        """From the reference to the fitted atoms, in the reference's axes."""
+        """The vectors (frames, atoms, 3) from the reference's atoms to the fitted ones, in the reference's axes."""
         return self.fit(positions).apply(positions) - self.centred
 
     def displacement_forces(self, positions: Array, force: Array) -> Array:
@@ -72,7 +72,7 @@ class Deviations:
         return len(self.alignments)
 
     def squared(self, positions: Array, wanted: BoolArray | None = None) -> Array:
-        """(frames, references); infinite where it is not wanted."""
+        """The mean squared deviations, (frames, references). Those that are not wanted are infinite."""
         wanted = np.ones((len(positions), len(self)), bool) if wanted is None else wanted
         return kernels.geometry.alignment.squared_deviations(dense(positions), *self.data, wanted)
 

@@ -54,11 +54,11 @@ class Centring:
 
     @property
     def fixed_weights(self) -> Array | None:
-        """(atoms,), unless a value gives them."""
+        """The atoms' weights, (atoms,), or None if a value gives them on each frame."""
         return None if self._fixed is None else self._fixed[0]
 
     def weights(self, inputs: Inputs) -> Array:
-        """(frames, atoms), or one row for all frames."""
+        """The atoms' weights: (frames, atoms) if a value gives them, and else (1, atoms)."""
         return dense(inputs.args[0]).reshape(len(inputs.steps), -1) if self._fixed is None else self._fixed
 
     def whole(self, inputs: Inputs) -> Array:
@@ -74,7 +74,7 @@ class Centring:
         return np.where(inputs.cell.periodic[:, None, None], circular, mean)
 
     def forces(self, inputs: Inputs, on_centre: Array) -> tuple[Array, Array]:
-        """Those on the atoms, and on the weights."""
+        """From a force on the centre, (frames, 1, 3), to the forces on the atoms and on the weights."""
         weights = self.weights(inputs)
         on_atoms, on_weights = kernels.geometry.centres.mean_forces(self.whole(inputs), weights, on_centre)
         if self._phases:

@@ -124,7 +124,7 @@ class FitMetric(VectorMetric):
         return np.sqrt(self.deviations.displace[model])[:, None] if self._rotates else 1.0
 
     def displacements(self, points: Array, model: int) -> Array:
-        """Every atom's x, then every y, then every z."""
+        """The vectors from one model to the fitted frames, (frames, 3 × atoms): every x, then every y and z."""
         vectors = self._scales(model) * self.deviations.alignments[model].displacements(points)
         return vectors.transpose(0, 2, 1).reshape(len(points), -1)
 

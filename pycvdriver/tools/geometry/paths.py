@@ -20,7 +20,7 @@ def milestone_numbers(count: int) -> list[Array]:
 
 
 def nearest(distances: Array, count: int) -> BoolArray:
-    """A neighbour list, from one frame's distances."""
+    """The milestones of a neighbour list: those that are nearest, given one frame's distances."""
     listed = np.zeros(len(distances), bool)
     listed[np.argsort(distances, kind="stable")[:count]] = True
     return listed
@@ -49,7 +49,7 @@ class SmoothPath(NamedTuple):
 
 
 class _Projection(NamedTuple):
-    """The geometry of some frames that share their nearest milestone, and the next nearest."""
+    """The projection on the path of the frames that have the same two nearest milestones."""
 
     to_first: Array
     to_second: Array

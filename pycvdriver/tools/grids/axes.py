@@ -24,6 +24,6 @@ def spans_domain(axis: Axis, domain: Domain) -> bool:
 
 
 def axis_table(axes: Sequence[Axis], interval: Sequence[float] = (-math.inf, math.inf)) -> Array:
-    """The rows that `hill_layouts.py` describes."""
+    """The axes as the array that kernels take; `kernels/grids/layouts.py` names its rows."""
     periods = (parse_real(axis.high_text) - axis.low if axis.periodic else 0.0 for axis in axes)
     return np.array([[a.low, a.spacing, a.points, period, *interval] for a, period in zip(axes, periods, strict=True)])

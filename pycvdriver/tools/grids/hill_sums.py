@@ -38,7 +38,7 @@ def shapes_of(factors: Array) -> Shapes:
 
 
 class HillSums:
-    """Each sum has its own axes, and an interval beyond which its hills are flat."""
+    """Several sums of hills, each with its own axes, and with an interval beyond which its hills are flat."""
 
     def __init__(self, layouts: Array, splined: bool = False, sparse: bool = False) -> None:
         count, d, _ = layouts.shape
@@ -114,5 +114,5 @@ class HillSums:
         return format_grid(axes, columns, indices=points)
 
     def values_near(self, which: int, traces: Array, x: Array, moved: Array) -> Array:
-        """The sum at `moved`, as it was when it was looked up at `x`."""
+        """For finite differences: the bias at the displaced points `moved`, with the hills that it had at `x`."""
         return kernels.grids.hills.values_near(self.arrays, which, dense(traces), dense(x), dense(moved - x))

@@ -1,4 +1,4 @@
-"""The keywords of a kernel density estimate, and the part that computes one for each frame."""
+"""The keywords of a kernel density estimate, and the sub-action that computes one for each frame."""
 
 import math
 from collections.abc import Sequence
@@ -179,7 +179,7 @@ class GridKeywords(KeywordGroup):
 
 
 class _Density(Action):
-    """An argument after the operands is the metric."""
+    """The density of each frame. Its arguments are the `Kde`'s operands, and then the metric if a value gives it."""
 
     kde: Kde
 

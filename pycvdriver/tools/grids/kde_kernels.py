@@ -24,7 +24,7 @@ _POINTS_AT_A_TIME = 2**18
 
 
 class _Footprints(NamedTuple):
-    """Of some samples of unit height: (samples, points) arrays, after an axis of axes for the slopes."""
+    """The grid points that some samples of unit height cover, and their shares: (samples, points) arrays."""
 
     samples: slice
     places: IntArray
@@ -33,7 +33,9 @@ class _Footprints(NamedTuple):
 
 
 class Smoothing:
-    """`metric` is the inverse covariance. `radial` is the kernel's shape, if `kind` does not say it all."""
+    """The kernel that spreads each sample. `metric` is its inverse covariance, and `radial` a switching function that
+    gives its shape, for the kinds that need one.
+    """
 
     def __init__(
         self, axes: list[Axis], kind: str, radial: Switch | None, metric: Array, cutoff: float, keeps_outside: bool
@@ -62,12 +64,12 @@ class Smoothing:
         self._reach = np.ceil(np.minimum(self._support / [axis.spacing for axis in axes], 1e12)).astype(np.int64)
 
     def _counted(self, x: Array, heights: Array) -> Array:
-        """A NaN is not outside, and shows in the result."""
+        """Which samples lie on the grid. A NaN counts, so that it shows in the result."""
         outside = ((x < self._ends[:, :1, None]) | (x > self._ends[:, 1:, None])).any(axis=0)
         return dense(heights if self._keeps_outside else np.where(outside, 0.0, heights))
 
     def add(self, tables: Array, x: Array, heights: Array) -> None:
-        """To one table for each frame, sample by sample."""
+        """Add each frame's samples to that frame's table of values and slopes."""
         heights = self._counted(x, heights)
         tables[(np.isnan(x).any(axis=0) & (heights != 0)).any(axis=1)] = np.nan
         if self._kind == DISCRETE or (self._kind == GAUSSIAN and self._is_diagonal):
@@ -101,7 +103,7 @@ class Smoothing:
             yield _Footprints(samples, np.asarray(places), values, np.array(slopes))
 
     def _along(self, j: int, x: Array, window: IntArray) -> tuple[IntArray, Array, Array]:
-        """The points of each sample, their offsets from it, and whether they are on the grid."""
+        """Along one axis: the grid points near each sample, their offsets from it, and whether they exist."""
         axis, reach, period = self._axes[j], self._reach[j], self._table[j, PERIOD]
         middle = np.floor((x + (0 if reach else axis.spacing / 2) - axis.low) / axis.spacing)
         first = middle.clip(-1e15, 1e15).astype(np.int64) - reach
@@ -112,7 +114,7 @@ class Smoothing:
         return points, offsets, ((points < axis.points) & (points <= first + 2 * reach)) | bool(period)
 
     def _shape(self, offsets: Array) -> Array:
-        """The kernel, and then its slopes."""
+        """The kernel at these offsets, and then its derivative along each axis."""
         if self._kind == DISCRETE:
             return np.concatenate([np.ones_like(offsets[:1]), np.zeros_like(offsets)])
         if self._radial is None:
@@ -127,7 +129,7 @@ class Smoothing:
         return np.concatenate([values[None], slopes * leaning])
 
     def _share_of_bin(self, *offsets: Term) -> list[Term]:
-        """A bin runs from a point to the next."""
+        """The share of the kernel in each bin. A bin runs from one grid point to the next."""
         share = term(1)
         for axis, width, offset in zip(self._axes, self._widths.tolist(), offsets, strict=True):
             share *= Window(self._kind.removesuffix("-bin"), 0, axis.spacing, width).term(-offset)

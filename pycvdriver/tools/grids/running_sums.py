@@ -26,7 +26,7 @@ LOGWEIGHTS_DOC = "Values whose sum is the logarithm of a frame's weight."
 
 
 class Totals(NamedTuple):
-    """`sums` and `weight` are to be multiplied by exp(`log_factor`)."""
+    """The values of a running sum. `sums` and `weight` are still to be multiplied by exp(`log_factor`)."""
 
     sums: list[Value]
     weight: Value
@@ -35,7 +35,7 @@ class Totals(NamedTuple):
 
 
 class _WeightedSums(Accumulator):
-    """Its last argument is the logarithm of each frame's weight. Its values are the sums, the weight and the factor."""
+    """Σ w x over the frames, for several x. The last argument is log w. The values are the sums, Σ w and the factor."""
 
     def __init__(self, shapes: list[tuple[int, ...]]) -> None:
         self.values = [Value("", shape) for shape in (*shapes, (), ())]
@@ -106,7 +106,7 @@ def sum_values(owner: Accumulating, values: Sequence[Value], log_weights: Sequen
 
 
 def sum_density(owner: Accumulating, kde: Kde, log_weights: Sequence[Value] = ()) -> Totals:
-    """Its one sum is the grid."""
+    """Make `owner` add up a kernel density over the frames. The only sum is the grid."""
     owner.extra_args = kde.prerequisites
     totals = _totals(owner, _DensitySums(kde), kde.operands, log_weights)
     return totals._replace(sums=[on_grid(kde.axes, *totals.sums)])

@@ -89,7 +89,7 @@ class MultiColvar(TupleColvar):
 
     @cached_property
     def _places(self) -> IntArray:
-        """(groups, size) places in the pools, in PLUMED's order."""
+        """The atoms of every group, (groups, size), as indices into GROUPA, GROUPB and GROUPC end to end."""
         count = self._most_groups()
         require_room(3 * self.size * count, f"The atoms of {count:,} groups", LONG_VECTOR_CURE)
         sizes = [len(pool) for pool in self._pools]
@@ -107,7 +107,7 @@ class MultiColvar(TupleColvar):
 
 
 def _subsets(count: int, size: int) -> IntArray:
-    """Each in decreasing order, and sorted by their first item, then by their second."""
+    """All subsets of `size` numbers below `count`, in PLUMED's order: each decreasing, and sorted as rows."""
     subsets = np.arange(count)[:, None]
     for _ in range(size - 1):
         lengths = subsets[:, -1]
@@ -117,6 +117,6 @@ def _subsets(count: int, size: int) -> IntArray:
 
 
 def _all_choices(sizes: list[int]) -> IntArray:
-    """One place from each of several pools that lie end to end."""
+    """Every way to take one atom from each of several groups, as indices into the groups end to end."""
     choices: IntArray = np.indices(sizes).reshape(len(sizes), -1).T + np.cumsum([0, *sizes[:-1]])
     return choices

@@ -33,7 +33,7 @@ class _Centres(Action):
 
 
 def locate_at(owner: Action, atoms: Callable[[], IntArray]) -> None:
-    """`atoms` is called when the label is first used as a list."""
+    """Let the owner's label stand for these atoms in an atom list. `atoms` is called on the first such use."""
     owner.builder.atoms.of_multicolvar[owner.label] = functools.cache(atoms)
 
 

@@ -104,7 +104,7 @@ class ReductionKeywords(KeywordGroup):
             raise self.owner.error(f"{name} {reason}", name)
 
     def reduce(self, samples: Samples) -> None:
-        """The order is that of PLUMED's `label.*`."""
+        """Add a component for each reduction that was given, in the order of PLUMED's `label.*`."""
         for number, given in self.less_than.items():
             with located(self.owner.where("LESS_THAN")):
                 self._offer(

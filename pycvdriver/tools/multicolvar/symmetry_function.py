@@ -18,6 +18,8 @@ from pycvdriver.tools.neighbours.species import Species, read_species
 
 
 class OfSpecies(Differentiable):
+    """A multicolvar with an element for each atom of SPECIES or SPECIESA."""
+
     outputs: ClassVar[dict[str, str]] = {"": "The vector, with an element for each central atom.", **REDUCED_DOC}
 
     both: Atoms | None = keyword("SPECIES", "The central atoms, which are also the neighbours.", default=None)
@@ -34,7 +36,7 @@ class OfSpecies(Differentiable):
 
 
 class SymmetryFunction(OfSpecies):
-    """A neighbour's weight is a switching function of its distance."""
+    """A function of the bonds around each atom. A bond's weight is a switching function of its length."""
 
     switching: SwitchKeywords = keyword_group()
 
@@ -46,7 +48,7 @@ class SymmetryFunction(OfSpecies):
         return shell_sums(self, self.species, self.weighing, build, own, other, self.nopbc)
 
     def offer_contacts(self, suffix: str, components: bool) -> None:
-        """PLUMED's inputs may go on to use the matrix that the action is made of there."""
+        """Name the contact matrix that PLUMED builds for this action, such as `label_mat`, since inputs may use it."""
         search = Search(self.species, self.weighing.reach, self.nopbc)
         matrices = bond_matrices(self, search, by_switch(self.weighing), True, components)
         for matrix, component in zip(matrices, "wxyz", strict=False):

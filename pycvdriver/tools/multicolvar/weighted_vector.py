@@ -1,4 +1,4 @@
-"""Weighted elements, and the parts that count, average and rank them."""
+"""A vector whose elements have weights, and the sub-actions that count, average and rank them."""
 
 import functools
 import math
@@ -25,7 +25,7 @@ SOFT_EXTREMES: dict[str, tuple[Callable[[float, Term], Term], Callable[[float, T
 
 
 class Samples:
-    """The elements of a vector or a matrix, each with a weight. Its methods add parts to the owner."""
+    """The elements of a vector or a matrix, each with a weight. Each method adds sub-actions to the owner."""
 
     def __init__(self, owner: Action, value: Value, weights: Value | None = None) -> None:
         self.owner, self.value, self.weights = owner, value, weights

@@ -1,4 +1,4 @@
-"""Sparse matrices of the pairs within a cut-off, as parts of an action."""
+"""Sparse matrices of the pairs within a cut-off, as sub-actions."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -23,7 +23,7 @@ Weigh = Callable[[IntArray, Array], tuple[IntArray, Array, Array]]
 
 
 class Search(NamedTuple):
-    """With a `stride`, the pairs are found on the first frame and on those steps, and kept in between."""
+    """Which pairs to find. With a `stride`, they are found on the first frame and those steps, and kept between."""
 
     species: Species
     cutoff: float
@@ -65,7 +65,7 @@ class _PairList(_OnSpecies):
 
 
 class _Weights(_OnSpecies):
-    """Its values are a pattern, the weights, and any components of the vectors."""
+    """Computes a matrix of pairs. Its values are the pattern, the weights, and perhaps x, y and z of the vectors."""
 
     weigh: Weigh
 

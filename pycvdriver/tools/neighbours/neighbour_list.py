@@ -11,7 +11,7 @@ from pycvdriver.core.numerics.cell import Cell
 
 
 class ChoosesPairs(Action):
-    """A pair is two rows of the grouped atoms, which are GROUPA and then GROUPB."""
+    """An action with GROUPA, GROUPB, PAIR and NLIST. A pair is two indices into GROUPA followed by GROUPB."""
 
     group_a: SomeAtoms = keyword("GROUPA", "The first group.")
     group_b: SomeAtoms | None = keyword(
@@ -26,7 +26,7 @@ class ChoosesPairs(Action):
     )
 
     def grouped_atoms(self) -> IntArray:
-        """Checks the keywords first."""
+        """The atoms of GROUPA and then of GROUPB. It checks the keywords first."""
         a, b = self.group_a, self.group_b
         if self.paired and (b is None or len(a) != len(b)):
             sizes = f"{len(a)} and {0 if b is None else len(b)}"
@@ -38,7 +38,7 @@ class ChoosesPairs(Action):
         return a if b is None else np.concatenate([a, b])
 
     def matched_pairs(self) -> IntArray:
-        """Those of PAIR."""
+        """The pairs that PAIR asks for, (pairs, 2): each atom of GROUPA with that at its place in GROUPB."""
         return np.add.outer(np.arange(len(self.group_a)), [0, len(self.group_a)])
 
     def close_pairs(self, positions: Array, cell: Cell, ids: IntArray) -> IntArray:

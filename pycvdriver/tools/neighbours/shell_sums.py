@@ -1,4 +1,4 @@
-"""A part that sums formulas over the bonds of each centre, in one pass that stores no bond."""
+"""A sub-action that sums formulas over the bonds of each central atom, in one pass that stores no bond."""
 
 from collections.abc import Sequence
 

@@ -29,7 +29,7 @@ class Species(NamedTuple):
 
     @property
     def atoms(self) -> IntArray:
-        """What to request. The methods here take the positions of these."""
+        """The centres and then the other atoms. The methods here take positions in this order."""
         return self.centres if self.others is None else np.concatenate([self.centres, self.others])
 
     @property
@@ -60,11 +60,11 @@ class Species(NamedTuple):
             slots = needed
 
     def vectors(self, positions: Array, cell: Cell, keys: Array | IntArray) -> Array:
-        """(3, frames, slots)."""
+        """x, y and z of the bond in each slot of `keys`, as (3, frames, slots)."""
         return kernels.pairs.bonds.bond_vectors(cell.lattices, positions, len(self.centres), indices(keys))
 
     def forces(self, keys: Array | IntArray, vectors: Array, pulls: Array) -> Forces:
-        """From the forces on the vectors."""
+        """The forces on the atoms and the box, from the forces `pulls` on the bonds' vectors."""
         on_atoms, virial = np.zeros((len(keys), len(self.atoms), 3)), np.zeros((len(keys), 3, 3))
         kernels.pairs.bonds.bond_forces(len(self.centres), indices(keys), vectors, dense(pulls), on_atoms, virial)
         return Forces(None, on_atoms, virial)
@@ -90,14 +90,14 @@ def squared(vectors: Array) -> Array:
 
 
 def contacts(switch: Switch, vectors: Array) -> Array:
-    """The weights of bonds, and (dw/dr) / r. Both are 0 for a faint one, and for atoms in one place."""
+    """The bonds' weights w and (dw/dr) / r, along a new first axis. Both are 0 where w or r is nearly 0."""
     r2 = squared(vectors)
     results = switch.of_squares(r2)
     return np.where((r2 < FAINT) | (np.abs(results[0]) < FAINT), 0.0, results)
 
 
 def read_species(owner: Action, word: str, both: IntArray | None, a: IntArray | None, b: IntArray | None) -> Species:
-    """From the keywords `word`, or `word`A and `word`B."""
+    """The atoms of a keyword such as SPECIES, or else of SPECIESA and SPECIESB. `word` is its name."""
     owner.keywords.refuse_together(word, f"{word}A", f"{word}B")
     for name, atoms in ((word, both), (f"{word}A", a), (f"{word}B", b)):
         if atoms is not None and not len(atoms):
