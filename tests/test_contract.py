@@ -85,8 +85,8 @@ def check_derivatives(text, box, mc):
     text = re.sub(r"^(.*READ FILE.*)", r"\1 UPDATE_UNTIL=-1", text, flags=re.MULTILINE)
     text = re.sub(r"^(PRINT|DUMP|FLUSH|UNITS).*", "", text, flags=re.MULTILINE)
     text = re.sub(r"^RESTRAINT", "restraint: RESTRAINT", text, flags=re.MULTILINE)
-    # Each moved frame has a step of its own, so a schedule must be over.
-    common = {"mc": mc, "initial_step": 10**6 * ("MOVINGRESTRAINT" in text)}
+    # Each moved frame has a step of its own, so a schedule must be over, and MAXENT between updates.
+    common = {"mc": mc, "initial_step": 10**6 * ("MOVINGRESTRAINT" in text) + ("MAXENT" in text)}
 
     def forces(extra):
         run(f"{text}\n{extra}", **common, dump_forces="forces", dump_forces_fmt="%.17g", dump_full_virial=True)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING, Any, Union
 
 from numpy.typing import ArrayLike
@@ -50,6 +50,7 @@ def compute(
     charge_units: float | str = 1.0,
     kt: float | None = None,
     energy: Path | None = None,
+    extracv: Mapping[str, Path] | None = None,
     parse_only: bool = False,
     restart: bool = False,
     resume: int = 0,
@@ -77,6 +78,7 @@ def compute(
         masses, charges: A number for each atom. They override `top`, `pdb` and `mc`.
         top: A path, mdtraj's Topology or Trajectory, MDAnalysis's Universe or AtomGroup, or OpenMM's Topology.
         format: An extension that names the files' format. "mf_xtc" and the like act as `--mf_xtc`.
+        extracv: For each NAME of an EXTRACV, its FILE or FILE:COLUMN.
         scheduler: A Dask client, or a scheduler's address or file. Its workers then read and compute.
         replica: Run as this replica, counted from 0: `@replicas:` gives its item, and files take its suffix.
         stdout: Where PRINT without FILE writes, if not to `sys.stdout`.

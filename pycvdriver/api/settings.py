@@ -55,6 +55,7 @@ def settings_of(arguments: Mapping[str, Any], replicas: int | None = None) -> Se
         mass_units=parse_unit("mass", str(given.mass_units)),
         charge_units=parse_unit("charge", str(given.charge_units)),
         energy=_path(given.energy),
+        extracv={name: os.fspath(table) for name, table in (given.extracv or {}).items()},
         noatoms=trajectory is None and (not given.parse_only or given.natoms == 0),
         dump_forces=_path(given.dump_forces),
         dump_forces_fmt=check_number_format(given.dump_forces_fmt),
@@ -75,6 +76,8 @@ def _check_combinations(given: SimpleNamespace) -> None:
         raise InputError("--trajectory-time needs a trajectory, and takes the place of --timestep.")
     if given.only and (given.dump_forces or given.debug_forces):
         raise InputError("--only passes over biases and writes no file, so it cannot give the forces of a run.")
+    if given.extracv and lacks_trajectory:
+        raise InputError("extracv needs a trajectory. Without one, use READ.")
     if given.energy is not None and lacks_trajectory:
         raise InputError("energy needs a trajectory. Without one, use READ.")
 

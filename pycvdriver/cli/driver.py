@@ -21,7 +21,7 @@ UNSUPPORTED_FLAGS = (
     *("debug-float", "debug-dd", "debug-pd", "debug-grex", "debug-grex-log"),
 )
 _WITH_OR_WITHOUT_VALUE: dict[str, Any] = {"is_flag": False, "flag_value": "given"}
-_ABOUT_ATOMS = ("top", "whole", "pdb", "mc", "box", "energy", "dump_forces", "debug_forces")
+_ABOUT_ATOMS = ("top", "whole", "pdb", "mc", "box", "energy", "extracv", "dump_forces", "debug_forces")
 _LARGEST_STEP = 2**53
 _FRAME = click.IntRange(0, _LARGEST_STEP)
 
@@ -44,6 +44,13 @@ def _unit(quantity: str) -> Parsed:
         return parse_unit(quantity, text)
 
     return Parsed("unit", parse)
+
+
+def _named_tables(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    tables = {name: table for name, _, table in (text.partition("=") for text in texts)}
+    if len(tables) < len(texts) or not all([*tables, *tables.values()]):
+        raise click.BadParameter("Expected NAME=FILE or NAME=FILE:COLUMN, once for each name.", ctx, param)
+    return tables
 
 
 def _refuse(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
@@ -116,6 +123,13 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
     shell_complete=complete_file,
     metavar="FILE[:COLUMN]",
     help="What ENERGY reads, one row a frame: a COLVAR, an XVG file or columns.",
+)
+@click.option(
+    "--extracv",
+    multiple=True,
+    callback=_named_tables,
+    metavar="NAME=FILE[:COLUMN]",
+    help="What the EXTRACV of that NAME reads, one row a frame. Repeat it for several.",
 )
 @click.option("--noatoms", is_flag=True, help="Run without a trajectory.")
 @click.option("--parse-only", is_flag=True, help="Check the input, and write nothing.")

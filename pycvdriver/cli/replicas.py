@@ -14,7 +14,7 @@ from pycvdriver.core.input.replica import Replica
 from pycvdriver.engine.replicas.running import Replicas
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
-from pycvdriver.formats.energies import file_and_column
+from pycvdriver.formats.frame_columns import file_and_column
 
 _MOST_OPEN_FILES = 2**16
 
@@ -47,7 +47,8 @@ def _settings(
 ) -> list[Settings]:
     replicas = [Replica(number) for number in range(count)]
     own_paths = _trajectories(replicas, paths)
-    energies = _energies(replicas, options["energy"], own_paths) if "energy" in options else [None] * count
+    energies = _own_tables(replicas, options["energy"], own_paths) if "energy" in options else [None] * count
+    extra = {name: _own_tables(replicas, table, own_paths) for name, table in options.get("extracv", {}).items()}
     shared = inspect.signature(compute).bind(plumed, None, (), **options)
     shared.apply_defaults()
     own = (
@@ -55,6 +56,7 @@ def _settings(
             "replica": number,
             "trajectory": own_paths[number] or None,
             "energy": energies[number],
+            "extracv": {name: files[number] for name, files in extra.items()},
             "resume": resume[number],
         }
         for number in range(count)
@@ -73,8 +75,8 @@ def _trajectories(replicas: list[Replica], paths: Sequence[str]) -> list[tuple[s
     return [(path,) for path in paths]
 
 
-def _energies(replicas: list[Replica], argument: str, trajectories: list[tuple[str, ...]]) -> list[str]:
-    """Replicas share a file of energies only if they share the trajectory."""
+def _own_tables(replicas: list[Replica], argument: str, trajectories: list[tuple[str, ...]]) -> list[str]:
+    """Replicas share a file of --energy or --extracv only if they share the trajectory."""
     path, column = file_and_column(argument)
     find = Replica.to_read if len(set(trajectories)) == 1 else Replica.own
     return [find(replica, path) + (f":{column}" if column else "") for replica in replicas]

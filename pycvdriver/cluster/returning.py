@@ -44,7 +44,7 @@ class Packed(NamedTuple):
 class Returning:
     def __init__(self, plan: Plan, supplied: FrameValues) -> None:
         late = [*(node.action for node in plan.ordered.forward), *plan.ordered.outputs, *plan.snapshots]
-        made: list[Value] = [supplied.positions, supplied.box, supplied.energy]
+        made: list[Value] = [supplied.positions, supplied.box, supplied.energy, *supplied.extra_cvs]
         made += (value for node in plan.stateless.forward for value in node.action.values)
         self._outputs = plan.stateless.outputs
         self._forces = list(dict.fromkeys(value for output in plan.ordered.outputs for value in output.forces_read))
@@ -64,7 +64,7 @@ class Returning:
 
     def pack(self, half: HalfDone) -> Packed:
         block, rendered = half.block, half.rendered
-        piece = half.piece._replace(stretch=half.piece.stretch._replace(energies=None))
+        piece = half.piece._replace(stretch=half.piece.stretch._replace(energies=None, extra_cvs=None))
         return Packed(
             half._replace(piece=piece, block=Block(block.steps, block.times, {}), rendered={}),
             [self._trimmed(value, block.values[value]) if value in block.values else None for value in self._values],

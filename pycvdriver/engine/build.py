@@ -51,6 +51,8 @@ def set_up(numbered: Iterable[tuple[int, Statement]], builder: Builder) -> list[
         if isinstance(action, Updating):
             builder.makers[action.memory] = action
             actions += action.files
+    while builder.after_last_line:
+        actions += filter(None, [builder.after_last_line.pop(0)()])
     return actions
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.block import Block, Strides, on_stride
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import FrameValues
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import TrajectoryError
@@ -34,6 +35,8 @@ class Stretch(NamedTuple):
     # Of all the files, if it can be told.
     progress: float | None = None
     energies: Array | None = None
+    # (variables, frames), from --extracv.
+    extra_cvs: Array | None = None
 
     @property
     def end(self) -> int:
@@ -41,9 +44,12 @@ class Stretch(NamedTuple):
         return self.frames_before + self.frames
 
     def part(self, start: int, frames: int) -> "Stretch":
+        extra = None if self.extra_cvs is None else self.extra_cvs[:, start : start + frames]
         energies = None if self.energies is None else self.energies[start : start + frames]
         first_frame, frames_before = self.first_frame + start, self.frames_before + start
-        return self._replace(first_frame=first_frame, frames_before=frames_before, frames=frames, energies=energies)
+        return self._replace(
+            first_frame=first_frame, frames_before=frames_before, frames=frames, energies=energies, extra_cvs=extra
+        )
 
 
 class Piece(NamedTuple):
@@ -107,9 +113,10 @@ class Decoding:
         energies = np.zeros(len(frames)) if stretch.energies is None else stretch.energies[piece.places[frames]]
         if self.energy_is_in_kj_per_mol:
             energies /= supplied.units.energy
-        return Block(
-            piece.steps[frames], times, {atoms: positions, supplied.box: boxes, supplied.energy: energies}
-        ), fault
+        values: dict[Value, Array] = {atoms: positions, supplied.box: boxes, supplied.energy: energies}
+        if stretch.extra_cvs is not None:
+            values.update(zip(supplied.extra_cvs, stretch.extra_cvs[:, piece.places[frames]], strict=True))
+        return Block(piece.steps[frames], times, values), fault
 
     def last_time(self, piece: Piece, chunk: Chunk, supplied: FrameValues) -> float:
         """That of the piece's last frame, which no stride need select. NaN if it has none."""

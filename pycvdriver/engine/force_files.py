@@ -7,13 +7,12 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import finite_differences
 from pycvdriver.core.action.node import Node
-from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.bases.bias import Bias, bias_weight
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Block, Frames
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.per_frame import table_of
-from pycvdriver.engine.passes import bias_weight
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import Location
 from pycvdriver.formats.rows import Records, RowFormat, fields_line

@@ -9,6 +9,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.options import RunOptions
 from pycvdriver.core.topology.structure import Structure
@@ -20,7 +21,7 @@ from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Source
 from pycvdriver.engine.system import describe_system
 from pycvdriver.engine.whole import whole_molecules
-from pycvdriver.errors import UnknownAction
+from pycvdriver.errors import InputError, UnknownAction
 from pycvdriver.formats.topology import load_topology
 from pycvdriver.language.items import choosing_replica
 from pycvdriver.language.statements import Statement, parse_statements
@@ -55,6 +56,7 @@ class Job:
             # As in PLUMED, the command line's files open first, so an action that takes the same name keeps it.
             self.outputs = sorted(self.plan.outputs, key=lambda output: output not in forces)
             self._warn_of_missing_energy()
+            self._refuse_unused_extra_cvs()
             self._warn_of_skipped_frames()
             unless_it_is_valid.pop_all()
 
@@ -86,8 +88,9 @@ class Job:
         builder = Builder(system, options, settings.restart)
         builder.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
         builder.files_read += (file.path for file in settings.trajectories)
+        builder.files_read += (column.path for column in source.columns)
+        builder.extra_cvs = {name: Value(name) for name in source.extra_cvs}
         if source.energies:
-            builder.files_read.append(source.energies.path)
             builder.energy.loses_forces = "--energy holds no forces, so those on the atoms cannot be computed."
         if system.topology:
             builder.top = Structure.from_topology(system.topology)
@@ -103,6 +106,11 @@ class Job:
             first = next(action for action in self.actions if self.builder.energy in action.args)
             message = f"A trajectory holds no energy, so {first.name} is 0. This affects {names}."
             self.builder.warn(f"{message} Supply it with --energy FILE[:COLUMN].", first.location)
+
+    def _refuse_unused_extra_cvs(self) -> None:
+        for name, value in self.builder.extra_cvs.items():
+            if not self.settings.only and not any(value in action.args for action in self.actions):
+                raise InputError(f"--extracv supplies {name}, but no EXTRACV of the input has NAME={name}.")
 
     def _warn_of_skipped_frames(self) -> None:
         frames, ordered = self.settings.frames, [node.action for node in self.plan.ordered.forward]

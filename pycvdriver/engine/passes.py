@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action.backward import pull_back_through
+from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.node import Node
 from pycvdriver.core.action.phases import RunsInPhases
-from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.bases.bias import pull_back_with_bias
 from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.data.block import Block, Frames
 from pycvdriver.core.data.value import Value
@@ -79,17 +78,7 @@ def _run_phase(nodes: Iterable[Node], block: Block, before: bool) -> None:
                 block.fail_at(int(frame.index[0]), error)
 
 
-def bias_weight(bias: Bias, frames: Frames) -> Array:
-    """A bias acts only on its own steps, and then as strongly as for all the steps between."""
-    return np.where(frames.steps % bias.stride == 0, float(bias.stride), 0.0)
-
-
 def _run_backward(nodes: Iterable[Node], block: Block) -> None:
     for node in nodes:
-        action, frames = node.action, block.on(node.strides)
-        if not frames:
-            continue
-        forces = [frames.force(value) for value in action.values]
-        if isinstance(action, Bias):
-            forces[0] = (0 if forces[0] is None else forces[0]) - bias_weight(action, frames)
-        pull_back_through(action, frames, forces)
+        if frames := block.on(node.strides):
+            pull_back_with_bias(node.action, frames)

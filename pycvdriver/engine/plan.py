@@ -89,7 +89,7 @@ class Plan:
         makers_read = set()
         for action in reversed(self._actions):
             if (
-                action.schedule is Schedule.SHARING_STATE
+                action.schedule in (Schedule.SHARING_STATE, Schedule.FEEDBACK)
                 or (isinstance(action, Output) and action.is_written)
                 or (isinstance(action, Bias) and with_forces)
                 or action in makers_read
@@ -186,6 +186,7 @@ class Plan:
     def _pauses(self) -> Strides:
         """The steps whose frames the ordered stage takes alone, with every memory at exactly that frame."""
         strides = [snapshot.stride for snapshot in self.snapshots]
+        strides += [action.stride for action in self._actions if action.schedule is Schedule.FEEDBACK]
         strides += [stride for node in self.ordered.forward if node.is_variable for stride in node.read_on]
         if self.on_demand.outputs:
             strides += [output.stride for output in self.ordered.outputs if output.ends_run]

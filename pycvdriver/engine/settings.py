@@ -42,6 +42,7 @@ class Settings:
     charge_units: float = 1.0
     kt: float | None = None
     energy: str | None = None
+    extracv: Mapping[str, str] = field(default_factory=dict)
     noatoms: bool = False
     parse_only: bool = False
     restart: bool = False

@@ -4,7 +4,7 @@ import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from pycvdriver.engine.decoding import Decoding, Piece, Stretch
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import InputError, TrajectoryError
 from pycvdriver.formats.energies import Energies
+from pycvdriver.formats.frame_columns import ExtraVariable, FrameColumn
 from pycvdriver.formats.trajectory import check_readable, open_reader
 from pycvdriver.formats.trajectory.arrays import ArrayReader
 from pycvdriver.formats.trajectory.base import Chunk, Hints, Reader, Span, naming_frame
@@ -48,6 +49,8 @@ class Source:
             if file.frames is None:
                 check_readable(file.path, file.kind)
         self.energies = Energies(settings.energy) if settings.energy else None
+        self.extra_cvs = {name: ExtraVariable(name, table) for name, table in settings.extracv.items()}
+        self.columns: list[FrameColumn] = [*filter(None, [self.energies]), *self.extra_cvs.values()]
         self.first_reader = self.open(settings.trajectories[0]) if settings.trajectories else None
         stored = self.first_reader.timestep if self.first_reader else None
         if stored is not None and (settings.timestep not in (None, stored) or settings.trajectory_stride > 1):
@@ -94,8 +97,8 @@ class Source:
         """For a run that will not start; `pieces` closes what it reads."""
         if self.first_reader:
             self.first_reader.close()
-        if self.energies:
-            self.energies.close()
+        for column in self.columns:
+            column.close()
 
     def pieces(self, length: Callable[[int], int]) -> Iterator[tuple[Piece, Chunk]]:
         """`length` turns the bytes of a frame into the number of frames to read next."""
@@ -104,18 +107,24 @@ class Source:
 
     def stretches(self, take: Callable[[Reader, int], Taken | None]) -> Iterator[tuple[Stretch, Taken]]:
         """Those that hold a chosen frame. `take` is told how many frames came before, and moves the reader on."""
-        with closing(self.energies) if self.energies else nullcontext():
+        with ExitStack() as closing_columns:
+            for column in self.columns:
+                closing_columns.callback(column.close)
             chosen, frames = self._settings.frames, 0
             for stretch, taken in self._stretches(take):
                 frames += stretch.frames
                 if self.energies:
                     stretch = stretch._replace(energies=self.energies.take(stretch.frames))
+                if self.extra_cvs:
+                    stretch = stretch._replace(
+                        extra_cvs=np.array([c.take(stretch.frames) for c in self.extra_cvs.values()])
+                    )
                 if chosen.next_from(stretch.frames_before) < frames:
                     yield stretch, taken
             if frames <= chosen.start:
                 raise TrajectoryError(f"--start is {chosen.start}, but the last frame is number {frames - 1}.")
-            if self.energies and frames < chosen.stop:
-                self.energies.check_end()
+            for column in self.columns if frames < chosen.stop else ():
+                column.check_end()
 
     def _stretches(self, take: Callable[[Reader, int], Taken | None]) -> Iterator[tuple[Stretch, Taken]]:
         files, chosen, done = self._settings.trajectories, self._settings.frames, 0

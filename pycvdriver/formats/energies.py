@@ -1,19 +1,13 @@
 """The file of --energy, which has one row for each frame."""
 
 import logging
-import os
 import re
-from collections.abc import Sequence
 
-from pycvdriver.arrays import Array
-from pycvdriver.errors import InputError, Location
+from pycvdriver.errors import InputError
 from pycvdriver.formats.columns import ColumnReader, Dialect
-from pycvdriver.formats.colvar import Header, Rows
-from pycvdriver.formats.row_queue import RowQueue
-from pycvdriver.formats.table_kinds import TableKind, kind_of, wrong_kind
+from pycvdriver.formats.frame_columns import FrameColumn
 
 _log = logging.getLogger(__name__)
-_RULE = "--energy needs one row for each frame."
 # Labels without their units, in lower case. Those of an earlier group are preferred.
 _POTENTIAL = (
     ("potential", "potential energy", "poteng", "energy", "ene"),
@@ -31,29 +25,17 @@ _UNIT_ALIASES = {"kj/mole": "kj/mol", "kcal/mole": "kcal/mol", "ha": "hartree", 
 _LAMMPS_UNITS = {"real": "kcal/mol", "metal": "eV", "electron": "hartree"}
 
 
-def file_and_column(argument: str) -> tuple[str, str]:
-    """`argument` is FILE or FILE:COLUMN."""
-    path, colon, column = argument.rpartition(":")
-    return (path, column) if colon and not os.path.exists(argument) else (argument, "")
+class Energies(FrameColumn):
+    flag = "--energy"
 
-
-class Energies:
-    def __init__(self, argument: str) -> None:
-        self.path, column = file_and_column(argument)
-        self._reader, self._taken = _EnergyReader(self.path), 0
-        try:
-            if kind_of(self._reader.header) is not TableKind.COLVAR:
-                raise wrong_kind(self._reader.header, TableKind.COLVAR)
-            labels = _labels(self._reader)
-            field = self._named_field(column, labels) if column else self._usual_field(labels)
-            unit = self._unit(labels[field])
-        except InputError:
-            self.close()
-            raise
+    def _choose_field(self, column: str) -> str:
+        labels = _labels(self._reader)
+        field = self._named_field(column, labels) if column else self._usual_field(labels)
+        unit = self._unit(labels[field])
         _log.info("%s: the energy is column %s, in %s.", self.path, field, unit or "the input's unit")
         # A file that states no unit is in the input's, as a COLVAR that it printed is.
         self.is_in_kj_per_mol, self._scale = bool(unit), _size_of(unit) or 1.0
-        self._rows = RowQueue(self._reader, [field], lambda _: None)
+        return field
 
     def _named_field(self, column: str, labels: dict[str, str]) -> str:
         by_label = [field for field, label in labels.items() if column in (label, _UNIT.sub("", label))]
@@ -105,46 +87,6 @@ class Energies:
             found = f"is in LAMMPS's {style} units" if style else "does not state LAMMPS's units"
             _log.warning("%s %s. Its energies are not converted, so UNITS ENERGY must match them.", self.path, found)
         return _LAMMPS_UNITS.get(style, "")
-
-    def take(self, frames: int) -> Array:
-        numbers = self._rows.peek(frames).numbers[:, 0] * self._scale
-        self._rows.drop(frames)
-        self._taken += len(numbers)
-        if len(numbers) < frames:
-            raise self._rows.fault or InputError(
-                f"{self.path} has only {self._taken:,} rows, and the trajectory has more frames. {_RULE}"
-            )
-        return numbers
-
-    def check_end(self) -> None:
-        if len(lines := self._rows.peek(1).lines):
-            message = f"The trajectory has {self._taken:,} frames, and this file goes on. {_RULE}"
-            raise InputError(f"{message} What was written is not to be trusted.", Location(self.path, int(lines[0])))
-        if self._rows.fault:
-            raise self._rows.fault
-
-    def close(self) -> None:
-        self._reader.close()
-
-
-class _EnergyReader(ColumnReader):
-    """Each LAMMPS `run` repeats the step on which the one before it ended. Like a dump, this gives it once."""
-
-    def __init__(self, path: str) -> None:
-        self._latest_step: tuple[Header, float] | None = None
-        super().__init__(path, needs_every_row=True)
-
-    def read(self, names: Sequence[str]) -> Rows:
-        if self.dialect is not Dialect.LAMMPS or "Step" not in self.header.fields or "Step" in names:
-            return super().read(names)
-        numbers, lines = super().read([*names, "Step"])
-        first = 0
-        if len(lines):
-            if self._latest_step and self._latest_step[0] is not self.header and self._latest_step[1] == numbers[0, -1]:
-                _log.info("%s:%d: a new run repeats step %d, which counts once.", self.name, lines[0], numbers[0, -1])
-                first = 1
-            self._latest_step = self.header, numbers[-1, -1]
-        return Rows(numbers[first:, :-1], lines[first:])
 
 
 def _labels(reader: ColumnReader) -> dict[str, str]:

@@ -50,7 +50,7 @@ class Ratchet(Bias):
             self.add_value(name)
         self._ratchets = [np.array([*own, np.nan]) for own in zip(self.least, self.noise, strict=True)]
         seeds = (int(time.time()) if seed is None else seed for seed in self.seeds)
-        self._generators = [kernels.metad.abmd.new_generator(seed) for seed in seeds]
+        self._generators = [kernels.numerics.random.new_generator(seed) for seed in seeds]
 
     def _offsets(self, inputs: Inputs) -> Array:
         triples = zip(self.args, inputs.args, self.targets, strict=True)

@@ -38,9 +38,14 @@ def leading_to(value: Value, makers: Mapping[Value, Action]) -> list[Action]:
     return found
 
 
+def without_forces(frames: Frames) -> Frames:
+    """The same frames and values, for a backward pass of their own."""
+    return Frames(Block(frames.block.steps, frames.block.times, frames.block.values), frames.index)
+
+
 def pulled_alone(value: Value, element: int, path: Sequence[Action], frames: Frames) -> Frames:
     """The gradient of one element of a value: a copy of the frames, with the forces that a unit force on it gives."""
-    apart = Frames(Block(frames.block.steps, frames.block.times, frames.block.values), frames.index)
+    apart = without_forces(frames)
     apart.push(value, np.eye(1, value.size, element).reshape(value.shape))
     for action in path:
         pull_back_through(action, apart, [apart.force(made) for made in action.values])

@@ -16,6 +16,8 @@ class Schedule(Enum):
     ALWAYS = auto()
     # As ALWAYS, because it runs the user's code, which may share variables with another such action.
     SHARING_STATE = auto()
+    # As IN_ORDER, but it changes an earlier action, so it runs whenever it is due, and on each such frame alone.
+    FEEDBACK = auto()
 
     @property
     def is_ordered(self) -> bool:
@@ -23,7 +25,7 @@ class Schedule(Enum):
 
     @property
     def runs_unread(self) -> bool:
-        return self in (Schedule.ALWAYS, Schedule.SHARING_STATE)
+        return self in (Schedule.ALWAYS, Schedule.SHARING_STATE, Schedule.FEEDBACK)
 
 
 class Placement(Enum):

@@ -6,10 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.backward import pull_back_through
+from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.siblings import with_parameters
 from pycvdriver.core.action.value_names import as_result, own_value
 from pycvdriver.core.bases.function import TakesArguments
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Frames, Inputs
 from pycvdriver.core.input.keywords import PositiveCount, keyword
 from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 
@@ -20,6 +22,19 @@ class Bias(TakesArguments):
     """Its first value is the energy `bias`, which the engine pushes with a force of -STRIDE."""
 
     stride: PositiveCount = keyword("STRIDE", "Apply the force only on these steps, multiplied by STRIDE.", default=1)
+
+
+def bias_weight(bias: Bias, frames: Frames) -> Array:
+    """A bias acts only on its own steps, and then as strongly as for all the steps between."""
+    return np.where(frames.steps % bias.stride == 0, float(bias.stride), 0.0)
+
+
+def pull_back_with_bias(action: Action, frames: Frames) -> None:
+    """Pass back the forces on any action's values, and its own if it is a bias."""
+    forces = [frames.force(value) for value in action.values]
+    if isinstance(action, Bias):
+        forces[0] = (0 if forces[0] is None else forces[0]) - bias_weight(action, frames)
+    pull_back_through(action, frames, forces)
 
 
 class SeparableBias(Bias):

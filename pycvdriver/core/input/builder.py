@@ -1,5 +1,6 @@
 """What an action can see while it is set up: the labels, atoms and units of the lines before it."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ class FrameValues(NamedTuple):
     box: Box
     energy: Value
     units: Units
+    extra_cvs: tuple[Value, ...]
 
 
 class Builder:
@@ -43,6 +45,10 @@ class Builder:
         self.box = self.turned_box = Box("box")
         # What --energy gives, or else zero.
         self.energy = Value("the energy")
+        # What --extracv gives, by name.
+        self.extra_cvs: dict[str, Value] = {}
+        # Each is called once the input has been read, and may return an action to add, such as a `Feedback`.
+        self.after_last_line: list[Callable[[], Any]] = []
         self.units = Units()
         self.restart = restart
         # Set by INCLUDE: a file to read before the next statement.
@@ -68,7 +74,7 @@ class Builder:
 
     @property
     def frame_values(self) -> FrameValues:
-        return FrameValues(self.atoms.positions, self.box, self.energy, self.units)
+        return FrameValues(self.atoms.positions, self.box, self.energy, self.units, (*self.extra_cvs.values(),))
 
     def to_read(self, path: str) -> str:
         """The file that an action should read for this name: its replica's, as it was when the run began."""

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pycvdriver.kernels.numerics import elementwise as elementwise
     from pycvdriver.kernels.numerics import expression as expression
     from pycvdriver.kernels.numerics import pbc as pbc
+    from pycvdriver.kernels.numerics import random as random
     from pycvdriver.kernels.numerics import sparse as sparse
     from pycvdriver.kernels.numerics import trigonometry as trigonometry
     from pycvdriver.kernels.numerics import vectors as vectors
