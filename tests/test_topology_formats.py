@@ -270,7 +270,7 @@ def test_gsd():
 
 
 @pytest.mark.parametrize(
-    ("box", "angles"), [("3 3 2.12132 0 0 0 0 1.5 1.5", [60, 60, 90]), ("40000.00000"[:10] * 3, [90] * 3)]
+    ("box", "angles"), [("3 3 2.12132 0 0 0 0 1.5 1.5", [60, 60, 90]), ("40000.00000" * 3, [90] * 3)]
 )
 def test_the_angles_of_a_gro_file(box, angles):
     assert load_topology(written("a.gro", gro("SOL OW", box=box))).cell_angles == pytest.approx(angles)

@@ -1,5 +1,6 @@
 """GRO files as topologies. mdtraj renames their atoms, and guesses elements in silence."""
 
+import re
 from contextlib import suppress
 from functools import partial
 
@@ -48,12 +49,11 @@ def _residue_number(line: Location) -> int:
 
 
 def _angles(line: Location) -> tuple[float, float, float] | None:
-    # In a very large box, GROMACS's fields of ten columns touch.
-    text = line.text.rstrip()
-    for words in (text.split(), [text[at : at + 10] for at in range(0, len(text), 10)]):
+    # In a very large box the numbers touch, and only their five decimals tell them apart.
+    words = re.sub(r"(\.\d{5})(?=-?\d+\.)", r"\1 ", line.text).split()
+    if len(words) in (3, 9):
         with suppress(ValueError):
-            if len(words) in (3, 9):
-                return angles_of(box_from_gromacs(np.array([words], float))[0])
+            return angles_of(box_from_gromacs(np.array([words], float))[0])
     raise InputError("Expected the box, as 3 or 9 numbers. Is the number of atoms right?", line)
 
 

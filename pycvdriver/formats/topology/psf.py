@@ -59,6 +59,9 @@ def _atom(line: Location) -> _Atom:
 def _fields(text: str) -> list[str]:
     """Writers disagree on the columns' widths, but all put blanks between them. Only an empty field needs its place."""
     words = text.split()
+    # The usual case, and the quick one: the first decimal points are in the seventh and eighth words.
+    if len(words) > 7 and "." in words[6] and "." in words[7] and "." not in words[4] + words[5]:
+        return words
     charge = next((at for at in range(2, 7) if _TWO_REALS.match(" ".join(words[at : at + 2]))), 6)
     if charge == 6:
         return words
