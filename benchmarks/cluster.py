@@ -1,44 +1,102 @@
-"""Two workers against one, and what a frame costs the client. Needs the cluster extra.
+"""What a frame costs the workers and the client, and so how many threads one client can feed. Needs the cluster extra.
 
-python benchmarks/cluster.py DATA [WORKLOAD...]
+python benchmarks/cluster.py DATA [WORKLOAD...] [--seconds S]
 """
 
-import statistics
+import argparse
+import hashlib
+import math
+import subprocess
 import sys
+import tempfile
 import time
-from contextlib import chdir
+from contextlib import ExitStack, chdir, contextmanager
+from pathlib import Path
 
+import numpy as np
 import psutil
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import pycvdriver
 from timing import folder_with, workload
 
-
-def measure(trajectory, workers):
-    """For a frame: the seconds, those of this process, which holds the scheduler too, and the bytes over loopback."""
-    options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    runs, frames = [], []
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
-        for _ in range(4):
-            before = counters()
-            pycvdriver.compute("plumed.dat", trajectory, [], scheduler=client, progress=lambda n, _: frames.append(n))
-            runs.append([(now - then) / frames[-1] for now, then in zip(counters(), before, strict=True)])
-    # The first run loads the kernels.
-    return [statistics.median(column) for column in zip(*runs[1:], strict=True)]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+EMPTY_TASKS = 300
 
 
-def counters():
-    return time.perf_counter(), time.process_time(), psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+@contextmanager
+def cluster():
+    """A client of a scheduler and two workers, each in a process of its own."""
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        file, worker = f"{folder}/scheduler.json", ["dask_worker", "--nthreads", "1", "--no-nanny"]
+        for module, *flags in (["dask_scheduler", "--port", "0"], worker, worker):
+            command = [sys.executable, "-m", f"distributed.cli.{module}", "--scheduler-file", file, *flags, *LOOPBACK]
+            stack.callback(stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL)).terminate)
+        with Client(scheduler_file=file, timeout=120) as client:
+            client.wait_for_workers(2)
+            yield client
+
+
+def counters(client):
+    """The seconds of the clock, the client and the workers; the scheduler's tasks; and the bytes sent."""
+    on_workers = sum(client.run(time.process_time).values())
+    tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+    sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+    return np.array([time.perf_counter(), time.process_time(), on_workers, tasks, sent])
+
+
+def cost_of_a_task(client):
+    """To the scheduler. In a run of few tasks, its heartbeats would hide that."""
+    before = client.run_on_scheduler(time.process_time)
+    for number in range(EMPTY_TASKS):
+        client.submit(abs, number).result()
+    return (client.run_on_scheduler(time.process_time) - before) / EMPTY_TASKS
+
+
+def run(trajectories, scheduler):
+    """The number of frames."""
+    frames = []
+    Path("OUT").unlink(missing_ok=True)
+    pycvdriver.compute("plumed.dat", trajectories, [], scheduler=scheduler, progress=lambda n, _: frames.append(n))
+    return frames[-1]
+
+
+def digest(trajectories, scheduler):
+    run(trajectories, scheduler)
+    with Path("OUT").open("rb") as output:
+        return hashlib.file_digest(output, "sha256").digest()
+
+
+def cost(trajectories, client):
+    Path("OUT").unlink()
+    before = counters(client)
+    return run(trajectories, client), counters(client) - before
+
+
+def report(name, trajectory, client, per_task, seconds):
+    if digest([trajectory] * 2, client) != digest([trajectory] * 2, None):
+        raise SystemExit(f"{name}: the cluster's output is not that of a local run.")
+    # A run costs something however short it is, so a frame's cost is the difference between two lengths.
+    few, short = cost([trajectory], client)
+    many, long = cost([trajectory] * (1 + math.ceil(seconds / short[0])), client)
+    clock, on_client, on_workers, tasks, sent = (long - short) / (many - few)
+    print(
+        f"{name:10} a frame: {on_workers * 1e6:.2f} µs on a worker, {on_client * 1e6:.3f} on the client, "
+        f"{tasks * per_task * 1e6:.3f} on the scheduler, {sent:.0f} bytes; "
+        f"a run: {short[1] - few * on_client:.2f} s on the client; {on_workers / clock:.2f} of 2 workers busy; "
+        f"it ends at {on_workers / max(on_client, tasks * per_task):.0f} threads"
+    )
 
 
 if __name__ == "__main__":
-    data, *names = sys.argv[1:]
-    for name in names or ["allpairs", "hydration", "light", "frames"]:
-        text, flags = workload(name)
-        with folder_with(data, text) as folder, chdir(folder):
-            (one, _, _), (two, on_client, sent) = (measure(flags[1], workers) for workers in (1, 2))
-        print(
-            f"{name:10} {one * 1e6:9.2f} µs a frame on one worker; {one / two:.2f} times as fast on two; "
-            f"{on_client * 1e6:.2f} µs on the client and {sent:.0f} bytes; it ends at {one / on_client:.0f} threads"
-        )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data")
+    parser.add_argument("names", nargs="*", default=["hydration", "light", "frames"])
+    parser.add_argument("--seconds", type=float, default=30, help="about the longest that a workload may take")
+    arguments = parser.parse_args()
+    with cluster() as client:
+        per_task = cost_of_a_task(client)
+        for name in arguments.names:
+            text, flags = workload(name)
+            with folder_with(arguments.data, text) as folder, chdir(folder):
+                report(name, flags[1], client, per_task, arguments.seconds)

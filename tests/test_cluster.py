@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import os
+import re
 import shutil
 import signal
 import socket
@@ -21,6 +22,7 @@ import pycvdriver
 from helpers import BOXES, COMMAND, ROOT, command, random_frames, save_torch_model, write_masses, write_xyz
 from pycvdriver import ClusterError, PycvdriverError, TrajectoryError, UserCodeError
 from pycvdriver.actions import action_names
+from pycvdriver.formats.trajectory.streaming import StreamReader
 from test_contract import ATOMS, BEYOND_THE_EXAMPLES, examples
 from test_resume import EVERYTHING as EVERY_KIND_OF_FILE
 from test_trajectories import dcd
@@ -54,9 +56,20 @@ def client(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _short_ranges(monkeypatch):
-    monkeypatch.setattr("pycvdriver.cluster.spreading._RANGE_SECONDS", 0)
-    monkeypatch.setattr("pycvdriver.cluster.spreading._SECONDS_PER_THREAD", 0)
+def _short_tasks(monkeypatch):
+    monkeypatch.setattr("pycvdriver.cluster.task_sizes._TASK_SECONDS", 0)
+    monkeypatch.setattr("pycvdriver.cluster.task_sizes._SECONDS_PER_THREAD", 0)
+
+
+@pytest.fixture
+def _indexed_by_workers(monkeypatch):
+    monkeypatch.setattr("pycvdriver.cluster.indexing._FEWEST_BYTES", 0)
+    monkeypatch.setattr("pycvdriver.cluster.indexing._FIRST_TASK_BYTES", 1500)
+
+
+@pytest.fixture
+def _long_tasks(monkeypatch):
+    monkeypatch.setattr("pycvdriver.cluster.task_sizes._FIRST_TASK_FRAMES", 17)
 
 
 def outcome(folder, text, trajectory, values=(), **options):
@@ -158,14 +171,49 @@ def test_large_frames_are_found_by_their_headers(client, extension, damage):
     assert_as_local(client, DISTANCE, path.name, fails=None if damage == "none" else TrajectoryError, **steps)
 
 
-def test_the_client_reads_only_headers(client, monkeypatch):
-    path, sizes = save("xtc", 40, 5000), []
-    fill = pycvdriver.formats.stream.ByteStream.fill
-    monkeypatch.setattr(
-        "pycvdriver.formats.stream.ByteStream.fill", lambda *a, **k: (fill(*a, **k), sizes.append(a[0].size))
+@pytest.mark.usefixtures("_indexed_by_workers", "_long_tasks")
+@pytest.mark.parametrize("extension", ["xtc", "trr", "gro", "xyz", "lammpstrj"])
+def test_the_workers_find_the_frames(client, extension, monkeypatch):
+    path, found = save(extension, atoms=40), []
+    read = StreamReader.read
+    monkeypatch.setattr(StreamReader, "read", lambda *arguments: found.append(read(*arguments)) or found[-1])
+    spread = outcome("spread", DISTANCE, [path] * 3, scheduler=client, start=2, stride=2)
+    assert found == [None] * 3
+    assert spread == outcome("local", DISTANCE, [path] * 3, start=2, stride=2)
+
+
+@pytest.mark.usefixtures("_indexed_by_workers", "_long_tasks")
+@pytest.mark.parametrize("extension", ["xtc", "gro", "xyz", "lammpstrj"])
+@pytest.mark.parametrize("damage", ["cut", "gap", "letters"])
+def test_damage_in_frames_that_workers_look_for(client, extension, damage):
+    data = Path(path := save(extension, atoms=40)).read_bytes()
+    at = 2 * len(data) // 3
+    middle = {"cut": None, "gap": b"", "letters": re.sub(rb"[^\n]", b"x", data[at : at + 3000])}[damage]
+    Path(f"bad.{extension}").write_bytes(data[: at + 30] if middle is None else data[:at] + middle + data[at + 3000 :])
+    assert_as_local(client, DISTANCE, [path, f"bad.{extension}", path], fails=TrajectoryError)
+
+
+@pytest.mark.usefixtures("_indexed_by_workers", "_long_tasks")
+@pytest.mark.parametrize("title", ["12", "", "1 1 1"])
+def test_text_that_misleads_a_worker_or_has_no_last_line_break(client, title, caplog):
+    frames = ("".join(f"1 {x} {y} {z}\n" for x, y, z in frame) for frame in random_frames(30, 12))
+    Path("traj.xyz").write_text("\n".join(f"12\n{title}\n{atoms}" for atoms in frames).rstrip())
+    assert assert_as_local(client, DISTANCE, ["traj.xyz", save("dcd"), "traj.xyz"])["COLVAR"].count(b"\n") == 82
+    assert caplog.text.count("no line break at its end") == 4
+
+
+@pytest.mark.usefixtures("_long_tasks")
+def test_blocks_that_a_worker_joins(client, caplog):
+    write_xyz(random_frames(40, 12))
+    text = DISTANCE + (
+        "t: TIME\nz: CUSTOM ARG=t FUNC=1/(x-10) PERIODIC=NO\nPRINT ARG=z FILE=z STRIDE=5\n"
+        "DUMPATOMS ATOMS=1-3 FILE=out.gro STRIDE=4\nCOMMITTOR ARG=t BASIN_LL1=60 BASIN_UL1=99 FILE=basin"
     )
-    assert len(pycvdriver.compute(DISTANCE, path, "d", scheduler=client)["d"]) == 40
-    assert 0 < sum(sizes) < os.path.getsize(path) / 40
+    files = assert_as_local(client, text, ["traj.xyz"] * 2, values="d", stride=2)
+    assert caplog.text.count("first on frame 11 ") == 2
+    pycvdriver.compute(text, ["traj.xyz"] * 2, (), scheduler=client, stride=2, stop=23)
+    pycvdriver.compute(text, ["traj.xyz"] * 2, (), scheduler=client, stride=2, resume=23)
+    assert {name: Path(name).read_bytes() for name in files} == files
 
 
 def test_a_dcd_with_fixed_atoms(client):
@@ -331,7 +379,10 @@ def test_what_cannot_be_split(client, trajectory):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="It needs a path that means another file to each process.")
-def test_a_path_that_a_worker_does_not_share(client):
+@pytest.mark.parametrize("indexed_from", [0, 2**20])
+def test_a_path_that_a_worker_does_not_share(client, monkeypatch, indexed_from):
+    monkeypatch.setattr("pycvdriver.cluster.indexing._FEWEST_BYTES", indexed_from)
+    Path(*{*client.run(os.getcwd).values()}, "private.xyz").unlink(missing_ok=True)
     write_xyz(random_frames(3, 12), path="private.xyz")
     with pytest.raises(ClusterError, match=r"worker tcp.* cannot use the trajectory.*private.xyz.* workers share"):
         pycvdriver.compute(DISTANCE, "/proc/self/cwd/private.xyz", scheduler=client)

@@ -4,8 +4,9 @@ A worker therefore reads no file but the trajectory, and sets up no action: it c
 of the input, a HILLS file that the client is writing, or the side effects of a PYCV module.
 """
 
+import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -13,22 +14,23 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.cluster.pickling import pickled, unpickled
-from pycvdriver.cluster.returning import Packed, Returning
+from pycvdriver.cluster.returning import Packed, Returning, joined
 from pycvdriver.core.bases.plugin import PluginAction
 from pycvdriver.core.data.block import Block
 from pycvdriver.engine.decoding import Stretch
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.pipeline import Pace
+from pycvdriver.engine.replay import Replay
 from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.errors import ClusterError, Location, PycvdriverError
 from pycvdriver.formats.trajectory import open_reader
 from pycvdriver.formats.trajectory.base import Reader, Span, naming_frame
 
-_SHARE_IT = "It must be on a file system that all the workers share, under the same path."
+SHARE_IT = "It must be on a file system that all the workers share, under the same path."
 
 
 class Range(NamedTuple):
-    """One task. `path` is absolute, since a worker has its own working directory."""
+    """Consecutive frames of one file. `path` is absolute, since a worker has its own working directory."""
 
     stretch: Stretch
     span: Span
@@ -36,7 +38,7 @@ class Range(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The blocks of a range up to its first error."""
+    """The blocks of a task up to its first error."""
 
     blocks: list[Packed]
     error: PycvdriverError | None
@@ -52,9 +54,12 @@ class Assignment:
         self._work = StatelessWork(job.source.decoding, plan, job.builder.frame_values, keeps_values=True)
         self.returning = Returning(plan, job.builder.frame_values)
         self._log = job.builder.log
-        self._hints = job.source.hints
+        self.hints = job.source.hints
         self._pacing = plan.bytes_per_frame, plan.size
         self._block_frames = 1 if plan.frame_by_frame else job.settings.block_frames
+        # Ordered work keeps to short blocks, which bound its memory.
+        self._joins_blocks = not (plan.has_ordered_work or self._block_frames)
+        self._replay_end = Replay(plan, job.source.decoding).end
 
     def pickled(self, job: Job) -> bytes:
         stage = self._work.stage
@@ -82,18 +87,32 @@ class Assignment:
         assignment._log.held = []
         return assignment
 
-    def run(self, task: Range, worker: str, threads: int) -> Outcome:
+    def run(self, task: Sequence[Range], worker: str, threads: int) -> Outcome:
         """Several threads may call it at once."""
-        start, blocks, fault = time.perf_counter(), [], None
+        start, fault, pace = time.perf_counter(), None, Pace(*self._pacing, threads, self._block_frames)
         samples: dict[str, Array] = {}
-        try:
-            for half in self._blocks(task, worker, Pace(*self._pacing, threads, self._block_frames)):
-                samples = dict(self._samples(half.block)) | samples
-                blocks.append(self.returning.pack(half))
-        except PycvdriverError as error:
-            fault = error
+        blocks: list[Packed] = []
+        for part in task:
+            own = []
+            try:
+                for half in self._blocks(part, worker, pace):
+                    samples = dict(self._samples(half.block)) | samples
+                    own.append(self.returning.pack(half))
+            except PycvdriverError as error:
+                fault = error
+            blocks += self._fewer(own) if self._joins_blocks else own
+            if fault or (own and own[-1].half.fault):
+                break
         warnings = list(self._log.held or ())
         return Outcome(blocks, fault, warnings, samples, time.perf_counter() - start)
+
+    def _fewer(self, blocks: list[Packed]) -> Iterator[Packed]:
+        """Each block costs the client some time. The driver treats a block that is replayed or has a fault apart."""
+
+        def kind(block: Packed) -> tuple[bool, bool]:
+            return block.half.piece.stretch.end <= self._replay_end, block.half.fault is None
+
+        return (joined(list(alike)) for _, alike in itertools.groupby(blocks, kind))
 
     def _samples(self, block: Block) -> Iterator[tuple[str, Array]]:
         for node in self._work.stage.forward:
@@ -104,7 +123,7 @@ class Assignment:
 
     def _blocks(self, task: Range, worker: str, pace: Pace) -> Iterator[HalfDone]:
         decoding, whole, done = self._work.decoding, task.stretch, 0
-        differs = ClusterError(f"The worker {worker} does not find in {task.path} what the client does. {_SHARE_IT}")
+        differs = ClusterError(f"The worker {worker} does not find in {task.path} what the client does. {SHARE_IT}")
         with closing(self._open(task, worker)) as reader:
             with naming_frame(whole.name, whole.first_frame):
                 if not reader.go_to(task.span):
@@ -125,6 +144,6 @@ class Assignment:
 
     def _open(self, task: Range, worker: str) -> Reader:
         try:
-            return open_reader(task.path, task.stretch.file.kind, self._hints)
+            return open_reader(task.path, task.stretch.file.kind, self.hints)
         except PycvdriverError as error:
-            raise ClusterError(f"The worker {worker} cannot use the trajectory. {error} {_SHARE_IT}") from None
+            raise ClusterError(f"The worker {worker} cannot use the trajectory. {error} {SHARE_IT}") from None

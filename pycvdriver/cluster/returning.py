@@ -1,5 +1,6 @@
 """What a worker sends back of each block: only what the ordered stage reads, with numbers in place of objects."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from pycvdriver.core.action.node import dependencies
 from pycvdriver.core.data.block import Block
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import FrameValues
+from pycvdriver.engine.decoding import Piece
 from pycvdriver.engine.not_finite import NotFinite
 from pycvdriver.engine.passes import Rendered
 from pycvdriver.engine.plan import Plan
@@ -31,6 +33,21 @@ class _Written(NamedTuple):
     def of(cls, rendered: Rendered) -> "_Written":
         return cls(rendered.frames, bytes(rendered.records.data), rendered.records.ends, rendered.not_finite)
 
+    @classmethod
+    def joined(cls, parts: Sequence["_Written | None"], starts: Sequence[int]) -> "_Written | None":
+        """Those of successive blocks, which begin at the frames `starts`."""
+        placed = [(part, start) for part, start in zip(parts, starts, strict=True) if part]
+        if not placed:
+            return None
+        data = [part.data[: part.ends[-1] if len(part.ends) else 0] for part, _ in placed]
+        offsets = np.cumsum([0, *map(len, data[:-1])])
+        return cls(
+            np.concatenate([part.frames + start for part, start in placed]),
+            b"".join(data),
+            np.concatenate([part.ends + offset for (part, _), offset in zip(placed, offsets, strict=True)]),
+            tuple(found._replace(frame=found.frame + start) for part, start in placed for found in part.not_finite),
+        )
+
 
 class Packed(NamedTuple):
     """`half` is emptied of what the lists hold. Each has None for what this block lacks."""
@@ -39,6 +56,27 @@ class Packed(NamedTuple):
     values: list[Any]
     forces: list[Array | None]
     rendered: list[_Written | None]
+
+
+def joined(blocks: Sequence[Packed]) -> Packed:
+    """Successive blocks of one file as one, with their records but no values or forces."""
+    halves = [block.half for block in blocks]
+    pieces, first = [half.piece for half in halves], halves[0].piece.stretch
+    piece = Piece(
+        first._replace(frames=pieces[-1].stretch.end - first.frames_before),
+        np.concatenate([piece.places + piece.stretch.frames_before - first.frames_before for piece in pieces]),
+        np.concatenate([piece.steps for piece in pieces]),
+    )
+    steps, times = [half.block.steps for half in halves], [half.block.times for half in halves]
+    half = halves[-1]._replace(
+        piece=piece,
+        block=Block(np.concatenate(steps), np.concatenate(times), {}),
+        first_box=np.concatenate([half.first_box for half in halves])[:1],
+        seconds=sum(half.seconds for half in halves),
+    )
+    starts = np.cumsum([0, *map(len, steps[:-1])]).tolist()
+    rendered = [_Written.joined(parts, starts) for parts in zip(*(block.rendered for block in blocks), strict=True)]
+    return Packed(half, [None] * len(blocks[0].values), [None] * len(blocks[0].forces), rendered)
 
 
 class Returning:

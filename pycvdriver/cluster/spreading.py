@@ -1,4 +1,4 @@
-"""Cuts the trajectories into ranges, keeps the workers busy with them, and takes the blocks back in order."""
+"""Cuts the trajectories into tasks, keeps the workers busy with them, and takes the blocks back in order."""
 
 import collections
 import itertools
@@ -7,42 +7,45 @@ import os
 import pickle
 import time
 import uuid
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from distributed import KilledWorker
 
 from pycvdriver.cluster.assignment import Assignment, Outcome, Range
+from pycvdriver.cluster.indexing import Bytes, FrameIndex
+from pycvdriver.cluster.task_sizes import TaskSizes
 from pycvdriver.cluster.versions import versions
-from pycvdriver.cluster.worker import Holder, run_range
+from pycvdriver.cluster.worker import Holder, index_bytes, run_ranges
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.stateless import HalfDone
 from pycvdriver.errors import ClusterError, Location, PycvdriverError, UserCodeError
 from pycvdriver.formats.trajectory.base import Reader, Span
+from pycvdriver.formats.trajectory.streaming import StreamReader
 
 _log = logging.getLogger(__name__)
 
-# What the client holds at a time.
-_RANGE_BYTES = 32 * 2**20
-# A range lasts long enough to hide Dask's cost of a task, which the client pays for every thread of the cluster.
-_RANGE_SECONDS = 0.25
-_SECONDS_PER_THREAD = 0.02
-_FIRST_RANGE_FRAMES = 4
 _RECOUNT_SECONDS = 1.0
 _ROUNDING = 1e-11
+# Added to the priority of a task that finds frames, which the others are made from.
+_URGENT = 2**40
 
 
-def _check_splittable(job: Job) -> None:
-    files = job.settings.trajectories
+def _check_splittable(job: Job) -> list[Bytes]:
+    """Returns the files in which workers can find the frames."""
+    files, indexable = job.settings.trajectories, []
     if not files:
         raise ClusterError("A run without a trajectory has no frames to share out. Leave out --scheduler.")
     for number, file in enumerate(files):
         reader = job.source.open(file) if number and file.path != "-" else job.source.first_reader
         assert reader is not None
         reason = "it is a pipe, or standard input" if file.path == "-" else reader.why_not_splittable()
+        if not reason and isinstance(reader, StreamReader) and reader.frame_mark:
+            indexable.append(Bytes(number, os.path.abspath(file.path), file.kind, 0, reader.stream.length()))
         if reader is not job.source.first_reader:
             reader.close()
         if reason:
@@ -50,18 +53,19 @@ def _check_splittable(job: Job) -> None:
                 f"Workers cannot each read a part of {'standard input' if file.path == '-' else file.path}: {reason}. "
                 "Use an uncompressed XTC, TRR, DCD, NetCDF or text file, or leave out --scheduler."
             )
+    return indexable
 
 
 class Spreading:
     """One job on a cluster. Making it checks that the job can go there."""
 
     def __init__(self, job: Job) -> None:
-        _check_splittable(job)
+        self._indexable = _check_splittable(job)
         self._job, self._name = job, f"pycvdriver-{uuid.uuid4().hex}"
         self._assignment = Assignment(job)
         self._holder = Holder(versions(), self._assignment.pickled(job))
-        self._most_frames = max(1, _RANGE_BYTES // self._assignment.returning.bytes_per_frame)
-        self._frames_in_time = _FIRST_RANGE_FRAMES
+        self._sizes = TaskSizes(self._assignment.returning.bytes_per_frame)
+        self._numbers = itertools.count()
         self._threads, self._counted_at = -1, -_RECOUNT_SECONDS
         self._warned_at: set[Location | None] = set()
         self._checked_plugins: set[str] = set()
@@ -87,15 +91,16 @@ class Spreading:
 
     def _outcomes(self) -> Generator[Outcome, None, None]:
         """Results wait on the workers, and come here one at a time."""
-        pending: collections.deque[tuple[Range, Any]] = collections.deque()
-        ranges, numbers, fault = self._ranges(), itertools.count(), None
-        with _dask_faults_explained(self._client), closing(ranges):
+        pending: collections.deque[tuple[list[Range], Any]] = collections.deque()
+        index = FrameIndex(self._indexable, partial(self._submit, index_bytes, urgent=True), self._appetite_for_index)
+        tasks, fault = self._tasks(index), None
+        with _dask_faults_explained(self._client), closing(tasks):
             try:
                 self._client.register_plugin(self._holder, self._name)
                 while True:
                     try:
-                        for task in itertools.islice(ranges, max(0, self._window() - len(pending))):
-                            pending.append((task, self._submit(task, next(numbers))))
+                        for task in itertools.islice(tasks, max(0, self._window() - len(pending))):
+                            pending.append((task, self._submit(run_ranges, task)))
                     except PycvdriverError as error:
                         fault = error
                     if not pending:
@@ -104,19 +109,33 @@ class Spreading:
             finally:
                 with suppress(Exception):  # The scheduler may be gone, and what says so is on its way up.
                     if self._client.status == "running":
-                        self._client.cancel([future for _, future in pending])
+                        self._client.cancel([*index.futures, *(future for _, future in pending)])
                         self._client.unregister_worker_plugin(self._name)
         if fault:
             raise fault
 
-    def _ranges(self) -> Generator[Range, None, None]:
-        for stretch, span in self._job.source.stretches(self._pass_over):
-            yield Range(stretch, span, os.path.abspath(stretch.file.path))
+    def _tasks(self, index: FrameIndex) -> Generator[list[Range], None, None]:
+        """A task goes on into the next file, so short files do not make short tasks."""
+        chosen, wanted = self._job.settings.frames, self._sizes.frames(self._threads, None)
+        task: list[Range] = []
 
-    def _pass_over(self, reader: Reader, done: int) -> Span | None:
-        chosen = self._job.settings.frames
-        wanted = min(self._most_frames, self._frames_in_time)
-        return reader.pass_over(chosen.start - done if done < chosen.start else chosen.span(done, wanted))
+        def pass_over(reader: Reader, done: int) -> Span | None:
+            return index.pass_over(reader, chosen.start - done if done < chosen.start else chosen.span(done, wanted))
+
+        try:
+            for stretch, span in self._job.source.stretches(pass_over):
+                task.append(Range(stretch, span, os.path.abspath(stretch.file.path)))
+                wanted -= len(range(chosen.next_from(stretch.frames_before), stretch.end, chosen.stride))
+                if wanted <= 0:
+                    yield task
+                    left = stretch.end * (1 / stretch.progress - 1) / chosen.stride if stretch.progress else None
+                    task, wanted = [], self._sizes.frames(self._threads, left)
+        except PycvdriverError:
+            if task:
+                yield task
+            raise
+        if task:
+            yield task
 
     def _window(self) -> int:
         if time.monotonic() - self._counted_at >= _RECOUNT_SECONDS:
@@ -124,34 +143,38 @@ class Spreading:
             if not threads and self._threads:
                 _log.info("The scheduler has no worker yet. Waiting for one.")
             self._threads = threads
-        return 2 * self._threads + 2
+        # The first tasks are only long enough to load the kernels and to time a frame.
+        return 2 * self._threads + 2 if self._sizes.is_timed else self._threads + 1
 
-    def _submit(self, task: Range, number: int) -> Any:
-        # Earlier ranges go first, since the later ones wait for them.
-        key = self._name, number
-        return self._client.submit(run_range, self._name, pickle.dumps(task), key=key, priority=-number)
+    def _appetite_for_index(self) -> tuple[int, float]:
+        return self._threads + 1, self._sizes.seconds(self._threads) / 2
 
-    def _result(self, task: Range, future: Any) -> Outcome:
-        stretch = task.stretch
+    def _submit(self, function: Callable[[str, bytes], Any], task: object, urgent: bool = False) -> Any:
+        # Earlier tasks go first, since the later ones wait for them.
+        number = next(self._numbers)
+        key, priority = (self._name, number), _URGENT * urgent - number
+        return self._client.submit(function, self._name, pickle.dumps(task), key=key, priority=priority)
+
+    def _result(self, task: list[Range], future: Any) -> Outcome:
         try:
             outcome: Outcome = future.result()
         except KilledWorker as error:
-            frames = f"frames {stretch.first_frame + 1} to {stretch.first_frame + stretch.frames} of {stretch.name}"
+            first, last = task[0].stretch, task[-1].stretch
+            start = f"{first.first_frame + 1}{f' of {first.name}' * (first.name != last.name)}"
+            frames = f"frames {start} to {last.first_frame + last.frames} of {last.name}"
             raise ClusterError(f"Several workers died on {frames}. Their logs say why; it is often memory.") from error
         if isinstance(outcome.error, UserCodeError) and (here := self._run_here(task)).error:
             # Only here does the traceback show the user's file.
             return here
         if not self._checked_plugins.issuperset(outcome.samples):
             self._check_plugins(task, outcome)
-        frames_done = sum(len(block.half.piece.steps) for block in outcome.blocks)
-        seconds = max(_RANGE_SECONDS, _SECONDS_PER_THREAD * self._threads)
-        self._frames_in_time = max(1, int(frames_done * seconds / max(outcome.seconds, 1e-4)))
+        self._sizes.record(sum(len(block.half.piece.steps) for block in outcome.blocks), outcome.seconds)
         return outcome
 
-    def _run_here(self, task: Range) -> Outcome:
+    def _run_here(self, task: list[Range]) -> Outcome:
         return self._assignment.run(task, "on the client", 1)
 
-    def _check_plugins(self, task: Range, outcome: Outcome) -> None:
+    def _check_plugins(self, task: list[Range], outcome: Outcome) -> None:
         """A plugin's file is not run on the workers, so a setting that it makes for the process is missing there."""
         self._checked_plugins.update(outcome.samples)
         for name, here in self._run_here(task).samples.items():

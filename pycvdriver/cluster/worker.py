@@ -7,6 +7,7 @@ import threading
 from distributed import WorkerPlugin, get_worker
 
 from pycvdriver.cluster.assignment import Assignment, Outcome
+from pycvdriver.cluster.indexing import Found, find_sections
 from pycvdriver.cluster.versions import Versions, check_versions, versions
 from pycvdriver.errors import ClusterError
 
@@ -26,12 +27,26 @@ class Holder(WorkerPlugin):  # type: ignore[misc]
 _unpickling = threading.Lock()
 
 
-def run_range(holder: str, task: bytes) -> Outcome:
-    """The task comes as bytes, so that neither Dask nor a wrong version of this package looks into it."""
+def _assignment(holder: str) -> Assignment:
+    with _unpickling:
+        assignment: Assignment = get_worker().plugins[holder].assignment
+    return assignment
+
+
+def run_ranges(holder: str, task: bytes) -> Outcome:
+    """A task comes as bytes, so that neither Dask nor a wrong version of this package looks into it."""
     worker = get_worker()
     try:
-        with _unpickling:
-            assignment: Assignment = worker.plugins[holder].assignment
+        assignment = _assignment(holder)
     except ClusterError as error:
         return Outcome([], error, [], {}, 0.0)
     return assignment.run(pickle.loads(task), worker.address, worker.state.nthreads)
+
+
+def index_bytes(holder: str, task: bytes) -> Found:
+    try:
+        assignment = _assignment(holder)
+    except ClusterError:
+        # `run_ranges` reports it.
+        return Found([], 0.0)
+    return find_sections(pickle.loads(task), assignment.hints)

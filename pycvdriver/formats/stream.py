@@ -38,6 +38,8 @@ class ByteStream:
         self.size = 0
         self.at_end = False
         self.fault = ""
+        # Where the file is taken to end, if `end_at` was called.
+        self.chosen_end: int | None = None
         self._source: Any = self._file
         self._damage: tuple[type[Exception], ...] = (OSError, EOFError, zlib.error, UnicodeError)
         try:
@@ -85,13 +87,14 @@ class ByteStream:
         data[: self.size] = self.data[: self.size]
         self.data = data
         deadline = time.monotonic() + _PATIENCE
+        stop = size if self.chosen_end is None else min(size, self.chosen_end - self.position)
         while self.size < size and not self.at_end and (wait or self._ready(deadline)):
             try:
-                count = self._source.readinto1(data[self.size : size].data)
+                count = self._source.readinto1(data[self.size : max(stop, 0)].data)
             except self._damage as error:
                 count, self.fault = 0, str(error)
             self.size, self.at_end, wait = self.size + count, count == 0, False
-        if self.at_end and self._length and self.length() < self._length:
+        if self.at_end and self._length and os.fstat(self.fileno()).st_size < self._length:
             self.fault = SHRUNK
 
     def _ready(self, deadline: float) -> bool:
@@ -145,7 +148,11 @@ class ByteStream:
         return self._file.tell() - self.size
 
     def length(self) -> int:
-        return os.fstat(self._file.fileno()).st_size
+        return os.fstat(self.fileno()).st_size if self.chosen_end is None else self.chosen_end
+
+    def end_at(self, position: int) -> None:
+        """From the next `seek` on, read nothing past this byte."""
+        self.chosen_end = position
 
     def bytes_at(self, position: int, size: int) -> bytes:
         return os.pread(self._file.fileno(), size, position)

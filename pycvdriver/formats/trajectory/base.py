@@ -56,6 +56,8 @@ class Span(NamedTuple):
     carried: dict[str, Any]
     # Its first bytes, which tell this file from another of the same name.
     opening: bytes
+    # How many frames after `start` come before these.
+    skipped: int = 0
 
 
 class BadFrame(Exception):

@@ -31,6 +31,7 @@ class GroReader(LineReader):
         title, count = (*lines, b"", b"")[:2]
         n_atoms = positive_count(count, self.lines_read + 2)
         self.set_frame_size(n_atoms, n_atoms + 3)
+        self.frame_mark = rb"\n(.*+\n[ \t]*+%d[ \t\r]*\n)" % n_atoms
         self.has_times = bool(_TIME.search(title))
 
     def times(self, lines: Lines, frames: IntArray) -> Array:

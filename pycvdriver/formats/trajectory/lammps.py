@@ -54,6 +54,7 @@ class LammpsReader(LineReader):
         line, count = header[start + _COUNT]
         n_atoms = positive_count(count, line)
         self.set_frame_size(n_atoms, self._step_heading + _FIRST_ATOM + n_atoms)
+        self.frame_mark = rb"\n(ITEM: %b\s)" % (b"TIME" if self._step_heading else b"TIMESTEP")
         self._read_units(header[1][0])
         self._column_heading = items[start + _COLUMN_HEADING]
         self._choose_columns(self._column_heading.split()[2:], header[start + _COLUMN_HEADING][0])

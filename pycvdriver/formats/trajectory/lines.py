@@ -167,7 +167,8 @@ class LineReader(StreamReader):
         stream, per_frame = self.stream, self.lines_per_frame
         ends = np.flatnonzero(stream.data[: stream.size] == ord("\n"))
         kept = self.kept_lines(ends)
-        if stream.at_end and not stream.fault and len(kept) == per_frame - 1 and self._unended_line(ends):
+        is_last = stream.at_end and not stream.fault and stream.chosen_end is None
+        if is_last and len(kept) == per_frame - 1 and self._unended_line(ends):
             _log.warning("%s has no line break at its end. If it was cut short, its last number is wrong.", self.name)
             kept, ends = np.append(kept, len(ends)), np.append(ends, stream.size)
             stream.append(b"\n")

@@ -1,5 +1,6 @@
 """XTC and TRR keep only the lowest 32 bits of a step, which 4.3 µs at 2 fs overflow. The times tell the rest."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ class LongStepReader(StreamReader):
     has_steps = has_times = True
     carried = ("_last",)
     _last: _Instant | None = None
+
+    def mark_frames_by(self, opening: bytes) -> None:
+        """A step depends on the frames before it, so reading may begin anywhere only if steps are not used."""
+        self.frame_mark = b"" if self.hints.steps_are_used else b"(%b)" % re.escape(opening)
 
     def follow(self, previous: Reader) -> None:
         if isinstance(previous, LongStepReader):

@@ -23,6 +23,9 @@ class StreamReader(Reader):
 
     # The attributes that `cut` changes, and that the next frame depends on.
     carried: ClassVar[tuple[str, ...]] = ()
+    # A regular expression whose first group is where a frame seems to start. A reader has one only if it can begin
+    # at any frame, which needs all that is carried to be counts.
+    frame_mark = b""
 
     def __init__(self, stream: ByteStream, hints: Hints) -> None:
         self.stream, self.name, self.hints = stream, stream.name, hints
@@ -86,17 +89,26 @@ class StreamReader(Reader):
     def why_not_splittable(self) -> str:
         return self.stream.why_not_seekable()
 
+    def place(self) -> Span:
+        """An empty span, where the next frame starts."""
+        return Span(0, self.stream.position, {name: getattr(self, name) for name in self.carried}, b"")
+
     def pass_over(self, most_frames: int) -> Span | None:
-        start, carried = self.stream.position, {name: getattr(self, name) for name in self.carried}
+        place = self.place()
         if (chunk := self.read(min(most_frames, _MOST_BYTES_SCANNED // self.frame_bytes + 1))) is None:
             return None
-        opening = self.stream.bytes_at(start, min(_OPENING_BYTES, self.stream.position - start))
-        return Span(chunk.frames, start, carried, opening)
+        opening = self.stream.bytes_at(place.start, min(_OPENING_BYTES, self.stream.position - place.start))
+        return place._replace(frames=chunk.frames, opening=opening)
 
     def go_to(self, span: Span) -> bool:
         vars(self).update(span.carried)
         self.stream.seek(span.start)
-        return self.stream.bytes_at(span.start, len(span.opening)) == span.opening
+        if self.stream.bytes_at(span.start, len(span.opening)) != span.opening:
+            return False
+        left = span.skipped
+        while left and (passed := self.pass_over(left)):
+            left -= passed.frames
+        return not left
 
     def close(self) -> None:
         self.stream.close()

@@ -23,6 +23,8 @@ from pycvdriver.kernels.layouts import TrrFault
 
 _MAGIC_NUMBER = 1993
 _ATOMS, _LONGEST_HEADER = 64, 92
+# The magic number and the name of the format.
+_MARK_BYTES = 24
 
 
 class TrrReader(LongStepReader):
@@ -35,6 +37,7 @@ class TrrReader(LongStepReader):
         (self.n_atoms,) = struct.unpack_from(">i", header, _ATOMS)
         self._find(NO_FILE, np.frombuffer(bytearray(header + bytes(8)), np.uint8), 0, len(header), 1)
         self.frame_bytes = 120 + 12 * min(self.n_atoms, 10**6)
+        self.mark_frames_by(header[:_MARK_BYTES])
 
     def cut_on_disk(self, most_frames: int) -> Chunk | None:
         if 12 * self.n_atoms < FRAME_WORTH_A_SEEK:

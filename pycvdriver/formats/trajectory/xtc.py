@@ -16,6 +16,8 @@ from pycvdriver.formats.trajectory.streaming import FRAME_WORTH_A_SEEK
 
 _MAGIC_NUMBERS = (struct.pack(">i", 1995), struct.pack(">i", 2023))
 _HEADER_BYTES = 56
+# The magic number and the number of atoms.
+_MARK_BYTES = 8
 # More than a header with the sizes of the compressed coordinates, and a group of atoms.
 _LEAST_READ = 256
 # The first atoms, often a solute, take more than their share of a frame's bytes.
@@ -32,6 +34,7 @@ class XtcReader(LongStepReader):
             raise BadFrame("its header is damaged")
         (self.n_atoms,) = struct.unpack(">i", header[-4:])
         self.frame_bytes = 100 + 4 * min(self.n_atoms, 10**6)
+        self.mark_frames_by(header[:_MARK_BYTES])
 
     def cut_on_disk(self, most_frames: int) -> Chunk | None:
         if 4 * self.n_atoms < FRAME_WORTH_A_SEEK:

@@ -45,6 +45,7 @@ class XyzReader(LineReader):
         count, comment, first_atom = (*self.stream.peek_lines(3), b"", b"", b"")[:3]
         n_atoms, title = positive_count(count, self.lines_read + 1), decoded(comment)
         self.set_frame_size(n_atoms, n_atoms + 2)
+        self.frame_mark = rb"\n([ \t]*%d[ \t\r]*\n)" % n_atoms
         if not title.strip() and not first_atom.strip():
             raise BadFrame("expected a comment or an atom, found two blank lines", line=self.lines_read + 2)
         if not title.strip() and _is_meant_as_box(atom := decoded(first_atom)) and len(atom.split()) in (3, 9):
