@@ -16,6 +16,7 @@ nav:
       - protein-analysis.md
       - multicolvars.md
       - free-energy.md
+      - own-input.md
       - clusters.md
   - Python:
       - python.md

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from helpers import BOXES, ROOT, random_frames, read_forces, run, table, values, write_masses, write_xyz
+from pycvdriver.errors import InputError
 
 LINE = [[[0, 0, 0], [1, 0, 0], [3, 0, 0], [3, 4, 0]]]
 WIDE = np.eye(3) * 20
@@ -115,3 +116,12 @@ def test_results_do_not_depend_on_which_image_is_stored(box):
     before = values(text, "t,n")
     write_xyz(positions + np.random.default_rng(0).integers(-300, 300, positions.shape) @ BOXES[box], BOXES[box])
     np.testing.assert_allclose(values(text, "t,n"), before, atol=1e-8)
+
+
+def test_a_centre_of_mass_needs_masses_only_if_it_is_read():
+    write_xyz(random_frames())
+    text = "c: COM ATOMS=1-3\nnear: DISTANCE ATOMS=c,4\nd: DISTANCE ATOMS=1,2\nRESTRAINT ARG=near AT=0 KAPPA=1"
+    assert values(text, "d").all()
+    for names, settings in (("near", {}), ("c.x", {}), ("d", {"dump_forces": "forces"})):
+        with pytest.raises(InputError, match=r"plumed.dat:1: The mass of atom 1 is unknown"):
+            values(text, names, **settings)

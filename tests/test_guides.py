@@ -39,6 +39,11 @@ def test_every_titled_example_is_run_here():
         "hills",
         "final-bias",
         "reweight",
+        # test_own_input_guide.py runs these.
+        "only",
+        "new",
+        "new-surface",
+        "replay",
     }
 
 

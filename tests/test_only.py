@@ -86,6 +86,7 @@ METAD = "m: METAD ARG=a SIGMA=1 HEIGHT=1 PACE=1\n"
         (f"{BASE}p: PATH REFERENCE=values.pdb TYPE=EUCLIDEAN LAMBDA=1", "p.spath"),
         (f"SELECTOR NAME=which VALUE=1\n{BASE}s: SELECT ARG=a,b.y SELECTOR=which", "s"),
         ("INCLUDE FILE=more.dat\nd: DISTANCE ATOMS=g", "d"),
+        (f"{BASE}DISTANCES ATOMS1=1,2 ATOMS2=3,5 MEAN", "@2_mean"),
         (f"{BASE}{METAD}", "*"),
     ],
 )

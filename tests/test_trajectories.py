@@ -283,4 +283,4 @@ def test_masses_from_a_topology_get_ions_and_virtual_sites_right():
     text = "".join(f"c{i}: CENTER ATOMS={i}\n" for i in range(1, 5))
     assert values(text, "*.mass", "t.gro", top="t.gro")[0] == pytest.approx([15.999, 0, 22.990, 35.453], abs=1e-3)
     with pytest.raises(PycvdriverError, match=r"mass of atom 5 \(QQ of UNK\) is unknown"):
-        run("c: COM ATOMS=1-5", "t.gro", top="t.gro")
+        values("c: COM ATOMS=1-5", "c.x", "t.gro", top="t.gro")

@@ -61,8 +61,8 @@ class References:
                 yield from self._matching(item, before)
             elif label == "*":
                 yield from (entry for entry in self._entries[:before] if self.may_offer(entry, component))
-            elif re.fullmatch(r"@[0-9]{1,9}", label):
-                yield from self._unlabelled(min(int(label[1:]), before), component)
+            elif automatic := re.fullmatch(r"@([0-9]{1,9})(_.*)?", label):
+                yield from self._unlabelled(min(int(automatic[1]), before), component)
             elif not _NUMBERS.fullmatch(item) or item in self._by_label:
                 yield from self._labelled(item, before)
 

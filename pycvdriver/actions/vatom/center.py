@@ -11,6 +11,8 @@ from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, SomeAtoms, flag, keyword
 from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.topology.atom_table import UnknownProperty
+from pycvdriver.errors import InputError
 from pycvdriver.tools.geometry.centres import WEIGHTS_DOC, Centring
 
 
@@ -42,7 +44,12 @@ class Center(VirtualAtom):
         if self.by_mass and self.weights:
             raise self.error("WEIGHTS cannot be used when the atoms are weighed by mass.", "WEIGHTS")
         phases, words = self.phases or self.safe_phases, ["@Masses"] if self.by_mass else self.weights or []
-        self._centring = Centring(self, self.atoms, words, phases, self.nopbc)
+        # A simulation's input may hold centres of mass that no output reads, and those need no masses.
+        self._lacking: InputError | None = None
+        try:
+            self._centring = Centring(self, self.atoms, words, phases, self.nopbc)
+        except UnknownProperty as error:
+            self._centring, self._lacking = Centring(self, self.atoms, [], phases, self.nopbc), error
         self._centring.require_total(self, cancelling_allowed=phases)
         self.add_atom(self.mass or self._total("mass"), self._total("charge") if self.charge is None else self.charge)
 
@@ -50,6 +57,8 @@ class Center(VirtualAtom):
         return self.builder.atoms.sum_for_virtual(quantity, self.atoms) / float(getattr(self.units, quantity))
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        if self._lacking:
+            raise self._lacking
         for quantity, value in zip(("mass", "charge"), self.values[-2:], strict=True):
             if value in read:
                 self.builder.atoms.report_use(quantity, self.builder.atoms.named[self.label], self.location)

@@ -25,6 +25,10 @@ class VirtualAtomEntry(NamedTuple):
     has_values: bool = True
 
 
+class UnknownProperty(InputError):
+    """A mass or a charge that nothing states."""
+
+
 def missing_property(quantity: str, whose: str) -> str:
     return f"The {quantity} of {whose} is unknown. Give it with --top, --pdb or --mc. A TPR, PSF or prmtop file has it."
 
@@ -82,9 +86,9 @@ class AtomTable:
         if required and np.isnan(numbers).any():
             atom = int(ids[np.isnan(numbers)][0])
             if atom >= self.real:
-                raise InputError(missing_property(quantity, self._virtual[atom - self.real].position.name))
+                raise UnknownProperty(missing_property(quantity, self._virtual[atom - self.real].position.name))
             name = self.system.describe_atom(atom)
-            raise InputError(missing_property(quantity, f"atom {atom + 1}{name and f' ({name})'}"))
+            raise UnknownProperty(missing_property(quantity, f"atom {atom + 1}{name and f' ({name})'}"))
         self.report_use(quantity, ids)
         return numbers
 
