@@ -47,7 +47,7 @@ BAD_LINES = {
     "GROUP NDX_FILE=index.ndx NDX_GROUP=Far": "There is no atom 99",
     "TORSION VECTORA=1,2 AXIS=2,3": "all of VECTORA, AXIS and VECTORB",
     "GYRATION ATOMS=1-3 MASS_WEIGHTED": "The mass of atom 1 is unknown. Give it with --top, --pdb or --mc.",
-    "CENTER ATOMS=1-3 WEIGHTS=@Charges": "The charge of atom 1 is unknown",
+    "DIPOLE GROUP=1-3": "The charge of atom 1 is unknown",
     "CENTER ATOMS=1-3 WEIGHTS=1,2": "3, not 2",
     "CENTER ATOMS=1-2 WEIGHTS=1,-1": "add up to zero",
     f"{PAIRS} R0=0.3": "COORDINATION has no keyword R0. Did you mean R_0?",

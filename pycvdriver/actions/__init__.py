@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pycvdriver.actions.other_names import REPLACED, usual_name
 from pycvdriver.actions.unsupported import nearest_alternative
+from pycvdriver.actions.unsupported import traits_of as traits_of
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.entry_points import installed_actions
 from pycvdriver.core.action.registry import BUILT_IN, PLUGINS, Registry
@@ -20,7 +21,7 @@ _DECORATOR = re.compile(rb"\n@action\(([^)]*)\)")
 
 @functools.cache
 def _modules() -> dict[str, str]:
-    modules = {}
+    modules: dict[str, str] = {}
     for family in sorted(entry.name for entry in os.scandir(_FOLDER) if entry.is_dir()):
         for file in sorted(name for name in os.listdir(_FOLDER / family) if name.endswith(".py") and name[0].isalpha()):
             with open(f"{_FOLDER}/{family}/{file}", "rb", buffering=0) as source:

@@ -1,9 +1,10 @@
 """What is known of PLUMED's actions without running them. An entry counts only while its action is unsupported."""
 
 import re
+from typing import NamedTuple
 
 # They have the component `bias`.
-BIASES = frozenset(
+_BIASES = frozenset(
     [
         "CALIBER",
         "DRR",
@@ -20,11 +21,11 @@ BIASES = frozenset(
     ]
 )
 # They set the positions or the box that later actions see.
-MOVERS = frozenset(["DOMAIN_DECOMPOSITION", "PBC"])
+_MOVERS = frozenset(["DOMAIN_DECOMPOSITION", "PBC"])
 # They add virtual atoms.
-VIRTUAL_ATOMS = frozenset(["ARGS2VATOM", "CENTER_OF_MULTICOLVAR"])
+_VIRTUAL_ATOMS = frozenset(["ARGS2VATOM", "CENTER_OF_MULTICOLVAR"])
 # They have no value that ARG could name.
-WITHOUT_VALUES = re.compile(r"(DUMP|PRINT_|OUTPUT_|VES_OUTPUT_|BF_|TD_).*|EFFECTIVE_ENERGY_DRIFT|GRID_TO_XYZ")
+_WITHOUT_VALUES = re.compile(r"(DUMP|PRINT_|OUTPUT_|VES_OUTPUT_|BF_|TD_).*|EFFECTIVE_ENERGY_DRIFT|GRID_TO_XYZ")
 
 _FIXED_BIAS = "EXTERNAL, on a grid of the final bias"
 # The first word of each is a supported action.
@@ -58,6 +59,17 @@ _NEAREST = {
     "REWEIGHT_WHAM|WHAM.*": "REWEIGHT_BIAS",
     "VES_DELTA_F|VES_LINEAR_EXPANSION": _FIXED_BIAS,
 }
+
+
+class Traits(NamedTuple):
+    is_bias: bool
+    moves_atoms: bool
+    adds_virtual_atoms: bool
+    may_have_values: bool
+
+
+def traits_of(name: str) -> Traits:
+    return Traits(name in _BIASES, name in _MOVERS, name in _VIRTUAL_ATOMS, not _WITHOUT_VALUES.fullmatch(name))
 
 
 def nearest_alternative(name: str) -> str:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from pycvdriver.actions import plumed_names, unsupported
+from pycvdriver.actions import plumed_names, traits_of
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.schedule import LaterBiases, Placement, Schedule
 from pycvdriver.core.action.update_conditions import Updating
@@ -164,7 +164,7 @@ def _affects_later(entry: Entry, in_cpp: dict[str, tuple[Entry, bool]]) -> bool:
     if entry.name in in_cpp:
         return in_cpp[entry.name][1]
     is_misspelt = difflib.get_close_matches(entry.name, _AFFECT_ALL, cutoff=0.8) and entry.name not in plumed_names()
-    return entry.name in unsupported.MOVERS or bool(is_misspelt)
+    return traits_of(entry.name).moves_atoms or bool(is_misspelt)
 
 
 def _check_against_cpp(entry: Entry, in_cpp: dict[str, tuple[Entry, bool]], builder: Builder) -> None:

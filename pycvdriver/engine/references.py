@@ -8,7 +8,7 @@ import typing
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pycvdriver.actions import plumed_names, unsupported
+from pycvdriver.actions import plumed_names, traits_of
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.schedule import Placement, Schedule
 from pycvdriver.core.bases.bias import Bias
@@ -95,8 +95,9 @@ class References:
         """Whether it may have that component or, without one, any value."""
         definition = entry.definition
         if definition is None:
-            is_no_bias = entry.name in self._plumed_names and entry.name not in unsupported.BIASES and entry.refusal
-            return not (unsupported.WITHOUT_VALUES.fullmatch(entry.name) or (component in _OF_BIASES and is_no_bias))
+            traits = traits_of(entry.name)
+            is_no_bias = entry.refusal and entry.name in self._plumed_names and not traits.is_bias
+            return traits.may_have_values and not (component in _OF_BIASES and is_no_bias)
         if entry.is_a(Output) or definition.placement in (Placement.SETUP, Placement.ANYWHERE):
             return False
         is_users = definition.schedule is Schedule.SHARING_STATE or not definition.__module__.startswith("pycvdriver.")
@@ -121,4 +122,4 @@ def _holds_atoms(kind: Any) -> bool:
 
 
 def _adds_virtual_atoms(entry: Entry) -> bool:
-    return entry.is_a(VirtualAtom) or entry.name in unsupported.VIRTUAL_ATOMS
+    return entry.is_a(VirtualAtom) or traits_of(entry.name).adds_virtual_atoms

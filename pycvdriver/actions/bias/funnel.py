@@ -103,7 +103,9 @@ class Funnel(External):
         excess, along, across = self._past_sphere(s, z) if self.sphere else self._past_cone(s, z, opening)
         force = -self.kappa * excess
         rows = np.column_stack([s, z, -0.5 * force * excess, force * along, force * across])
-        return axes, np.round(np.where((excess == 0)[:, None] & (np.arange(5) > 1), 0.0, rows), _DECIMALS) + 0.0
+        rows[excess == 0, 2:] = 0
+        # Adding zero turns -0.0 into 0.0.
+        return axes, dense(np.round(rows, _DECIMALS) + 0.0)
 
     def _past_cone(self, s: Array, z: Array, opening: float) -> tuple[Array, Array, Array]:
         """How far each point is beyond the wall, and the direction in which that grows."""

@@ -217,7 +217,7 @@ class MaxEnt(Updating, Bias):
 
     def _learn_together(self, tables: Array) -> list[Array]:
         assert self._exchange is not None
-        peers = [peer.owner if isinstance(peer, Feedback) else peer for peer in self._exchange.peers]
+        peers: list[Any] = [peer.owner if isinstance(peer, Feedback) else peer for peer in self._exchange.peers]
         learned = peers[self.learner]._learn(tables[:, self.learner])
         return [
             learned if replica == self.learner else peer._learn(tables[:, replica], learned[:, _AFTER])
