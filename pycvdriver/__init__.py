@@ -18,24 +18,47 @@ __all__ = [
     "OutputError",
     "PycvdriverError",
     "Result",
+    "Surface",
     "TrajectoryError",
     "UserCodeError",
     "__version__",
     "compute",
+    "fes",
+    "plot_block_analysis",
+    "plot_scatter",
+    "plot_series",
+    "plot_surface",
     "read_colvar",
+    "read_grid",
+    "sum_hills",
+    "wham",
+    "write_colvar",
 ]
 
 if TYPE_CHECKING:
-    from pycvdriver.api.colvar import Result, read_colvar
+    from pycvdriver.api.colvar import Result, read_colvar, write_colvar
     from pycvdriver.api.compute import compute
+    from pycvdriver.surfaces.fes import fes
+    from pycvdriver.surfaces.plots.surfaces import plot_surface
+    from pycvdriver.surfaces.plots.tables import plot_block_analysis, plot_scatter, plot_series
+    from pycvdriver.surfaces.sum_hills import sum_hills
+    from pycvdriver.surfaces.surface import Surface, read_grid
+    from pycvdriver.surfaces.wham import wham
 else:
     # Imported on first use, so that --help need not load NumPy.
-    _MODULES = {"Result": "colvar", "read_colvar": "colvar", "compute": "compute"}
+    _MODULES = {
+        **dict.fromkeys(("Result", "read_colvar", "write_colvar"), "api.colvar"),
+        "compute": "api.compute",
+        **{name: f"surfaces.{name}" for name in ("fes", "sum_hills", "wham")},
+        **dict.fromkeys(("Surface", "read_grid"), "surfaces.surface"),
+        "plot_surface": "surfaces.plots.surfaces",
+        **dict.fromkeys(("plot_block_analysis", "plot_scatter", "plot_series"), "surfaces.plots.tables"),
+    }
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.api.{_MODULES[name]}"), name)
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

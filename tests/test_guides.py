@@ -33,6 +33,7 @@ def test_every_titled_example_is_run_here():
         "test_spread",
         "farthest",
         "analysis",
+        "surfaces",
         "area",
         "lopsided",
         # test_free_energy_guide.py runs these.
@@ -83,3 +84,10 @@ def test_pycv():
 
 def test_the_api():
     assert len(runpy.run_path("analysis.py")["table"]) == 100
+
+
+def test_the_api_of_surfaces():
+    pytest.importorskip("matplotlib").use("agg")
+    surface = runpy.run_path("surfaces.py")["surface"]
+    assert surface.free[10:31] == pytest.approx(2 * surface.axes["x"][10:31] ** 2, abs=0.3)
+    assert Path("parabola.pdf").read_bytes().startswith(b"%PDF")

@@ -33,7 +33,8 @@ def python_line(name):
 def command_line(name):
     def word(param):
         if isinstance(param, click.Argument):
-            return param.name.upper() if param.required else f"[{param.name.upper()}]"
+            word = param.name.upper() + "..." * (param.nargs == -1)
+            return word if param.required else f"[{word}]"
         return "|".join(param.opts) + ("" if param.is_flag else "=") + "..." * param.multiple
 
     return " ".join([name, *(word(param) for param in main.commands[name].params if param.expose_value)])

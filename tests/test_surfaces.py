@@ -1,4 +1,4 @@
-"""The commands fes, plot and sum_hills."""
+"""The commands fes and sum_hills, and the formats of plot."""
 
 from pathlib import Path
 
@@ -119,7 +119,7 @@ def test_plot_takes_any_finite_number(size, kind):
     rows = "".join(f"{place} {size * (-1) ** i} {size}\n" for i, place in enumerate(places))
     Path("in").write_text(f"#! FIELDS {' '.join(axes) or 'time'} free error\n{sets}{rows}")
     assert invoke("plot in -o out.svg").exit_code == 0
-    assert ("free / 1e" in Path("out.svg").read_text()) == (size != 1e17)
+    assert ("Free energy / 1e" in Path("out.svg").read_text()) == (size != 1e17)
 
 
 @pytest.mark.parametrize(("flags", "warns"), [("", True), ("--bias m.rbias", False)])

@@ -10,8 +10,10 @@ from pycvdriver.cli.driver import driver
 from pycvdriver.cli.graph import graph
 from pycvdriver.cli.kt import kt
 from pycvdriver.cli.manual import manual
+from pycvdriver.cli.options import hide_bounds
+from pycvdriver.cli.pictures import plot, report
 from pycvdriver.cli.plumed_flags import without_plumed_flags
-from pycvdriver.cli.surfaces import fes, plot, sum_hills
+from pycvdriver.cli.surfaces import fes, minima, sum_hills, wham
 from pycvdriver.cli.warmup import warmup
 
 _TYPOGRAPHIC_DASHES = tuple("\u2010\u2011\u2012\u2013\u2014\u2212")
@@ -25,9 +27,19 @@ class _DriverByDefault(click.Group):
                 hint = f"--{plain}" if plain[:1].isalpha() else f"-{plain}"
                 raise click.UsageError(f"{word} begins with a typographic dash. Type {hint} instead.", ctx)
         args = without_plumed_flags(ctx, args)
-        if args and args[0].startswith("-") and args[0] != "--version":
+        if args and args[0].startswith("-") and args[0] not in ("--version", "--help", "-h"):
             args = ["driver", *args]
         return super().parse_args(ctx, args)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        self.format_commands(ctx, formatter)
+        with formatter.section("Flags of the driver"):
+            flags = (*driver.params, *self.get_params(ctx))
+            formatter.write_dl([record for flag in flags if (record := flag.get_help_record(ctx))])
+        driver.format_epilog(ctx, formatter)
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
         own = super().shell_complete(ctx, incomplete)
@@ -43,9 +55,10 @@ def main() -> None:
     \b
         pycvdriver --plumed plumed.dat --traj x.xtc
 
-    The word `driver` is optional, and `pycvdriver --help` lists its flags.
+    The word `driver` is optional. Each of the other commands has its own --help.
     """
 
 
-for command in (driver, sum_hills, fes, plot, graph, kt, manual, warmup):
+for command in (driver, sum_hills, fes, wham, minima, plot, report, graph, kt, manual, warmup):
+    hide_bounds(command)
     main.add_command(command)

@@ -72,8 +72,8 @@ def _format_and_refused_options(command: Callable[..., None]) -> Callable[..., N
 
 @click.command(
     epilog=f"--mf_FORMAT FILE also names a trajectory, with FORMAT one of {', '.join(_MOLFILE_FORMATS)}.\n\n"
-    "`pycvdriver manual [ACTION]` describes what an input file can hold. The other commands are sum_hills, fes, "
-    "plot, graph, kt and warmup, and each has its own --help."
+    "`pycvdriver manual [ACTION]` describes what an input file can hold.",
+    short_help="Run a plumed.dat on a trajectory. This is the default.",
 )
 @click.option("--plumed", **A_FILE, help="The input file; - is standard input.  [default: plumed.dat]")
 @click.option(

@@ -19,7 +19,7 @@ class Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
 
         try:
             return self._parse(value) if isinstance(value, str) else value
-        except (InputError, ValueError) as error:
+        except (InputError, ValueError, click.BadParameter) as error:
             self.fail(str(error), param, ctx)
 
 
@@ -66,3 +66,10 @@ def listed(name: str, parse: Callable[[str], Any] = str) -> dict[str, Any]:
     """The settings of an option whose items are separated by commas."""
     items = Parsed(f"{name},...", lambda text: tuple(parse(item.strip()) for item in text.split(",") if item.strip()))
     return {"type": items, "default": ""}
+
+
+def hide_bounds(command: click.Command) -> None:
+    """Keep checking the ranges of whole numbers, without showing them in --help."""
+    for param in command.params:
+        if isinstance(param.type, click.IntRange):
+            param.type = Parsed("n", param.type)

@@ -1,54 +1,87 @@
-"""`pycvdriver sum_hills`, `fes` and `plot`."""
+"""`pycvdriver fes`, `wham`, `sum_hills` and `minima`."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from pycvdriver.cli import process
+from pycvdriver.cli import surface_options as shared
 from pycvdriver.cli.console import reporting
-from pycvdriver.cli.options import (
-    A_FILE,
-    Parsed,
-    complete_file,
-    listed,
-    number_format,
-    positive,
-    positive_count,
-    real,
-    real_as_written,
-)
-
-if TYPE_CHECKING:
-    from pycvdriver.surfaces.extent import Extent
-
-_GRID_OPTIONS = (
-    click.option("--min", **listed("low", real_as_written), help="The low end of each axis.  [default: from the data]"),
-    click.option("--max", **listed("high", real_as_written), help="The high end of each axis."),
-    click.option("--bin", **listed("count", positive_count), help="The number of intervals along each axis."),
-    click.option("--spacing", **listed("length", positive), help="Their longest lengths, which may raise --bin."),
-    click.option(
-        "--fmt", type=Parsed("format", number_format), default="%14.9f", show_default=True, help="The printf format."
-    ),
-)
+from pycvdriver.cli.options import A_FILE, Parsed, complete_file, listed, positive, real
 
 
-def _grid_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_GRID_OPTIONS):
-        command = option(command)
-    return command
+def _outputs(options: dict[str, Any], *flags: str) -> dict[str, str | None]:
+    """Take the files to write out of the options."""
+    if options.get("delta") and not options["basins"]:
+        raise click.UsageError("--delta needs --basin.")
+    return {flag: options.pop(flag.replace("-", "_")) for flag in flags}
 
 
-def _take_extent(options: dict[str, Any]) -> "Extent":
-    from pycvdriver.surfaces.extent import Extent
+def require_temperature(options: dict[str, Any]) -> None:
+    if (options["temp"] is None) == (options["kt"] is None):
+        raise click.UsageError("Give one of --temp and --kt.")
 
-    return Extent(*(options.pop(name) for name in ("min", "max", "bin", "spacing")))
+
+@click.command(short_help="A free-energy surface from a biased run's COLVAR, or from an OPES file.")
+@click.argument("colvar", nargs=-1, required=True, shell_complete=complete_file)
+@shared.reweighting_options
+@shared.output_options
+def fes(colvar: tuple[str, ...], fmt: str, **options: Any) -> None:
+    """Reweight the rows of COLVAR into a free-energy grid, with error bars and the effective sample size.
+
+    Several files are walkers, and - is standard input. The errors are standard errors, from the scatter between
+    blocks of consecutive rows. Given a STATE or KERNELS file of OPES, it gives the surface that the file defines.
+
+    \b
+        pycvdriver fes COLVAR --cv phi,psi --bias opes.bias --temp 300 --sigma 0.1
+        pycvdriver fes STATE --temp 300
+    """
+    require_temperature(options)
+    paths = _outputs(options, "outfile", "delta", "block-analysis")
+    with reporting():
+        process.tune()
+        from pycvdriver.surfaces.fes import fes as reweighted
+        from pycvdriver.surfaces.files import SurfaceFiles
+
+        files = SurfaceFiles(paths, colvar)
+        files.write(files.contents(reweighted(colvar, **options), fmt))
 
 
-@click.command("sum_hills")
+@click.command(short_help="A free-energy surface from umbrella windows, by binless WHAM (MBAR).")
+@shared.window_options
+@shared.reweighting_options
+@click.option("--weights", **A_FILE, help="Write each row's weight.")
+@click.option("--overlap", **A_FILE, help="Write each window's free energy, and the overlap matrix.")
+@shared.output_options
+def wham(windows: str | None, fmt: str, **options: Any) -> None:
+    """Join umbrella windows into a free-energy grid with error bars, by binless WHAM (MBAR).
+
+    A window's bias is KAPPA/2 times the squared distance from AT, as in RESTRAINT. --bias is for a further bias that
+    is the same in all windows, such as a wall.
+
+    \b
+        pycvdriver wham --windows windows.txt --cv phi --temp 300
+    """
+    if windows is None:
+        raise click.UsageError("Name the list of windows with --windows.")
+    require_temperature(options)
+    paths = _outputs(options, "outfile", "delta", "block-analysis", "weights", "overlap")
+    with reporting():
+        process.tune()
+        from pycvdriver.surfaces.files import SurfaceFiles
+        from pycvdriver.surfaces.wham import wham as joined
+        from pycvdriver.surfaces.windows import files_named_by
+
+        files = SurfaceFiles(paths, [*files_named_by(windows), *filter(None, [options["plumed"]])])
+        given = {name: value for name, value in options.items() if value is not None}
+        files.write(files.contents(joined(windows, weights=bool(paths["weights"]), **given), fmt))
+
+
+@click.command("sum_hills", short_help="A free-energy surface from the HILLS of metadynamics.")
 @click.option(
     "--hills", **listed("file"), shell_complete=complete_file, help="HILLS files, to sum as minus the free energy."
 )
-@click.option("--outfile", **A_FILE, help="Where that goes.  [default: fes.dat]")
+@click.option("-o", "--outfile", **A_FILE, help="Where that goes.  [default: fes.dat]")
 @click.option(
     "--histo",
     **listed("file"),
@@ -57,72 +90,57 @@ def _take_extent(options: dict[str, Any]) -> "Extent":
 )
 @click.option("--outhisto", **A_FILE, help="Where that goes.  [default: histo.dat]")
 @click.option("--sigma", **listed("width", positive), help="The histogram's widths.")
-@_grid_options
+@shared.grid_options
+@shared.format_option
 @click.option("--idw", **listed("name"), help="The variables to keep. The hills' others are integrated out.")
-@click.option("--kt", type=Parsed("energy", positive), help="The thermal energy, for --idw and --histo.")
+@shared.temperature_options
 @click.option(
     "--stride", type=click.IntRange(0), default=0, help="Write fes_0.dat, fes_1.dat, ... after this many hills."
 )
 @click.option("--nohistory", is_flag=True, help="With --stride: start each file from zero.")
 @click.option("--negbias", is_flag=True, help="Write minus the bias, not the free energy, of a well-tempered run.")
 @click.option("--mintozero", is_flag=True, help="Subtract the minimum.")
+@shared.basin_option
+@shared.delta_option
 def sum_hills(**options: Any) -> None:
-    """Sum the hills of a metadynamics run on a grid, as `plumed sum_hills` does."""
+    """Sum the hills of a metadynamics run on a grid, as `plumed sum_hills` does.
+
+    --idw, --histo and --basin need --kt or --temp.
+    """
     if not options["hills"] and not options["histo"]:
         raise click.UsageError("Name the files with --hills or --histo.")
-    needs = [("histo", "sigma"), ("sigma", "histo"), ("histo", "kt"), ("idw", "kt"), ("nohistory", "stride")]
-    for flag, needed in [*needs, ("outhisto", "histo"), ("outfile", "hills"), ("negbias", "hills")]:
-        if options[flag] and not options[needed]:
+    given = options | {"basin": options["basins"], "kt or --temp": options["kt"] or options["temp"]}
+    needs = [("histo", "sigma"), ("sigma", "histo"), ("nohistory", "stride"), ("outhisto", "histo"), ("delta", "basin")]
+    needs += [(flag, "kt or --temp") for flag in ("histo", "idw", "basin")]
+    for flag, needed in [*needs, *((flag, "hills") for flag in ("outfile", "negbias", "basin"))]:
+        if given[flag] and not given[needed]:
             raise click.UsageError(f"--{flag} needs --{needed}.")
-    if len(set(options["idw"])) < len(options["idw"]):
-        raise click.UsageError("--idw names a variable twice.")
     with reporting():
-        from pycvdriver.surfaces.sum_hills import SumHills
+        process.tune()
+        from pycvdriver.surfaces.sum_hills import write_sums
 
-        SumHills(extent=_take_extent(options), **options).run()
+        write_sums(**options)
 
 
-@click.command()
-@click.argument("colvar", shell_complete=complete_file)
-@click.option("--cv", **listed("name"), help="The columns of the variables.  [required]")
-@click.option("--bias", **listed("name"), help="The columns whose sum is the bias to undo.  [default: none]")
-@click.option("--temp", type=Parsed("kelvin", positive), help="The temperature, for a bias in kJ/mol.")
-@click.option("--kt", type=Parsed("energy", positive), help="In place of --temp: kT, in the unit of the bias.")
-@click.option("--blocks", type=click.IntRange(2, 10_000), default=10, show_default=True, help="For the errors.")
+@click.command(short_help="The minima of a surface, and the barriers between them.")
+@click.argument("grid", shell_complete=complete_file)
+@shared.temperature_options
 @click.option(
-    "--skip", type=click.IntRange(0), default=0, metavar="ROWS", help="Leave out this many rows at the start."
+    "--depth",
+    type=Parsed("energy", real),
+    help="Merge a minimum with a lower barrier into its neighbour.  [default: kT, or up to 3 kT if noisy]",
 )
-@click.option("--sigma", **listed("width", positive), help="Smooth with Gaussians of these widths, in place of bins.")
-@_grid_options
-@click.option("--outfile", **A_FILE, default="fes.dat", show_default=True, help="The grid; - is standard output.")
-def fes(temp: float | None, kt: float | None, **options: Any) -> None:
-    """Reweight the rows of COLVAR into a free-energy grid, with error bars and the effective sample size.
+@click.option("--max", "ceiling", type=Parsed("energy", real), help="List only minima up to this far above the lowest.")
+@click.option("--barriers", **A_FILE, help="Write the barriers here, and not below the minima.")
+@click.option("-o", "--outfile", **A_FILE, default="-", help="Where the tables go.  [default: standard output]")
+def minima(grid: str, **options: Any) -> None:
+    """List the minima of a GRID with the free energies of their basins, and the lowest barrier between each pair.
 
-    COLVAR may be - for standard input. The errors are standard errors, from the scatter between blocks
-    of consecutive rows. They hold if a block is much longer than the variables' correlation time.
+    A grid of `fes` or `wham` states its kT. Any other needs --temp or --kt.
     """
-    if (temp is None) == (kt is None) or not options["cv"]:
-        raise click.UsageError("Give --cv, and one of --temp and --kt.")
+    if any(options[name] is not None and options[name] < 0 for name in ("depth", "ceiling")):
+        raise click.UsageError("--depth and --max cannot be negative.")
     with reporting():
-        from pycvdriver.core.action.temperature import boltzmann
-        from pycvdriver.core.numerics.units import Units
-        from pycvdriver.surfaces.fes import Fes
+        from pycvdriver.surfaces.minima_tables import write_minima
 
-        Fes(kt=kt or boltzmann(Units()) * (temp or 0), extent=_take_extent(options), **options).run()
-
-
-@click.command()
-@click.argument("file", shell_complete=complete_file)
-@click.option("-o", "--output", **A_FILE, help="A .png, .svg or .pdf; - pipes a PNG.  [default: FILE.png]")
-@click.option("--columns", **listed("name"), help="What to draw.  [default: all of a COLVAR, the first of a grid]")
-@click.option("--max", "ceiling", type=Parsed("number", real), help="The highest value of a grid to show.")
-@click.option("--title", help="A title for the picture.")
-def plot(file: str, output: str | None, columns: tuple[str, ...], ceiling: float | None, title: str | None) -> None:
-    """Draw a COLVAR as time series and distributions, or a grid as a curve or a contour map.
-
-    FILE may be - for standard input. It needs the plot extra.
-    """
-    with reporting():
-        from pycvdriver.surfaces import plot as plotting
-
-        plotting.plot(file, output or f"{'plot' if file == '-' else file}.png", columns, ceiling, title)
+        write_minima(grid, **options)

@@ -24,6 +24,8 @@ class Hills(NamedTuple):
     bias_factors: Array
     # Whether they are shifted so that they reach 0 at their cut-off.
     are_stretched: bool
+    # Only if they were asked for, and the file has them.
+    times: Array | None = None
 
 
 def variables_in(header: Header) -> list[str]:
@@ -59,7 +61,7 @@ def _choice(header: Header, name: str, choices: dict[str, bool], default: str) -
     return choices[text]
 
 
-def read_hills(reader: ColvarReader, names: Sequence[str]) -> Iterator[Hills]:
+def read_hills(reader: ColvarReader, names: Sequence[str], with_times: bool = False) -> Iterator[Hills]:
     while reader.has_rows():
         header, d = reader.header, len(names)
         if kind_of(header) is not TableKind.HILLS:
@@ -68,7 +70,8 @@ def read_hills(reader: ColvarReader, names: Sequence[str]) -> Iterator[Hills]:
             raise InputError(f"These hills are of {', '.join(found[:20])}, not {', '.join(names)}.", header.location)
         multivariate = _choice(header, "multivariate", {"true": True, "false": False}, "false")
         widths, has_bias_factor = _width_fields(names, multivariate), "biasf" in header.fields
-        numbers, lines = reader.read([*names, *widths, "height", *["biasf"] * has_bias_factor])
+        has_time = with_times and "time" in header.fields
+        numbers, lines = reader.read([*names, *widths, "height", *["time"] * has_time, *["biasf"] * has_bias_factor])
         factors = np.zeros((len(numbers), d, d))
         factors[:, *width_places(d, multivariate)] = numbers[:, d : d + len(widths)]
         if len(bad := np.flatnonzero(~(np.isfinite(numbers).all(axis=1) & (numbers[:, d : 2 * d] > 0).all(axis=1)))):
@@ -76,4 +79,5 @@ def read_hills(reader: ColvarReader, names: Sequence[str]) -> Iterator[Hills]:
             raise InputError(message, Location(reader.name, int(lines[bad[0]])))
         bias_factors = numbers[:, -1] if has_bias_factor else np.ones(len(numbers))
         are_stretched = _choice(header, "kerneltype", _KERNELS, "stretched-gaussian")
-        yield Hills(header, numbers[:, :d].copy(), factors, numbers[:, d + len(widths)], bias_factors, are_stretched)
+        heights, times = numbers[:, d + len(widths)], numbers[:, d + len(widths) + 1] if has_time else None
+        yield Hills(header, numbers[:, :d].copy(), factors, heights, bias_factors, are_stretched, times)

@@ -38,7 +38,7 @@ def kind_of(header: Header) -> TableKind:
 def wrong_kind(header: Header, expected: TableKind) -> InputError:
     found = kind_of(header)
     is_opes = found in (TableKind.KERNELS, TableKind.STATE, TableKind.DELTAFS)
-    advice = " For a free energy from OPES, reweight its COLVAR: pycvdriver fes COLVAR --bias opes.bias" * is_opes
+    advice = " `pycvdriver fes` gives the surface of one STATE or KERNELS file, or reweights a COLVAR." * is_opes
     return InputError(f"This is {found.value}, not {expected.value}.{advice}", header.location)
 
 

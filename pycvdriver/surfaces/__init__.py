@@ -1,1 +1,1 @@
-"""The commands that work on files of results: sum_hills, fes and plot."""
+"""Free-energy surfaces, their differences and errors, and pictures of them: all that works on files of results."""

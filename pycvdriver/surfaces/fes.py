@@ -1,162 +1,173 @@
-"""A reweighted free-energy surface from a COLVAR, with errors from blocks of consecutive rows."""
+"""A reweighted free-energy surface from the rows of a run, or the surface that a file of OPES defines."""
 
 import itertools
 import logging
-import math
-import re
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from typing import IO
+from typing import Any
 
 import numpy as np
 
-from pycvdriver.arrays import Array
-from pycvdriver.core.data.file_domains import check_domain, domain_in
-from pycvdriver.core.data.size_limits import require_memory
-from pycvdriver.errors import InputError, Location
-from pycvdriver.formats.columns import ColumnReader
-from pycvdriver.formats.grid import Axis, bytes_to_format, format_grid, grid_size
-from pycvdriver.formats.output_file import whole_file
-from pycvdriver.formats.table_kinds import expect_samples
-from pycvdriver.surfaces.extent import Extent, Span
-from pycvdriver.tools.grids.kde_kernels import DISCRETE, GAUSSIAN, Smoothing
+from pycvdriver.api.colvar import Result, as_result, flat_columns
+from pycvdriver.arrays import IntArray
+from pycvdriver.errors import InputError
+from pycvdriver.formats.table_kinds import TableKind, kind_of
+from pycvdriver.surfaces import blocks
+from pycvdriver.surfaces.basins import Basins
+from pycvdriver.surfaces.histogram import Histogram
+from pycvdriver.surfaces.options import Options, checked_options
+from pycvdriver.surfaces.samples import LOG_WEIGHT, Samples, Selection, block_sums
+from pycvdriver.surfaces.surface import Surface
+from pycvdriver.surfaces.tables import (
+    Domains,
+    Source,
+    as_columns,
+    default_names,
+    is_path,
+    listed_sources,
+    names_in,
+    open_table,
+)
 
 _log = logging.getLogger(__name__)
-_ROWS_AT_A_TIME = 2**17
-_BINS_BY_DIMENSION = {1: 100, 2: 50}
-_FEWEST_BINS = 20
-_WORKING_GRIDS = 8
-# Five widths, beyond which a Gaussian holds a millionth of its weight.
-_CUTOFF = 12.5
-_BIAS_FIELD = re.compile(r"(.*[._])?r?bias(-[0-9]+)?")
+_CHECKPOINTS = 50
+_ONE_TABLE = np.zeros(1, np.int64)
 
 
-class _Samples:
-    """Each row's variables and then its bias. They wait in a file, since the grid depends on them all."""
+def fes(
+    colvar: Source,
+    cv: str | Sequence[str] | None = None,
+    *,
+    bias: Any = None,
+    logweights: Any = None,
+    temp: float | None = None,
+    kt: float | None = None,
+    energy_units: str | None = None,
+    reweight_temp: float | None = None,
+    reweight_kt: float | None = None,
+    energy: str | None = None,
+    pressure: float | str | None = None,
+    reweight_pressure: float | str | None = None,
+    volume: str | None = None,
+    blocks: int | None = None,
+    skip: int = 0,
+    sigma: Any = None,
+    min: Any = None,
+    max: Any = None,
+    bins: Any = None,
+    spacing: Any = None,
+    basins: Mapping[str, Any] | None = None,
+    periodic: Domains | None = None,
+) -> Surface:
+    """The free-energy surface of a biased run, with error bars, as `pycvdriver fes` gives it.
 
-    def __init__(self, path: str, variables: Sequence[str], biases: Sequence[str], skip: int, spool: IO[bytes]) -> None:
-        self._spool, self.count, d = spool, 0, len(variables)
-        self.lowest, self.highest = np.full(d + 1, np.inf), np.full(d + 1, -np.inf)
-        with closing(ColumnReader(path)) as reader:
-            expect_samples(reader.header)
-            # Those of the file, whether or not they are used.
-            self.bias_fields: dict[str, None] = {}
-            self.names, biases = ([reader.field(name) for name in names] for names in (variables, biases))
-            if len({*self.names, *biases}) < d + len(biases):
-                raise InputError("--cv and --bias name a column twice.")
-            self.domains = [domain_in(reader.header.constants, name) for name in self.names]
-            for numbers, lines in reader.chunks([*self.names, *biases]):
-                self.bias_fields |= dict.fromkeys(filter(_BIAS_FIELD.fullmatch, reader.header.fields))
-                for name, domain in zip(self.names, self.domains, strict=True):
-                    check_domain(reader.header, name, domain)
-                numbers, lines, skip = numbers[skip:], lines[skip:], max(skip - len(lines), 0)
-                if len(bad := lines[~np.isfinite(numbers).all(axis=1)]):
-                    raise InputError("A variable or a bias is not finite.", Location(reader.name, int(bad[0])))
-                self._keep(np.column_stack([numbers[:, :d], numbers[:, d:].sum(axis=1)]))
+    Args:
+        colvar: A path; columns by name, such as a Result, a dict or a DataFrame; an array (rows,) or
+            (rows, variables); or a list of these, one for each walker. Or the path of a STATE or KERNELS file of OPES.
+        cv: The variables: "phi,psi" or ["phi", "psi"]. An array's are called x, y and z by default.
+        bias, logweights: Columns, with wildcards. For one table in memory, also an array with a number for each row.
+        min, max, bins, spacing, sigma: An item for each variable. One number serves all, except in min and max.
+        basins: Such as {"A": (-1.5, 0), "B": (0, 1.5)}, with a pair for each variable, or the text of `--basin`.
+        periodic: The ends of variables whose table does not state them: {"phi": ("-pi", "pi")}.
 
-    def _keep(self, rows: Array) -> None:
-        self._spool.write(rows.tobytes())
-        self.count += len(rows)
-        self.lowest = np.minimum(self.lowest, rows.min(axis=0, initial=np.inf))
-        self.highest = np.maximum(self.highest, rows.max(axis=0, initial=-np.inf))
+    The other arguments are the flags of the same name.
 
-    def spans(self) -> list[Span]:
-        spans, bins = [], _BINS_BY_DIMENSION.get(len(self.names), _FEWEST_BINS)
-        for name, domain, low, high in zip(self.names, self.domains, self.lowest, self.highest, strict=False):
-            # Ends with few digits are written exactly.
-            unit = 10.0 ** math.floor(math.log10(max(high - low, 1e-3 * abs(high), 1e-300) / 10))
-            low, high = domain.ends if domain else (math.floor(low / unit) * unit, (math.floor(high / unit) + 1) * unit)
-            spans.append(Span(name, domain, low, high, (high - low) / bins * (1 + 1e-9)))
-        return spans
-
-    def blocks(self, count: int) -> Iterator[tuple[int, Array]]:
-        """Some rows at a time, with the number of their block."""
-        self._spool.seek(0)
-        width = len(self.names) + 1
-        for block in range(count):
-            left = (block + 1) * self.count // count - block * self.count // count
-            while size := min(left, _ROWS_AT_A_TIME):
-                yield block, np.frombuffer(self._spool.read(8 * width * size)).reshape(size, width)
-                left -= size
+    Raises:
+        PycvdriverError: With the message that the command line would show.
+    """
+    given = dict(locals())
+    sources = listed_sources(given.pop("colvar"))
+    given["cv"] = names_in(cv) or default_names(sources[0])
+    sources = [as_columns(source, given["cv"]) for source in sources]
+    for flag in ("bias", "logweights"):
+        if np.ndim(given[flag]) and np.size(given[flag]) and np.asarray(given[flag]).dtype.kind in "fiu":
+            sources, given[flag] = [_with_column(sources, f"({flag})", given[flag])], f"({flag})"
+    return surface_of(sources, checked_options(**given))
 
 
-@dataclass
-class Fes:
-    """The fields follow the flags."""
+def _with_column(sources: list[Source], name: str, numbers: Any) -> Result:
+    if len(sources) > 1 or is_path(sources[0]):
+        raise InputError(f"An array for {name[1:-1]} goes with one table in memory. Otherwise, name its column.")
+    return as_result(flat_columns(sources[0], "table 1") | {name: np.asarray(numbers)}, sources[0])
 
-    colvar: str
-    cv: Sequence[str]
-    bias: Sequence[str]
-    kt: float
-    extent: Extent
-    sigma: Sequence[float]
-    blocks: int
-    skip: int
-    outfile: str
-    fmt: str
 
-    def run(self) -> None:
-        write = whole_file(self.outfile, [self.colvar])
-        if len(self.sigma) not in (0, len(self.cv)):
-            raise InputError(f"--sigma needs one number for each of {', '.join(self.cv)}.")
-        with tempfile.TemporaryFile() as spool:
-            samples = _Samples(self.colvar, self.cv, self.bias, self.skip, spool)
-            if samples.count < self.blocks:
-                raise InputError(
-                    f"{self.colvar} has {samples.count} rows to use, which is too few for {self.blocks} blocks."
-                )
-            if not self.bias and (unused := [field for field in samples.bias_fields if field not in samples.names]):
-                _log.warning(
-                    "%s has %s, but no --bias was given. Without it, the surface is that of the biased run.",
-                    *(self.colvar, ", ".join(unused[:5])),
-                )
-            axes = self.extent.axes(samples.spans())
-            histograms, weights, squares = self._accumulate(samples, axes)
-        if not histograms.any():
-            raise InputError("No row with any weight is within the grid.")
-        effective, effective_blocks = weights.sum() ** 2 / squares, weights.sum() ** 2 / (weights * weights).sum()
-        facts = {"kt": self.kt, "rows": samples.count, "blocks": self.blocks, "effective_sample_size": effective}
-        remarks = "".join(f"#! SET {name} {number:.10g}\n" for name, number in facts.items())
-        write(format_grid(axes, self._surface(axes, histograms, weights), self.fmt, remarks=remarks))
-        _log.info("%s: %s rows, with an effective sample size of %.1f.", self.outfile, f"{samples.count:,}", effective)
-        if effective_blocks < self.blocks / 2:
-            _log.warning(
-                "The weight is in effect that of %.1f of the %d blocks, so the errors are not reliable. If the bias "
-                "grew during the run, use METAD's rbias, or --skip the start.",
-                *(effective_blocks, self.blocks),
-            )
+def surface_of(sources: Sequence[Source], options: Options) -> Surface:
+    with closing(open_table(sources[0])) as first:
+        kind = kind_of(first.header)
+        # Given the flags for rows, the deposits of a KERNELS file count as frames.
+        if kind is TableKind.STATE or (kind is TableKind.KERNELS and not options.about_rows):
+            from pycvdriver.surfaces.opes import opes_surface
 
-    def _accumulate(self, samples: _Samples, axes: list[Axis]) -> tuple[Array, Array, float]:
-        """Each block's histogram and weight, and the sum of the squared weights."""
-        points, metric = grid_size(axes), np.diag(np.array(self.sigma or [np.inf] * len(axes)) ** -2.0)
-        size = 8 * points * (self.blocks + len(axes) + _WORKING_GRIDS) + bytes_to_format(axes, 2, self.fmt)
-        require_memory(size, f"{self.blocks} grids of {points:,} points", "Use fewer bins or blocks.")
-        smoothing = Smoothing(axes, GAUSSIAN if self.sigma else DISCRETE, None, metric, _CUTOFF, bool(self.sigma))
-        histograms, totals, squares = np.zeros((self.blocks, points)), np.zeros(self.blocks), 0.0
-        with_slopes = np.zeros((1, 1 + len(axes), points))
-        for block, parts in itertools.groupby(samples.blocks(self.blocks), key=lambda part: part[0]):
-            with_slopes[:] = 0
-            for _, rows in parts:
-                weights = np.exp((rows[:, -1] - samples.highest[-1]) / self.kt)
-                smoothing.add(with_slopes, rows.T[:-1, None], weights[None])
-                totals[block] += weights.sum()
-                squares += weights @ weights
-            histograms[block] = with_slopes[0, 0]
-        return histograms, totals, squares
+            if len(sources) > 1 or options.about_rows:
+                extra = options.about_rows[0] if options.about_rows else "other file"
+                raise InputError(f"{first.name} is {kind.value}, not a COLVAR file, and takes no {extra}.")
+            return opes_surface(first, options)
+        if not options.cv:
+            raise InputError(f"Name the variables with --cv. {first.name} has {', '.join(first.header.fields[:20])}.")
+        others = (open_table(source, number) for number, source in enumerate(sources) if number)
+        samples = Samples(options.cv, options.weighting, options.skip, options.periodic, bool(options.basins))
+        with closing(samples):
+            samples.read(itertools.chain([first], others))
+            return _reweighted(samples, options)
 
-    def _surface(self, axes: list[Axis], histograms: Array, weights: Array) -> dict[str, Array]:
-        """The probability is a ratio of two sums over blocks, and its variance follows by the delta method."""
-        total, shares = histograms.sum(axis=0), weights / weights.sum()
-        # The bin of an end point is half as long.
-        volumes = np.ones(1)
-        for axis in axes:
-            lengths = np.ones(axis.points)
-            lengths[[0, -1]] = 1.0 if axis.periodic or self.sigma else 0.5
-            volumes = np.outer(lengths, volumes).ravel()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            squares = sum((histogram / total - share) ** 2 for histogram, share in zip(histograms, shares, strict=True))
-            scatter = squares * self.blocks / (self.blocks - 1)
-            energy = -self.kt * np.log(total / volumes)
-        return {"free": energy - energy.min(), "error": np.where(total > 0, self.kt * np.sqrt(scatter), np.inf)}
+
+def _reweighted(samples: Samples, options: Options) -> Surface:
+    count, weighting = samples.spool.count, options.weighting
+    if count < options.blocks:
+        raise InputError(
+            f"{samples.runs[0].name} has {count} rows to use, which is too few for {options.blocks} blocks."
+        )
+    unused = [field for field in samples.bias_fields if field not in samples.names]
+    if unused and not weighting.bias and not weighting.logweights:
+        _log.warning(
+            "%s has %s, but no --bias was given. Without it, the surface is that of the biased run.",
+            *(samples.runs[0].name, ", ".join(unused[:5])),
+        )
+    # Walkers go end to end, so that one that disagrees with the others shows in the errors.
+    everything = [[stretch for run in samples.runs for stretch in run.stretches]]
+    histogram = Histogram(samples, options, count)
+    sums, squares = np.zeros((histogram.fine_blocks, histogram.width)), 0.0
+    for _, _, rows, edges in samples.chunks(everything, histogram.fine_blocks):
+        weights = np.exp(rows[:, LOG_WEIGHT] - samples.highest[LOG_WEIGHT])
+        histogram.add(sums, rows, weights[None], _ONE_TABLE, edges)
+        squares += float(np.einsum("i,i", weights, weights))
+    surface = histogram.surface(sums.sum(axis=0), sums, squares, count, count)
+    blocks.warn_of_heavy_blocks(blocks.joined(sums[:, -1], options.blocks))
+    if basins := histogram.basins:
+        surface.delta = _differences(samples, everything, basins, options)
+        basins.check_entries(lambda: ((c.group, c.rows) for c in samples.chunks([r.stretches for r in samples.runs])))
+    return surface
+
+
+def _differences(samples: Samples, everything: Selection, basins: Basins, options: Options) -> Result:
+    """One pass sums the basins' weights between all the cuts that any checkpoint's blocks need."""
+    count, thermal = options.blocks, options.weighting.wanted
+    checkpoints = [
+        (time, *_pieces(stretches, count))
+        for time, (stretches,) in samples.checkpoints(everything, _CHECKPOINTS)
+        if sum(map(len, stretches)) >= count
+    ]
+    cuts = np.unique(np.concatenate([ends.ravel() for _, _, ends in checkpoints]))
+    between = np.zeros((len(cuts), len(basins)))
+    for _, start, rows, _ in samples.chunks(everything):
+        weights = np.exp(rows[:, LOG_WEIGHT] - samples.highest[LOG_WEIGHT])
+        which, sums = block_sums(weights * basins.members(rows), (cuts - start).clip(0, len(rows)))
+        between[which] += sums
+    table = []
+    for time, owners, ends in checkpoints:
+        sums = np.zeros((count, len(basins)))
+        np.add.at(sums, owners, np.add.reduceat(between, np.searchsorted(cuts, ends.ravel()), axis=0)[::2])
+        energies, influences = blocks.basin_energies(sums.sum(axis=0), sums, thermal.kt)
+        table.append((time, energies, blocks.basin_errors(influences, thermal.kt)))
+    return basins.table(table, thermal)
+
+
+def _pieces(stretches: Sequence[range], count: int) -> tuple[IntArray, IntArray]:
+    """Cut stretches that go end to end into blocks: each piece's block, and its first and past-the-last row."""
+    firsts = np.cumsum([0, *map(len, stretches)])
+    edges = np.arange(count + 1) * firsts[-1] // count
+    cuts = np.union1d(edges, firsts)
+    shifts = (np.array([rows.start for rows in stretches]) - firsts[:-1])[
+        np.searchsorted(firsts, cuts[:-1], "right") - 1
+    ]
+    return np.searchsorted(edges, cuts[:-1], "right") - 1, np.column_stack([cuts[:-1] + shifts, cuts[1:] + shifts])

@@ -6,6 +6,7 @@ from pycvdriver.kernels import import_on_use
 
 if TYPE_CHECKING:
     from pycvdriver.kernels.grids import hills as hills
+    from pycvdriver.kernels.grids import histograms as histograms
     from pycvdriver.kernels.grids import kde as kde
     from pycvdriver.kernels.grids import splines as splines
 else:

@@ -1,0 +1,1 @@
+"""Pictures of tables and surfaces. They need matplotlib, which is imported only to draw."""
