@@ -8,10 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.errors import OutputError
-from pycvdriver.formats.rows import Records, RowFormat
+from pycvdriver.formats.rows import LabelledRows, Records, RowFormat
 from pycvdriver.formats.trajectory.boxes import GROMACS_ORDER
 
 _LARGEST_XTC_INTEGER = 2**30
@@ -24,24 +23,20 @@ def _number(decimals: int | None, default: str) -> str:
     return default if decimals is None else f"%{decimals + 5}.{decimals}f"
 
 
-def xyz_labels(names: Iterable[str]) -> Records:
-    return Records.of([(name or "X").encode() for name in names])
+def xyz_rows(names: Iterable[str], columns: int, decimals: int | None) -> LabelledRows:
+    return LabelledRows([(name or "X").encode() for name in names], f" {_number(decimals, '%f')}" * columns + "\n")
 
 
-def gro_labels(residues: Iterable[int], residue_names: Iterable[str], names: Iterable[str], ids: IntArray) -> Records:
+def gro_rows(
+    residues: Iterable[int], residue_names: Iterable[str], names: Iterable[str], ids: IntArray, decimals: int | None
+) -> LabelledRows:
     numbers = (number if number < 0 else number % _GRO_LIMIT for number in residues)
     rows = zip(numbers, residue_names, names, ((ids + 1) % _GRO_LIMIT).tolist(), strict=True)
-    return Records.of([f"{n:5}{kind:<5.5}{name or 'X':>5.5}{serial:5}".encode() for n, kind, name, serial in rows])
+    labels = [f"{n:5}{kind:<5.5}{name or 'X':>5.5}{serial:5}".encode() for n, kind, name, serial in rows]
+    return LabelledRows(labels, _number(decimals, "%8.3f") * 3 + "\n")
 
 
-def _labelled(rows: Records, labels: Records, chosen: IntArray) -> Records:
-    bounds, chosen = np.append(0, labels.ends), np.ascontiguousarray(chosen)
-    ends = rows.ends + np.cumsum(np.diff(bounds)[chosen])
-    text = kernels.io.labels.prefixed(np.array(rows.data), rows.ends, np.array(labels.data), bounds, chosen, ends)
-    return Records(text.data, ends)
-
-
-def xyz_frames(columns: Array, boxes: Array, labels: Records, chosen: BoolArray, decimals: int | None) -> Records:
+def xyz_frames(columns: Array, boxes: Array, rows: LabelledRows, chosen: BoolArray, decimals: int | None) -> Records:
     """`columns` is (frames, atoms, 3 or more), and `chosen` says which atoms each frame shows."""
     number, counts = " " + _number(decimals, "%f"), chosen.sum(axis=1)
     diagonals = np.diagonal(boxes, axis1=1, axis2=2)
@@ -49,18 +44,14 @@ def xyz_frames(columns: Array, boxes: Array, labels: Records, chosen: BoolArray,
     upright = (tilts < _NEGLIGIBLE) & diagonals.all(axis=1)
     short = RowFormat(f"%d\n{number * 3}\n").render(np.column_stack([counts, diagonals])).split()
     full = RowFormat(f"%d\n{number * 9}\n").render(np.column_stack([counts, boxes.reshape(-1, 9)])).split()
-    rows = RowFormat(f"{number * columns.shape[2]}\n").render(columns[chosen])
-    atoms = _labelled(rows, labels, np.nonzero(chosen)[1]).grouped(counts).split()
-    return Records.of([(short[f] if upright[f] else full[f]) + atoms[f] for f in range(len(columns))])
+    heads = Records.of([short[f] if upright[f] else full[f] for f in range(len(columns))])
+    return Records.joined(heads, rows.render(columns, chosen))
 
 
-def gro_frames(positions: Array, boxes: Array, labels: Records, times: Array, decimals: int | None) -> Records:
-    frames, count = positions.shape[:2]
-    titles = RowFormat(f"Made with PLUMED t=%f\n{count}\n").render(times[:, None])
-    rows = RowFormat(f"{_number(decimals, '%8.3f') * 3}\n").render(positions.reshape(-1, 3))
-    atoms = _labelled(rows, labels, np.tile(np.arange(count), frames)).grouped(np.full(frames, count))
+def gro_frames(positions: Array, boxes: Array, rows: LabelledRows, times: Array, decimals: int | None) -> Records:
+    titles = RowFormat(f"Made with PLUMED t=%f\n{positions.shape[1]}\n").render(times[:, None])
     cells = RowFormat(" ".join([_number(decimals, "%12.7f")] * 9) + "\n").render(boxes.reshape(-1, 9)[:, GROMACS_ORDER])
-    return Records.joined(titles, atoms, cells)
+    return Records.joined(titles, rows.render(positions), cells)
 
 
 def xdr_frames(

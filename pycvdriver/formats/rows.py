@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.errors import InputError
-from pycvdriver.kernels.layouts import RowLayout
+from pycvdriver.kernels.io.layouts import FIXED, GENERAL, SCIENTIFIC, RowLayout
 
 _CONVERSION = re.compile(r"%(?:%|([-+ #0]*)([0-9]{0,3})(?:\.([0-9]{0,3}))?[lL]?([dfFeEgG]))")
 _MOST_DECIMALS = 22
-_LONGEST_FIXED_NUMBER = 25
+# Of %e and %g: with more, the digits no longer fit in a double.
+_MOST_DIGITS = 15
+_LONGEST_NUMBER = 25
+_STYLES = {"d": FIXED, "f": FIXED, "e": SCIENTIFIC, "g": GENERAL}
 
 
 class Records(NamedTuple):
@@ -66,34 +69,62 @@ class RowFormat:
 
     def __init__(self, template: str) -> None:
         self._template = template
-        self._layout: RowLayout | None = None
-        literals, widths, decimals, at = [""], [], [], 0
-        for match in _CONVERSION.finditer(template):
-            flags, width, precision, kind = match.groups()
-            literals[-1] += template[at : match.start()] + ("" if kind else "%")
-            at = match.end()
-            if kind:
-                literals.append("")
-                widths.append(int(width or 0))
-                decimals.append(0 if kind == "d" else 6 if precision is None else int(precision or 0))
-                if flags or kind not in "df" or decimals[-1] > _MOST_DECIMALS:
-                    return
-        literals[-1] += template[at:]
-        text = Records.of([literal.encode() for literal in literals])
-        self._layout = RowLayout(
-            np.array(text.data), np.append(0, text.ends), np.array(widths, np.int64), np.array(decimals, np.int64)
-        )
-        self._longest_row = len(text.data) + sum(max(width, _LONGEST_FIXED_NUMBER) for width in widths)
+        self._layout = _layout_of(template)
 
     def render(self, table: Array) -> Records:
         """One record for each row. Python formats what the kernel cannot; both round as C does."""
-        if self._layout is None:
-            return self._render_in_python(table)
-        table = np.ascontiguousarray(table, dtype=np.float64)
-        text, ends = np.empty(len(table) * self._longest_row, np.uint8), np.empty(len(table), np.int64)
-        if not kernels.io.printing.print_rows(table, self._layout, text, ends):
-            return self._render_in_python(table)
-        return Records(text[: ends[-1] if len(ends) else 0].data, ends)
-
-    def _render_in_python(self, table: Array) -> Records:
+        if self._layout and (printed := _printed(table, self._layout)):
+            return printed
         return Records.of([(self._template % tuple(row)).encode() for row in table.tolist()])
+
+
+class LabelledRows:
+    """A row for each atom, after that atom's label. The rows of a frame are one record."""
+
+    def __init__(self, labels: Sequence[bytes], template: str) -> None:
+        self._labels, self._row, self._layout = labels, RowFormat(template), None
+        if (row := self._row._layout) and labels:
+            first, *between, last = Records(row.literals.data, row.bounds[1:]).split()
+            literals = [piece for label in labels for piece in (last + label + first, *between)]
+            text = Records.of([literals[0][len(last) :], *literals[1:], last])
+            columns = (np.tile(numbers, len(labels)) for numbers in row[2:])
+            self._layout = RowLayout(np.array(text.data), np.append(0, text.ends), *columns)
+
+    def render(self, frames: Array, chosen: BoolArray | None = None) -> Records:
+        """`frames` is (frames, atoms, columns). `chosen` says which atoms each frame shows, if not all."""
+        chosen = np.ones(frames.shape[:2], bool) if chosen is None else chosen
+        if self._layout and chosen.all() and (printed := _printed(frames.reshape(len(frames), -1), self._layout)):
+            return printed
+        rows, labels, atoms = self._row.render(frames[chosen]), Records.of(self._labels), np.nonzero(chosen)[1].copy()
+        bounds = np.append(0, labels.ends)
+        ends = rows.ends + np.cumsum(np.diff(bounds)[atoms])
+        text = kernels.io.labels.prefixed(np.array(rows.data), rows.ends, np.array(labels.data), bounds, atoms, ends)
+        return Records(text.data, ends).grouped(chosen.sum(axis=1))
+
+
+def _layout_of(template: str) -> RowLayout | None:
+    """None if only Python can print it."""
+    literals, columns, at = [""], [], 0
+    for match in _CONVERSION.finditer(template):
+        flags, width, precision, kind = match.groups()
+        literals[-1] += template[at : match.start()] + ("" if kind else "%")
+        at = match.end()
+        if kind:
+            decimals = 0 if kind == "d" else 6 if precision is None else int(precision or 0)
+            decimals = max(decimals - 1, 0) if kind == "g" else decimals
+            if flags or kind not in _STYLES or decimals > (_MOST_DECIMALS if kind in "df" else _MOST_DIGITS - 1):
+                return None
+            literals.append("")
+            columns.append((int(width or 0), decimals, _STYLES[kind]))
+    literals[-1] += template[at:]
+    text = Records.of([literal.encode() for literal in literals])
+    widths, places, styles = np.array(columns, np.int64).reshape(-1, 3).T.copy()
+    return RowLayout(np.array(text.data), np.append(0, text.ends), widths, places, styles)
+
+
+def _printed(table: Array, layout: RowLayout) -> Records | None:
+    longest_row = len(layout.literals) + int(np.maximum(layout.widths, _LONGEST_NUMBER).sum())
+    text, ends = np.empty(len(table) * longest_row, np.uint8), np.empty(len(table), np.int64)
+    if not kernels.io.printing.print_rows(np.require(table, np.float64, ["C", "W"]), layout, text, ends):
+        return None
+    return Records(text[: ends[-1] if len(ends) else 0].data, ends)

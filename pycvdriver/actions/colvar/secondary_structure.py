@@ -103,14 +103,14 @@ class _SecondaryStructure(Colvar):
         return inputs.cell.without_boundaries() if self.nopbc else inputs.cell
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [np.sqrt(self._segments.squared(inputs.positions, self._cell(inputs)).min(axis=2))]
+        return [np.sqrt(self._segments.squared(inputs.positions, self._cell(inputs)).min(axis=0))]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         cell = self._cell(inputs)
         squares = self._segments.squared(inputs.positions, cell)
-        on_smallest = through_root(stack_forces(forces), squares.min(axis=2))
+        on_smallest = through_root(stack_forces(forces), squares.min(axis=0))
         on_squares = np.zeros(squares.shape)
-        np.put_along_axis(on_squares, squares.argmin(axis=2)[..., None], on_smallest[..., None], 2)
+        np.put_along_axis(on_squares, squares.argmin(axis=0)[None], on_smallest[None], 0)
         return Forces(None, *self._segments.forces(inputs.positions, cell, on_squares))
 
 

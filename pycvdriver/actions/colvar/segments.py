@@ -22,18 +22,18 @@ class Segments:
         self._targets = np.where(distances > bond_length, distances, 0.0)
         uniform = np.full(structures.shape[1], 1 / structures.shape[1])
         alignments = [Alignment(structure, uniform, kind != "SIMPLE") for structure in structures]
-        self._fits = Deviations(alignments, [uniform] * len(structures)).data
+        self._fits = Deviations(alignments, [uniform] * len(structures))
 
     def squared(self, positions: Array, cell: Cell) -> Array:
-        """(frames, segments, structures); infinite for those that are skipped."""
+        """The mean squared deviations, (structures, frames, segments). Those of skipped segments are infinite."""
         where = cell.lattices, dense(positions), self._starts, self._cutoff2
         if self._by_distances:
             return kernels.geometry.secondary_structure.by_distances(*where, self._targets)
-        return kernels.geometry.secondary_structure.fitted(*where, *self._fits)
+        return kernels.geometry.secondary_structure.fitted(*where, *self._fits.transposed)
 
     def forces(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
         """From a force on the result of `squared`, to the forces on the atoms and the virial."""
         where = cell.lattices, dense(positions), self._starts, self._cutoff2
         if self._by_distances:
             return kernels.geometry.secondary_structure.by_distances_forces(*where, self._targets, dense(force))
-        return kernels.geometry.secondary_structure.fitted_forces(*where, *self._fits, dense(force))
+        return kernels.geometry.secondary_structure.fitted_forces(*where, *self._fits.data, dense(force))

@@ -11,8 +11,14 @@ from pycvdriver.core.data.block import Frames, Inputs
 from pycvdriver.core.input.keywords import Arguments, Atoms, Count, keyword, numbered, one_of
 from pycvdriver.core.numerics.units import parse_unit
 from pycvdriver.errors import located
-from pycvdriver.formats.frame_writers import gro_frames, gro_labels, xdr_frames, xyz_frames, xyz_labels
-from pycvdriver.formats.rows import Records
+from pycvdriver.formats.frame_writers import (
+    gro_frames,
+    gro_rows,
+    xdr_frames,
+    xyz_frames,
+    xyz_rows,
+)
+from pycvdriver.formats.rows import LabelledRows, Records
 from pycvdriver.language.expressions import parse_real
 
 _TYPES = ("xyz", "gro", "xtc", "trr")
@@ -74,17 +80,18 @@ class DumpAtoms(Output):
         self._scale = self.units.length / unit
         self.request_atoms(self.atoms)
         if self.kind in ("xyz", "gro"):
-            self._labels = self._label_atoms()
+            self._rows = self._atom_rows()
 
-    def _label_atoms(self) -> Records:
+    def _atom_rows(self) -> LabelledRows:
         rows, residues, kinds, names = [-1] * len(self.atoms), [0], [""], [""]
         if (structure := self.builder.molinfo) is not None:
             # Row -1 is an atom that the structure lacks.
             rows, residues = structure.rows_of(self.atoms).tolist(), structure.residues.tolist() + residues
             kinds, names = structure.residue_labels + kinds, structure.names + names
         if self.kind == "xyz":
-            return xyz_labels(names[row] for row in rows)
-        return gro_labels([residues[r] for r in rows], [kinds[r] for r in rows], [names[r] for r in rows], self.atoms)
+            return xyz_rows((names[row] for row in rows), 3 + len(self.args), self.decimals)
+        labels = [residues[r] for r in rows], [kinds[r] for r in rows], [names[r] for r in rows]
+        return gro_rows(*labels, self.atoms, self.decimals)
 
     @property
     def numbers_per_frame(self) -> int:
@@ -95,10 +102,10 @@ class DumpAtoms(Output):
         positions, boxes = self._scale * inputs.positions, self._scale * inputs.cell.box
         picoseconds = frames.times * self.units.time
         if self.kind == "xyz":
-            columns = np.dstack([positions, *inputs.args])
-            return xyz_frames(columns, boxes, self._labels, self._within_bounds(inputs), self.decimals)
+            columns = np.dstack([positions, *inputs.args]) if inputs.args else positions
+            return xyz_frames(columns, boxes, self._rows, self._within_bounds(inputs), self.decimals)
         if self.kind == "gro":
-            return gro_frames(positions, boxes, self._labels, picoseconds, self.decimals)
+            return gro_frames(positions, boxes, self._rows, picoseconds, self.decimals)
         return xdr_frames(self.kind, positions, boxes, frames.steps, picoseconds, self.decimals)
 
     def _within_bounds(self, inputs: Inputs) -> BoolArray:

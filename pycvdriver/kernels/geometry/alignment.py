@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.kernels.geometry.layouts import ALIGN, CENTRED, DISPLACE, WEIGHTED
 from pycvdriver.kernels.numerics.vectors import Matrix, Vector, add, combine, cross, dot, load, store, subtract, times
-from pycvdriver.kernels.runtime.jit import fused, helper, inline, kernel
+from pycvdriver.kernels.runtime.jit import fused, helper, inline, kernel, reordered
 
 ZERO = (0.0, 0.0, 0.0)
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
@@ -173,17 +174,48 @@ def _push_through_fit(
         store(forces, f, i, add(load(forces, f, i), times(weights[r, i], share)))
 
 
-@helper
-def squared_deviation(
-    positions: Array, f: int, references: Array, align: Array, displace: Array, r: int, rotates: bool
-) -> float:
-    """The mean squared deviation of frame f from reference r."""
-    centre, rotation = fit(positions, f, references, align, r, rotates)
-    total = 0.0
+@inline
+def transpose_frame(positions: Array, f: int, rows: Array) -> None:
+    """Copy a frame to rows of x, y and z, over which loops vectorise. Its first atom becomes the origin."""
+    origin = load(positions, f, 0)
     for i in range(positions.shape[1]):
-        d = subtract(_turned(subtract(load(positions, f, i), centre), rotation), load(references, r, i))
-        total += displace[np.uint64(r), np.uint64(i)] * dot(d, d)
+        rows[0, i], rows[1, i], rows[2, i] = subtract(load(positions, f, i), origin)
+
+
+@reordered
+def _moments(rows: Array, reference: Array) -> tuple[Vector, Matrix]:
+    """The weighted centre, and the covariance with the reference."""
+    x, y, z = rows[0], rows[1], rows[2]
+    u, v, w, weights = reference[WEIGHTED], reference[WEIGHTED + 1], reference[WEIGHTED + 2], reference[ALIGN]
+    cx = cy = cz = xu = xv = xw = yu = yv = yw = zu = zv = zw = 0.0
+    for i in range(len(x)):
+        cx, cy, cz = cx + weights[i] * x[i], cy + weights[i] * y[i], cz + weights[i] * z[i]
+        xu, xv, xw = xu + x[i] * u[i], xv + x[i] * v[i], xw + x[i] * w[i]
+        yu, yv, yw = yu + y[i] * u[i], yv + y[i] * v[i], yw + y[i] * w[i]
+        zu, zv, zw = zu + z[i] * u[i], zv + z[i] * v[i], zw + z[i] * w[i]
+    return (cx, cy, cz), ((xu, xv, xw), (yu, yv, yw), (zu, zv, zw))
+
+
+@reordered
+def _remaining(rows: Array, reference: Array, shift: Vector, m: Matrix) -> float:
+    """The weighted sum of |position @ m - shift - reference|²."""
+    x, y, z = rows[0], rows[1], rows[2]
+    u, v, w, weights = reference[CENTRED], reference[CENTRED + 1], reference[CENTRED + 2], reference[DISPLACE]
+    total = 0.0
+    for i in range(len(x)):
+        dx = x[i] * m[0][0] + y[i] * m[1][0] + z[i] * m[2][0] - shift[0] - u[i]
+        dy = x[i] * m[0][1] + y[i] * m[1][1] + z[i] * m[2][1] - shift[1] - v[i]
+        dz = x[i] * m[0][2] + y[i] * m[1][2] + z[i] * m[2][2] - shift[2] - w[i]
+        total += weights[i] * (dx * dx + dy * dy + dz * dz)
     return total
+
+
+@helper
+def squared_deviation(rows: Array, reference: Array, rotates: bool) -> float:
+    """The mean squared deviation of a transposed frame from a reference, whose rows `layouts.py` names."""
+    centre, covariance = _moments(rows, reference)
+    rotation = _best_rotation(covariance) if rotates else _IDENTITY
+    return _remaining(rows, reference, _turned(centre, rotation), rotation)
 
 
 @helper
@@ -248,15 +280,14 @@ def superposition_forces(
 
 
 @kernel
-def squared_deviations(
-    positions: Array, references: Array, align: Array, displace: Array, rotates: bool, wanted: BoolArray
-) -> Array:
+def squared_deviations(positions: Array, references: Array, rotates: bool, wanted: BoolArray) -> Array:
     """The mean squared deviations, (frames, references). Those that are not wanted are infinite."""
-    result = np.full((len(positions), len(references)), np.inf)
+    result, rows = np.full((len(positions), len(references)), np.inf), np.zeros((3, references.shape[2]))
     for f in range(len(positions)):
+        transpose_frame(positions, f, rows)
         for r in range(len(references)):
             if wanted[f, r]:
-                result[f, r] = squared_deviation(positions, f, references, align, displace, r, rotates)
+                result[f, r] = squared_deviation(rows, references[r], rotates)
     return result
 
 

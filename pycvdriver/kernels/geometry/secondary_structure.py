@@ -3,7 +3,7 @@
 A segment is two strands of equally many atoms; `starts` (segments, 2) has the first atom of each.
 With a finite `cutoff2`, the second strand moves to its image nearest to the first, and a segment
 whose strands are further apart has an infinite deviation. Results are mean squared deviations,
-(frames, segments, structures). Each `*_forces` kernel gives the forces on the atoms, and the virial.
+(structures, frames, segments). Each `*_forces` kernel gives the forces on the atoms, and the virial.
 """
 
 import math
@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.geometry.alignment import push_deviation, squared_deviation
+from pycvdriver.kernels.geometry.alignment import push_deviation, squared_deviation, transpose_frame
 from pycvdriver.kernels.numerics.pbc import minimum_image
 from pycvdriver.kernels.numerics.vectors import add, dot, load, store, subtract, times
-from pycvdriver.kernels.runtime.jit import helper, kernel, signed
+from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed
 
 _STRAND = 15
 _ATOMS = 2 * _STRAND
@@ -24,7 +24,7 @@ _MIDDLE = 6
 _LANES = 64
 
 
-@helper
+@inline
 def _cut_out(lattices: Array, positions: Array, f: int, starts: IntArray, cutoff2: float, segment: Array) -> bool:
     """Copy one segment's atoms to `segment[0]`, unless its strands are too far apart."""
     shift = (0.0, 0.0, 0.0)
@@ -53,21 +53,16 @@ def _hand_back(segment: Array, on_segment: Array, f: int, starts: IntArray, forc
 
 @kernel
 def fitted(
-    lattices: Array,
-    positions: Array,
-    starts: IntArray,
-    cutoff2: float,
-    structures: Array,
-    align: Array,
-    displace: Array,
-    rotates: bool,
+    lattices: Array, positions: Array, starts: IntArray, cutoff2: float, structures: Array, rotates: bool
 ) -> Array:
-    result, segment = np.full((len(positions), len(starts), len(structures)), np.inf), np.empty((1, _ATOMS, 3))
+    result = np.full((len(structures), len(positions), len(starts)), np.inf)
+    segment, rows = np.empty((1, _ATOMS, 3)), np.zeros((3, structures.shape[2]))
     for f in range(len(positions)):
         for s in range(len(starts)):
             if _cut_out(lattices, positions, f, starts[s], cutoff2, segment):
+                transpose_frame(segment, signed(0), rows)
                 for r in range(len(structures)):
-                    result[f, s, r] = squared_deviation(segment, signed(0), structures, align, displace, r, rotates)
+                    result[r, f, s] = squared_deviation(rows, structures[r], rotates)
     return result
 
 
@@ -88,8 +83,8 @@ def fitted_forces(
     for f in range(len(positions)):
         for s in range(len(starts)):
             for r in range(len(structures)):
-                if force[f, s, r] != 0.0 and _cut_out(lattices, positions, f, starts[s], cutoff2, segment):
-                    push_deviation(segment, signed(0), structures, align, displace, r, rotates, force[f, s, r], pulls)
+                if force[r, f, s] != 0.0 and _cut_out(lattices, positions, f, starts[s], cutoff2, segment):
+                    push_deviation(segment, signed(0), structures, align, displace, r, rotates, force[r, f, s], pulls)
                     _hand_back(segment, pulls, f, starts[s], forces, virial)
     return forces, virial
 
@@ -118,7 +113,7 @@ def _sum_over_pairs(lanes: Array, count: int, targets: Array, totals: Array) -> 
 @kernel
 def by_distances(lattices: Array, positions: Array, starts: IntArray, cutoff2: float, targets: Array) -> Array:
     """`targets` is (structures, atoms, atoms). Only those under the diagonal that are not zero count."""
-    result = np.full((len(positions), len(starts), len(targets)), np.inf)
+    result = np.full((len(targets), len(positions), len(starts)), np.inf)
     segment, lanes, totals = np.empty((1, _ATOMS, 3)), np.empty((_ATOMS, 3, _LANES)), np.empty(_LANES)
     owners, count = np.empty((_LANES, 2), np.int64), signed(0)
     for f in range(len(positions)):
@@ -132,7 +127,7 @@ def by_distances(lattices: Array, positions: Array, starts: IntArray, cutoff2: f
                 for r in range(len(targets)):
                     _sum_over_pairs(lanes, count, targets[r], totals)
                     for lane in range(count):
-                        result[owners[lane, 0], owners[lane, 1], r] = totals[lane]
+                        result[r, owners[lane, 0], owners[lane, 1]] = totals[lane]
                 count = signed(0)
     return result
 
@@ -162,7 +157,7 @@ def by_distances_forces(
                 pairs += targets[r, i, j] != 0.0
         for f in range(len(positions)):
             for s in range(len(starts)):
-                if force[f, s, r] != 0.0 and _cut_out(lattices, positions, f, starts[s], cutoff2, segment):
-                    _push_pairs(segment, targets[r], force[f, s, r] / pairs, pulls)
+                if force[r, f, s] != 0.0 and _cut_out(lattices, positions, f, starts[s], cutoff2, segment):
+                    _push_pairs(segment, targets[r], force[r, f, s] / pairs, pulls)
                     _hand_back(segment, pulls, f, starts[s], forces, virial)
     return forces, virial

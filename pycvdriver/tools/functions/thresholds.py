@@ -35,7 +35,7 @@ class Switched(Function):
         return values, ratio(slopes, 2 * r)
 
     def forward(self, x: Array) -> Array:
-        values = self._falling(x[0])[0]
+        values = self.function.values_of(np.sqrt(np.maximum(x[0], 0.0)) if self.squared else x[0])
         return 1 - values if self.rising else values
 
     def as_sibling(self) -> Sibling | None:

@@ -8,6 +8,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.numerics.cell import transform, virial
 from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.kernels.geometry.layouts import ATOMS_AT_ONCE
 
 
 class Fit(NamedTuple):
@@ -67,6 +68,11 @@ class Deviations:
             np.array(displace),
             alignments[0].rotates,
         )
+        centred, align, weights, rotates = self.data
+        columns = np.dstack([centred, align[..., None] * centred, align, weights])
+        padding = (0, 0), (0, 0), (0, -centred.shape[1] % ATOMS_AT_ONCE)
+        # The same, as the kernels of the deviations themselves take it.
+        self.transposed = dense(np.pad(columns.swapaxes(1, 2), padding)), rotates
 
     def __len__(self) -> int:
         return len(self.alignments)
@@ -74,7 +80,7 @@ class Deviations:
     def squared(self, positions: Array, wanted: BoolArray | None = None) -> Array:
         """The mean squared deviations, (frames, references). Those that are not wanted are infinite."""
         wanted = np.ones((len(positions), len(self)), bool) if wanted is None else wanted
-        return kernels.geometry.alignment.squared_deviations(dense(positions), *self.data, wanted)
+        return kernels.geometry.alignment.squared_deviations(dense(positions), *self.transposed, wanted)
 
     def forces(self, positions: Array, force: Array) -> Array:
         """From a force on the result of `squared`, to those on the atoms."""
