@@ -27,6 +27,7 @@ KINDS = [
     "r{i}: RESTRAINT ARG=f{i},mixed{i} AT={x},{y} KAPPA={y},3 SLOPE=0,{x} STRIDE={power}",
     "u{i}: UPPER_WALLS ARG=d{i} AT=0.3 KAPPA={y} EXP={power} OFFSET={x}",
     "l{i}: LOWER_WALLS ARG=a{i} AT=2 KAPPA={y} EPS={x}",
+    "b{i}: BIASVALUE ARG=g{i},lt{i},mt{i},bt{i},r{i}.force2,v{i}.y,s{i}.a,cos{i},p{i}.z",
     "mean{i}: AVERAGE ARG=d{i}",
     "late{i}: CUSTOM ARG=mean{i},a{i} FUNC=x*y+{x} PERIODIC=NO",
 ]
@@ -63,9 +64,15 @@ def test_the_files_are_those_of_actions_that_run_alone(seed, box, monkeypatch):
     plan = driver(text, parse_only=True, **settings).job.plan
     assert len(plan.stateless.joined) < len(plan.stateless.forward) * 0.6
     assert len(plan.ordered.joined) < len(plan.ordered.forward)
+    assert len(plan.stateless.joined_backward) < len(plan.stateless.backward)
     together = files_after(lambda: run(text, **settings))
+    assert files_after(lambda: run(text, **settings | {"block_frames": 2})) == together
     monkeypatch.setattr(siblings, "_FEWEST", 10**9)
-    assert files_after(lambda: run(text, **settings)) == together
+    alone = files_after(lambda: run(text, **settings))
+    # The forces on an atom are added up in another order.
+    forces = [np.array(files.pop("forces").replace(b"X", b"").split(), float) for files in (together, alone)]
+    assert forces[0] == pytest.approx(forces[1], rel=1e-11, abs=1e-11)
+    assert alone == together
 
 
 def test_more_siblings_than_one_node_holds():

@@ -9,7 +9,8 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.node import Node
 from pycvdriver.core.action.phases import RunsInPhases
-from pycvdriver.core.bases.bias import pull_back_with_bias
+from pycvdriver.core.action.siblings import SiblingsNode
+from pycvdriver.core.bases.bias import Bias, bias_weight, pull_back_with_bias
 from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.data.block import Block, Frames
 from pycvdriver.core.data.value import Value
@@ -48,7 +49,7 @@ def run_stage(stage: Stage, block: Block) -> dict[Output, Rendered]:
             node.advance(block)
             node.compute(block)
         _run_phase(in_phases, block, before=False)
-        _run_backward(stage.backward, block)
+        _run_backward(stage.joined_backward, block)
     due = ((output, output.frames_written(block.on(frozenset([output.stride])))) for output in stage.outputs)
     return {output: render(output, frames, stage.makers) for output, frames in due if frames}
 
@@ -78,7 +79,14 @@ def _run_phase(nodes: Iterable[Node], block: Block, before: bool) -> None:
                 block.fail_at(int(frame.index[0]), error)
 
 
-def _run_backward(nodes: Iterable[Node], block: Block) -> None:
+def _run_backward(nodes: Iterable[Node | SiblingsNode], block: Block) -> None:
     for node in nodes:
-        if frames := block.on(node.strides):
+        if not (frames := block.on(node.strides)):
+            continue
+        if isinstance(node, Node):
             pull_back_with_bias(node.action, frames)
+            continue
+        forces = node.forces(frames)
+        if isinstance(node.action, Bias):
+            forces[0] = (0 if forces[0] is None else forces[0]) - bias_weight(node.action, frames)[:, None]
+        node.pull_back(frames, forces)

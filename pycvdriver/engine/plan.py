@@ -36,8 +36,22 @@ class Stage(NamedTuple):
     outputs: list[Output]
     # For tracing a NaN to its source.
     makers: Mapping[Value, Action]
-    # `forward` as it runs, with siblings as one node.
+    # The two passes as they run, with siblings as one node.
     joined: list[Node | SiblingsNode]
+    joined_backward: list[Node | SiblingsNode]
+
+    @classmethod
+    def of(
+        cls,
+        forward: list[Node],
+        backward: list[Node],
+        outputs: list[Output],
+        makers: Mapping[Value, Action],
+        read: set[Value],
+    ) -> "Stage":
+        """`read` has every value that some action of the plan reads."""
+        joined_backward = join_siblings(backward[::-1], read, backward=True)[::-1]
+        return cls(forward, backward, outputs, makers, join_siblings(forward, read), joined_backward)
 
 
 class Plan:
@@ -77,9 +91,8 @@ class Plan:
         for node in forward:
             if isinstance(node.action, RunsInPhases):
                 node.action.in_phases = sharing > 1
-        self.size = (
-            len(self.stateless.joined) + len(self.ordered.joined) + len(backward) + len(forward) // _SIBLINGS_PER_TASK
-        )
+        nodes = sum(len(stage.joined) + len(stage.joined_backward) for stage in (self.stateless, self.ordered))
+        self.size = nodes + (len(forward) + len(backward)) // _SIBLINGS_PER_TASK
         self.bytes_per_frame = self._bytes_per_frame(forward, bool(backward), positions.size)
 
     def _settle(self) -> None:
@@ -172,12 +185,12 @@ class Plan:
             value for action in (*(n.action for n in forward), *self.outputs) for value in dependencies(action)
         }
         stateless, ordered = (
-            Stage(
-                nodes := [node for node in forward if (node.action in late) == is_late],
+            Stage.of(
+                [node for node in forward if (node.action in late) == is_late],
                 backward if backward_is_late == is_late else [],
                 [output for output in by_frame if (output in late) == is_late],
                 self._makers,
-                join_siblings(nodes, self.read),
+                self.read,
             )
             for is_late in (False, True)
         )

@@ -5,7 +5,6 @@ import math
 import os
 
 from pycvdriver.core.action.node import dependencies
-from pycvdriver.core.action.siblings import join_siblings
 from pycvdriver.core.bases.output import Output
 from pycvdriver.engine.decoding import Decoding, Piece
 from pycvdriver.engine.plan import Plan, Stage
@@ -44,11 +43,12 @@ class Replay:
                 read.update(dependencies(node.action))
                 kept.add(node)
         first, second = (
-            stage._replace(
-                forward=(nodes := [node for node in stage.forward if node in kept]),
-                joined=join_siblings(nodes, plan.read),
-                backward=stage.backward if with_forces else [],
-                outputs=[output for output in stage.outputs if output in kept],
+            Stage.of(
+                [node for node in stage.forward if node in kept],
+                stage.backward if with_forces else [],
+                [output for output in stage.outputs if output in kept],
+                stage.makers,
+                plan.read,
             )
             for stage in stages
         )

@@ -25,7 +25,7 @@ class Restraint(SeparableBias):
     kappa: list[float] = keyword("KAPPA", "Each argument's force constant k.", default=0.0, per_argument=True)
     slope: list[float] = keyword("SLOPE", "Each argument's slope m.", default=0.0, per_argument=True)
 
-    def as_sibling(self) -> Sibling:
+    def as_sibling(self, backward: bool) -> Sibling:
         return Sibling((), parameters_of(self, self.per_sibling))
 
     def potential(self, i: int, displacement: Array) -> tuple[Array, Array, float]:

@@ -21,7 +21,7 @@ class Walls(SeparableBias):
     scale: list[Positive] = keyword("EPS", "Each argument's scale s.", default=1.0, per_argument=True)
     offset: list[float] = keyword("OFFSET", "How far before AT each wall starts, o.", default=0.0, per_argument=True)
 
-    def as_sibling(self) -> Sibling:
+    def as_sibling(self, backward: bool) -> Sibling:
         return Sibling(tuple(self.exponent), parameters_of(self, self.per_sibling))
 
     def potential(self, i: int, displacement: Array) -> tuple[Array, Array, Array]:

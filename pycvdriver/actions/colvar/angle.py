@@ -31,7 +31,7 @@ class Angle(TupleColvar):
         self.request_tuples({number: atoms[[0, 1, -2, -1]] for number, atoms in self.atoms.items()})
         self.add_quantity()
 
-    def as_sibling(self) -> Sibling | None:
+    def as_sibling(self, backward: bool) -> Sibling | None:
         return None if self.shape else Sibling(self.nopbc)
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:

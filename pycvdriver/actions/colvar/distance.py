@@ -46,7 +46,7 @@ class Distance(ComponentColvar):
         else:
             self.add_quantity()
 
-    def as_sibling(self) -> Sibling | None:
+    def as_sibling(self, backward: bool) -> Sibling | None:
         return None if self.shape else Sibling((self.nopbc, self.components, self.scaled))
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:

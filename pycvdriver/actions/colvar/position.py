@@ -37,7 +37,7 @@ class Position(ComponentColvar):
         self.request_tuples(tuples)
         self.add_components()
 
-    def as_sibling(self) -> Sibling | None:
+    def as_sibling(self, backward: bool) -> Sibling | None:
         return None if self.shape or self.whole else Sibling((self.nopbc, self.scaled))
 
     def whole_tuples(self, positions: Array, cell: Cell) -> Array:

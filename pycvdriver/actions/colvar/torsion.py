@@ -62,7 +62,7 @@ class Torsion(TupleColvar):
         first, axis, second = (f"{name}{number or ''}" for name in vectors)
         raise self.error(f"TORSION needs either ATOMS{number or ''}, or all of {first}, {axis} and {second}.")
 
-    def as_sibling(self) -> Sibling | None:
+    def as_sibling(self, backward: bool) -> Sibling | None:
         return None if self.shape else Sibling((self.nopbc, self.cosine))
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:

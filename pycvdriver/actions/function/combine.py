@@ -8,7 +8,7 @@ from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.siblings import parameters_of, with_parameters
 from pycvdriver.core.bases.function import PERIODIC_DOC, Function, Periodicity
-from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.core.numerics.per_frame import power
 
@@ -50,11 +50,15 @@ class Combine(Function):
     def forward(self, x: Array) -> Array:
         return sum((c * power(base, p) for c, base, p in self._terms(x)), np.zeros(x.shape[1:]))
 
-    def as_sibling(self) -> Sibling:
+    def as_sibling(self, backward: bool) -> Sibling:
         return Sibling(tuple(self.powers), parameters_of(self, _PER_SIBLING))
 
     def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
         return [with_parameters(self, _PER_SIBLING, parameters).forward(np.array(inputs.args))]
+
+    def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:
+        joined = with_parameters(self, _PER_SIBLING, parameters)
+        return Forces(list(joined.backward(np.array(inputs.args), stack_forces(forces))))
 
     def backward(self, x: Array, force: Array) -> Array:
         return np.stack([force * (c * p * power(base, p - 1) if p else 0) for c, base, p in self._terms(x)])

@@ -10,6 +10,7 @@ from pycvdriver.core.bases.vatom import VirtualAtom
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, SomeAtoms, flag, keyword
+from pycvdriver.core.numerics.cell import virial
 from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.core.topology.atom_table import UnknownProperty
 from pycvdriver.errors import InputError
@@ -63,19 +64,31 @@ class Center(VirtualAtom):
             if value in read:
                 self.builder.atoms.report_use(quantity, self.builder.atoms.named[self.label], self.location)
 
-    def as_sibling(self) -> Sibling | None:
+    def as_sibling(self, backward: bool) -> Sibling | None:
         weights = self._centring.fixed_weights
         if weights is None or self.phases or self.safe_phases:
             return None
         return Sibling((self.nopbc, (weights != 0).tobytes()), np.append(weights, self._constants))
 
     def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
+        centres = self._sibling_centres(inputs, parameters)
+        constants = (np.broadcast_to(numbers, centres.shape[:2]) for numbers in parameters[:, -2:].T)
+        return [centres, *np.moveaxis(centres[:, :, 0], -1, 0), *constants]
+
+    def _sibling_centres(self, inputs: Inputs, parameters: Array) -> Array:
         groups = inputs.positions.reshape(len(inputs.steps), len(parameters), -1, 3)
         whole = groups if self.nopbc else inputs.cell.make_whole(groups)
         centres = kernels.geometry.centres.means(whole.reshape(-1, *groups.shape[2:]), dense(parameters[:, :-2]))
-        centres = centres.reshape(*groups.shape[:2], 1, 3)
-        constants = (np.broadcast_to(numbers, groups.shape[:2]) for numbers in parameters[:, -2:].T)
-        return [centres, *np.moveaxis(centres[:, :, 0], -1, 0), *constants]
+        return centres.reshape(*groups.shape[:2], 1, 3)
+
+    def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:
+        direct, weights = np.zeros((len(inputs.steps), len(parameters), 1, 3)), parameters[:, :-2, None]
+        for axis, force in enumerate(forces[1:4]):
+            direct[:, :, 0, axis] = 0 if force is None else force
+        on_atoms = (direct if forces[0] is None else direct + forces[0]) * (weights / weights.sum(axis=1)[:, None])
+        # No colvar has counted the virial of a force on x, y or z.
+        extra = virial(self._sibling_centres(inputs, parameters), direct)
+        return Forces(None, on_atoms.reshape(inputs.positions.shape), extra)
 
     def position(self, inputs: Inputs) -> Array:
         return self._centring.centre(inputs, self._centring.whole(inputs))

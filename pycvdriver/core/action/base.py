@@ -103,8 +103,8 @@ class Action:
         """
         return finite_differences.central(self, inputs, forces)
 
-    def as_sibling(self) -> Sibling | None:
-        """None if it must run alone. It is asked only if its arguments are scalars."""
+    def as_sibling(self, backward: bool) -> Sibling | None:
+        """For the forward or the backward pass; None if it must run alone. Its arguments are scalars."""
         return None
 
     def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
@@ -112,6 +112,10 @@ class Action:
 
         `parameters` is (n, ...), each argument is (frames, n), and the positions are theirs end to end.
         """
+        raise NotImplementedError
+
+    def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:
+        """As `pull_back`, with arrays shaped as in `evaluate_siblings`. The virial is that of them all."""
         raise NotImplementedError
 
     def settle(self, read: Mapping[Value, list[IntArray]]) -> None:

@@ -85,6 +85,13 @@ class SeparableBias(Bias):
             )
         return Forces(on_args)
 
+    def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:
+        on_bias, on_force2 = (0.0 if force is None else force for force in forces)
+        potentials = with_parameters(self, self.per_sibling, parameters)._potentials(inputs)
+        if forces[1] is None:
+            return Forces([on_bias * slope for _, slope, _ in potentials])
+        return Forces([on_bias * slope + on_force2 * 2 * slope * curvature for _, slope, curvature in potentials])
+
     def _potentials(self, inputs: Inputs) -> Iterator[tuple[Array, Array, Array | float]]:
         for i, (arg, x) in enumerate(zip(self.args, inputs.args, strict=True)):
             yield self.potential(i, arg.difference(x, self.at[i]))

@@ -100,6 +100,9 @@ class TupleColvar(Colvar):
         results = self.forward(inputs.positions, self.cell_of(inputs))
         return list(results.reshape(len(self.values), len(inputs.steps), -1))
 
+    def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:
+        return self.pull_back(inputs, forces)
+
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
         tuples = self.whole_tuples(positions, cell)
         forces = self.tuple_forces(tuples, cell, force).reshape(positions.shape)

@@ -21,6 +21,7 @@ from pycvdriver.formats.rows import check_number_format
 from pycvdriver.language.expressions import parse_integer, parse_real
 
 Reader = Callable[[str, Builder], Any]
+Found = typing.TypeVar("Found")
 REQUIRED: Any = object()
 _GROUP: Any = object()
 
@@ -106,20 +107,25 @@ ReplicaFile = Annotated[str, lambda text, builder: builder.to_read(text)]
 NumberFormat = Annotated[str, lambda text, _: check_number_format(text)]
 
 
-@functools.cache
+def cached_by_class(function: Callable[[type], Found]) -> Callable[[type], Found]:
+    """`functools.cache`, in a form that mypy accepts: it does not see that a class is hashable."""
+    return functools.cache(function)
+
+
+@cached_by_class
 def keywords_of(owner: type) -> dict[str, Keyword]:
     """A class's keywords, inherited ones first. A subclass withdraws one by assigning a plain value."""
     return {declared.name: declared for declared in _declarations(owner)}
 
 
-@functools.cache
+@cached_by_class
 def hidden_keywords(owner: type) -> list[Keyword]:
     """Those whose name a later declaration has taken. They keep their defaults."""
     visible = keywords_of(owner)
     return [declared for declared in _declarations(owner) if visible[declared.name] is not declared]
 
 
-@functools.cache
+@cached_by_class
 def groups_of(owner: type) -> dict[str, type]:
     """A class's keyword groups, by attribute."""
     return {attribute: kind for attribute, kind, found in _annotated(owner) if found is _GROUP}

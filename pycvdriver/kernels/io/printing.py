@@ -68,7 +68,7 @@ def _put_scaled(text: ByteArray, at: np.uint64, x: float, number: np.uint64, wid
     while digits < 17 and number >= _WHOLE_POWERS[digits]:
         digits += 1
     negative = np.uint64(np.signbit(x))
-    at = _put_spaces(text, at, width - digits - (decimals > 0) - np.int64(negative))
+    at = _put_spaces(text, at, width - digits - (decimals > 0) - signed(negative))
     text[at] = _MINUS
     point = at + negative + np.uint64(digits - decimals)
     end = point + np.uint64(decimals + (decimals > 0))

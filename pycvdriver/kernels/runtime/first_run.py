@@ -42,7 +42,7 @@ def compiled(signature: str, expected: list[str]) -> bytes:
 def _pool(owner: int) -> CompilerPool:
     """A forked process gets a pool of its own, and leaves its parent's alone."""
     pool = CompilerPool(min(len(os.sched_getaffinity(0)), _MOST_PROCESSES))
-    atexit.register(lambda: os.getpid() == owner and pool.close())
+    atexit.register(lambda: pool.close() if os.getpid() == owner else None)
     return pool
 
 

@@ -10,7 +10,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action, Sibling
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.bases.function import Function
-from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Domain, Value
 from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.kernels.layouts import Op, Program
@@ -73,20 +73,31 @@ class Expression(Function):
     def forward(self, x: Array) -> Array:
         return self._compiled.results(x)
 
-    def as_sibling(self) -> Sibling:
+    def as_sibling(self, backward: bool) -> Sibling:
         """Formulas that differ only in their numbers are siblings."""
-        program = self._compiled.program
+        program = self._compiled.backward_program if backward else self._compiled.program
         return Sibling(program.code.tobytes(), program.constants)
 
     def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
-        x = np.empty((len(self.args) + parameters.shape[1], len(inputs.steps), len(parameters)))
-        for row, numbers in zip(x, [*inputs.args, *parameters.T], strict=True):
-            row[...] = numbers
-        program = with_constants_as_inputs(self._compiled.program, len(self.args))
-        return list(kernels.numerics.expression.evaluate(program, x.reshape(len(x), -1)).reshape(-1, *x.shape[1:]))
+        return _for_siblings(self._compiled.program, inputs.args, parameters)
+
+    def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:
+        on_results = stack_forces(forces).reshape(len(forces), *inputs.args[0].shape)
+        return Forces(_for_siblings(self._compiled.backward_program, [*inputs.args, *on_results], parameters))
 
     def backward(self, x: Array, force: Array) -> Array:
         return self._compiled.pull_back(x, force)
+
+
+def _for_siblings(program: Program, inputs: Sequence[Array], constants: Array) -> list[Array]:
+    """Run a program on (frames, siblings) inputs, with each sibling's own row of constants."""
+    x = np.empty((len(inputs) + constants.shape[1], *inputs[0].shape))
+    for row, numbers in zip(x, [*inputs, *constants.T], strict=True):
+        row[...] = numbers
+    results = kernels.numerics.expression.evaluate(
+        with_constants_as_inputs(program, len(inputs)), x.reshape(len(x), -1)
+    )
+    return list(results.reshape(-1, *x.shape[1:]))
 
 
 def formulas(owner: Action, build: Build, *args: Value, domain: Domain | None = None) -> list[Value]:

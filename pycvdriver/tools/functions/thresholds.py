@@ -8,7 +8,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action, Sibling
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.bases.function import Function
-from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.numerics.vec3 import ratio
 from pycvdriver.tools.functions.switching import Switch
@@ -38,13 +38,16 @@ class Switched(Function):
         values = self.function.values_of(np.sqrt(np.maximum(x[0], 0.0)) if self.squared else x[0])
         return 1 - values if self.rising else values
 
-    def as_sibling(self) -> Sibling | None:
+    def as_sibling(self, backward: bool) -> Sibling | None:
         """Siblings have the same keywords but for ARG. A sub-action has none to compare, so it runs alone."""
         words = tuple(word.text for word in self.keywords.words if not word.text.upper().startswith("ARG"))
         return Sibling(words) if words else None
 
     def evaluate_siblings(self, inputs: Inputs, parameters: Array) -> Sequence[Array]:
         return [self.forward(np.array(inputs.args))]
+
+    def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:
+        return Forces(list(self.backward(np.array(inputs.args), stack_forces(forces))))
 
     def backward(self, x: Array, force: Array) -> Array:
         return (-force if self.rising else force) * self._falling(x)[1]
