@@ -46,7 +46,8 @@ def build_only(statements: list[Statement], builder: Builder, names: str, prints
     builder.conditions = ()
     with located(_FLAG):
         builder.values.parse(names)
-    _report([entry for entry in entries if entry not in selection.user_of and entry.name != "INCLUDE"], actions)
+    passed_over = [entry for entry in entries if entry not in selection.user_of and entry.name != "INCLUDE"]
+    _report(passed_over, actions, builder.options.replica.prefix)
     printing = Statement(Word("PRINT", _FLAG), None, [Word(f"ARG={{{names}}}", _FLAG)])
     return actions + set_up([(len(entries), printing)] * prints, builder)
 
@@ -174,16 +175,18 @@ def _check_against_cpp(entry: Entry, in_cpp: dict[str, tuple[Entry, bool]], buil
         builder.warn(message, entry.location)
 
 
-def _report(passed_over: list[Entry], actions: list[Action]) -> None:
+def _report(passed_over: list[Entry], actions: list[Action], prefix: str) -> None:
     by_name: dict[str, list[Entry]] = {}
     for entry in passed_over:
         by_name.setdefault(entry.name, []).append(entry)
     if by_name:
-        _log.info("--only passes over %s.", "; ".join(f"{name} at {places(own)}" for name, own in by_name.items()))
+        _log.info(
+            "%s--only passes over %s.", prefix, "; ".join(f"{name} at {places(own)}" for name, own in by_name.items())
+        )
     for bias in (action for action in actions if isinstance(action, Bias) and action.schedule is Schedule.EVERY_FRAME):
         start = "goes on from its files" if isinstance(bias, Updating) and bias.appends else "starts from nothing"
         _log.info(
-            "%s: %s %s, and learns from these frames. That repeats the simulation's bias only if they have its steps, "
-            "and include every step on which it changed.",
-            *(bias.location, bias.name, start),
+            "%s%s: %s %s, and learns from these frames. That repeats the simulation's bias only if they have its "
+            "steps, and include every step on which it changed.",
+            *(prefix, bias.location, bias.name, start),
         )

@@ -28,8 +28,9 @@ class ExtendedLagrangian(Updating, Bias):
 
     A particle starts at rest on its argument, and has the mass KAPPA (TAU / 2π)². It feels the spring, any later bias
     on `NAME_fict`, and a Langevin thermostat with PLUMED's random numbers. Each frame moves it by STRIDE time steps, so
-    a replay repeats a simulation only if it has a frame for each such step. The method is that of Iannuzzi, Laio and
-    Parrinello, Phys. Rev. Lett. 90, 238302 (2003).
+    a replay repeats a simulation only if it has a frame for each such step. With a bias on a particle, the frames go
+    through one at a time, which is far slower. The method is that of Iannuzzi, Laio and Parrinello,
+    Phys. Rev. Lett. 90, 238302 (2003).
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15
