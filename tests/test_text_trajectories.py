@@ -303,6 +303,13 @@ def test_other_formats_are_refused_by_name(content, message):
         vector("t.crd")
 
 
+@pytest.mark.parametrize("blank_lines", [0, 1, 7, 200])
+def test_lines_of_every_length_and_bytes_that_resemble_a_line_break(blank_lines):
+    frames = (b"1\n\x0b\x8a%b\nC %d 0 0\n%b" % (b"t" * n, n, b"\n" * blank_lines) for n in range(40))
+    Path("t.xyz").write_bytes(b"".join(frames))
+    assert values("p: POSITION ATOM=1 NOPBC", "p.x", "t.xyz").ravel().tolist() == list(range(40))
+
+
 def test_a_second_conversion_from_angstroms_gets_a_warning(caplog):
     assert vector(written("t.lammpstrj", dump()), length_units=0.1)[0] == pytest.approx([-0.2, -0.3, -0.4])
     assert "ten times too small" in warnings(caplog)

@@ -154,13 +154,12 @@ class DcdReader(StreamReader):
             moving, cells = self._pick(data, start, stored, frames, places)
             positions = np.tile(self._fixed_positions[atoms], (len(frames), 1, 1))
             positions[:, np.searchsorted(atoms, self._free[places])] = moving
-        positions /= 10
         return positions, boxes_of(cells, self._dialect) / 10
 
     def _pick(
         self, data: ByteRanges, start: int, stored: int, frames: IntArray, places: IntArray
     ) -> tuple[Array, Array]:
-        """The coordinates at these places of each record, and the cells. Only they and the markers are read."""
+        """The coordinates at these places of each record in nm, and the cells. Only they and the markers are read."""
         marker = self._marker.itemsize // _WORD
         cell = marker + np.arange(_CELL_WORDS * self._has_cell)
         record = np.concatenate([np.arange(marker), marker + places, marker + stored + np.arange(marker)])
@@ -174,7 +173,8 @@ class DcdReader(StreamReader):
             raise BadFrame("its record markers are damaged", frames[~intact][0])
         positions, cells = np.empty((len(frames), len(places), 3)), np.zeros((len(frames), 6))
         for axis in range(3):
-            positions[..., axis] = axes[:, axis, marker:-marker].view(f"{self._order}f4")
+            stored_axis = axes[:, axis, marker:-marker].view(f"{self._order}f4")
+            np.divide(stored_axis, 10, out=positions[..., axis], dtype=np.float64)
         if self._has_cell:
             cells[:] = np.ascontiguousarray(words[:, : len(cell)]).view(f"{self._order}f8")
         return positions, cells

@@ -103,17 +103,17 @@ class LammpsReader(LineReader):
                 if words and "".join(words[0][names.index("type") :][:1]).isdecimal():
                     self._type_column = names.index("type")
 
-    def kept_lines(self, ends: IntArray) -> IntArray:
+    def find_lines(self) -> tuple[IntArray, IntArray]:
         """Leaves out ITEM: UNITS, which begins the file and each run that was appended to it."""
-        kept = super().kept_lines(ends)
+        ends, kept = super().find_lines()
         if self._unit_style is None:
-            return kept
+            return ends, kept
         data, starts = self.stream.data, np.append(0, ends + 1)[kept]
         dropped = []
         for row in np.flatnonzero(data[starts[:-1] + len("ITEM: ")] == ord("U")).tolist():
             if _words(data[starts[row] : ends[kept[row + 1]]].tobytes()) == f"ITEM: UNITS {self._unit_style}":
                 dropped += [row, row + 1]
-        return np.delete(kept, dropped)
+        return ends, np.delete(kept, dropped)
 
     def _at(self, lines: Lines, frames: IntArray, offsets: IntArray | int) -> IntArray:
         return lines.at(frames, self._step_heading + offsets)

@@ -16,6 +16,8 @@ from pycvdriver.formats.trajectory.base import BadFrame, Chunk
 from pycvdriver.formats.trajectory.streaming import StreamReader
 
 _log = logging.getLogger(__name__)
+# In bytes. Shorter lines, on average, take a second search.
+_SHORT_LINE = 16
 
 
 def positive_count(line: bytes, line_number: int) -> int:
@@ -42,13 +44,19 @@ class Lines:
     def __init__(self, text: ByteArray, ends: IntArray, kept: IntArray, per_frame: int, lines_before: int) -> None:
         """Of the lines that stop at `ends`, only the `kept` ones count."""
         self._text, self._kept, self._per_frame, self._lines_before = text, kept, per_frame, lines_before
-        self._starts, self._ends = np.append(0, ends + 1)[kept], ends[kept]
+        self._ends = ends
+
+    def _bounds(self, lines: IntArray) -> tuple[IntArray, IntArray]:
+        """Where they start and end in the text. Few of a frame's lines may ever be asked for."""
+        places = self._kept[lines.ravel()]
+        return np.where(places > 0, self._ends[places - 1] + 1, 0), self._ends[places]
 
     def at(self, frames: IntArray, offsets: IntArray | int) -> IntArray:
         return np.add.outer(frames * self._per_frame, offsets)
 
     def text(self, line: int) -> bytes:
-        return self._text[self._starts[line] : self._ends[line]].tobytes()
+        place = self._kept.item(line)
+        return self._text[self._ends.item(place - 1) + 1 if place else 0 : self._ends.item(place)].tobytes()
 
     def fault(self, line: int, expected: str) -> BadFrame:
         reason = f"expected {expected}, found {_quoted(self.text(line))}"
@@ -71,17 +79,16 @@ class Lines:
     ) -> Array:
         """As `numbers`, but `split` finds the words of a line that has a double quote."""
         numbers, failed, _ = self._scan_words(lines, skip, count)
-        quotes, flat = np.flatnonzero(self._text[: self._ends[-1]] == ord('"')), lines.ravel()
-        failed |= np.searchsorted(quotes, self._starts[flat]) < np.searchsorted(quotes, self._ends[flat])
+        starts, ends = self._bounds(lines)
+        quotes = np.flatnonzero(self._text[: ends.max(initial=0)] == ord('"'))
+        failed |= np.searchsorted(quotes, starts) < np.searchsorted(quotes, ends)
         return self._mend(lines, numbers, failed, expected, lambda _, text: split(text)[skip : skip + count])
 
     def columns(self, lines: IntArray, first: int, widths: IntArray | int, count: int, expected: str) -> Array:
         """`count` adjacent numbers of a fixed width, from column `first` on."""
-        flat, numbers = lines.ravel(), np.empty((lines.size, count))
+        numbers = np.empty((lines.size, count))
         width = np.broadcast_to(widths, lines.shape).flatten()
-        failed = kernels.io.parse_numbers.scan_columns(
-            self._text, self._starts[flat], self._ends[flat], first, width, numbers
-        )
+        failed = kernels.io.parse_numbers.scan_columns(self._text, *self._bounds(lines), first, width, numbers)
 
         def fields(row: int, text: str) -> list[str]:
             ends = range(first + width[row], len(text.rstrip()) + 1, width[row])
@@ -90,10 +97,8 @@ class Lines:
         return self._mend(lines, numbers, failed, expected, fields)
 
     def _scan_words(self, lines: IntArray, skip: int, count: int) -> tuple[Array, BoolArray, IntArray]:
-        flat, numbers, words = lines.ravel(), np.empty((lines.size, count)), np.empty(lines.size, np.int64)
-        failed = kernels.io.parse_numbers.scan_words(
-            self._text, self._starts[flat], self._ends[flat], skip, numbers, words
-        )
+        numbers, words = np.empty((lines.size, count)), np.empty(lines.size, np.int64)
+        failed = kernels.io.parse_numbers.scan_words(self._text, *self._bounds(lines), skip, numbers, words)
         return numbers, failed, words
 
     def _mend(
@@ -165,8 +170,7 @@ class LineReader(StreamReader):
     def _whole_frames(self, most_frames: int) -> tuple[Lines, IntArray, IntArray] | None:
         """Those that the stream holds, the ends of all its lines, and the last line of each frame."""
         stream, per_frame = self.stream, self.lines_per_frame
-        ends = np.flatnonzero(stream.data[: stream.size] == ord("\n"))
-        kept = self.kept_lines(ends)
+        ends, kept = self.find_lines()
         is_last = stream.at_end and not stream.fault and stream.chosen_end is None
         if is_last and len(kept) == per_frame - 1 and self._unended_line(ends):
             _log.warning("%s has no line break at its end. If it was cut short, its last number is wrong.", self.name)
@@ -196,13 +200,16 @@ class LineReader(StreamReader):
         self.lines_read += last + 1
         return Chunk(count, partial(self.decode, lines), steps, partial(self.times, lines))
 
-    def kept_lines(self, ends: IntArray) -> IntArray:
-        """Of the stream's lines, which stop at `ends`, those that belong to frames."""
-        kept = np.empty(len(ends), np.int64)
-        count = kernels.io.parse_numbers.lines_that_count(
-            self.stream.data, ends, self.lines_per_frame, self.title_line, kept
-        )
-        return kept[:count]
+    def find_lines(self) -> tuple[IntArray, IntArray]:
+        """Where the stream's lines end, and which of them belong to frames."""
+        stream, room, lines = self.stream, self.stream.size // _SHORT_LINE + 8, -1
+        while lines < 0:
+            ends, kept = np.empty(room, np.int64), np.empty(room, np.int64)
+            lines, count = kernels.io.parse_numbers.find_lines(
+                stream.data, stream.size, self.lines_per_frame, self.title_line, ends, kept
+            )
+            room *= 4
+        return ends[:lines], kept[:count]
 
     def _unended_line(self, ends: IntArray) -> bool:
         return bool((self.stream.data[ends[-1] if len(ends) else 0 : self.stream.size] > ord(" ")).any())

@@ -23,7 +23,8 @@ def round_like_molfile(kind: str, positions: Array, boxes: Array) -> tuple[Array
     angles = np.array([math.degrees(math.acos(cosine)) for cosine in distinct])[where.ravel()]
     boxes = boxes.copy()
     boxes[upright] = box_from_cell(_single(10 * lengths), _single(angles)) / 10
-    return _single(10 * positions) / 10, boxes
+    # DCD holds single-precision Ångströms already.
+    return positions if kind == "dcd" else _single(10 * positions) / 10, boxes
 
 
 def _single(numbers: Array) -> Array:

@@ -12,7 +12,7 @@ from pycvdriver.kernels.runtime.jit import inline, intrinsic, kernel, signed
 
 
 @intrinsic
-def _load_little_endian(_: Any, data: Any, at: Any) -> Any:
+def load_little_endian(_: Any, data: Any, at: Any) -> Any:
     from llvmlite import ir
     from numba import types
 
@@ -29,6 +29,18 @@ def swap_bytes(_: Any, word: Any) -> Any:
     from numba import types
 
     return types.uint64(types.uint64), lambda context, builder, signature, arguments: builder.bswap(arguments[0])
+
+
+@intrinsic
+def trailing_zeros(_: Any, word: Any) -> Any:
+    """Of a word that is not zero."""
+    from llvmlite import ir
+    from numba import types
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return types.int64(types.uint64), generate
 
 
 @intrinsic
@@ -50,7 +62,7 @@ def _read(_: Any, pread: Any, descriptor: Any, data: Any, at: Any, size: Any, po
 @inline
 def window(data: ByteArray, bit: int) -> np.uint64:
     """The bits from `bit` on, at the top of a word."""
-    return swap_bytes(_load_little_endian(data, bit >> 3)) << np.uint64(bit & 7)
+    return swap_bytes(load_little_endian(data, bit >> 3)) << np.uint64(bit & 7)
 
 
 @inline

@@ -3,10 +3,12 @@
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, ByteArray, IntArray
+from pycvdriver.kernels.io.binary import load_little_endian, trailing_zeros
 from pycvdriver.kernels.runtime.jit import inline, kernel, signed
 
 _POWERS = np.array([float(10**n) for n in range(23)])
 _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _LOWER_E, _UPPER_E = b" +-.09eE"
+_NEWLINES, _LOW_BITS = np.uint64(0x0A0A0A0A0A0A0A0A), np.uint64(0x7F7F7F7F7F7F7F7F)
 
 
 @inline
@@ -97,18 +99,40 @@ def _is_count(text: ByteArray, ends: IntArray, line: int) -> bool:
     return at > start and _skip_blanks(text, at, ends[line]) == ends[line]
 
 
+@inline
+def _line_ends(text: ByteArray, size: int, ends: IntArray) -> int:
+    """Looks at eight bytes at a time. Returns the number of lines, or -1 if `ends` may be too short."""
+    count = 0
+    for at in range(0, size, 8):
+        others = load_little_endian(text, at) ^ _NEWLINES
+        # The top bit of each byte that is a newline.
+        found = ~((others & _LOW_BITS) + _LOW_BITS | others | _LOW_BITS)
+        while found:
+            if count == len(ends):
+                return -1
+            end = at + (trailing_zeros(found) >> 3)
+            ends[np.uint64(count)], count, found = end, count + (end < size), found & found - np.uint64(1)
+    return count
+
+
 @kernel
-def lines_that_count(text: ByteArray, ends: IntArray, per_frame: int, title: int, kept: IntArray) -> int:
-    """List the lines that are not blank, or are a frame's title. A title that comes first has a count after it."""
+    """List the lines' ends, and the lines that are not blank or are a title. Returns the length of each list.
+    text: ByteArray, size: int, per_frame: int, title: int, ends: IntArray, kept: IntArray
+) -> tuple[int, int]:
+    """List where lines end, and which are not blank or are a frame's title. Returns the length of each list.
+
+    The first length is -1 if the arrays are too short. A title that comes first has a count after it.
+    """
+    lines = _line_ends(text, size, ends)
     count = place = 0
-    for line in range(len(ends)):
+    for line in range(lines):
         if _is_empty(text, ends, line) and (
-            place != title or (title == 0 and not (line + 1 < len(ends) and _is_count(text, ends, line + 1)))
+            place != title or (title == 0 and not (line + 1 < lines and _is_count(text, ends, line + 1)))
         ):
             continue
         kept[count] = line
         count, place = count + 1, place + 1 if place + 1 < per_frame else 0
-    return count
+    return lines, count
 
 
 @kernel
