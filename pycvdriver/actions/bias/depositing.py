@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pycvdriver.actions.bias.adaptive_widths import GradientProducts, RunningCovariance, bounded_factors
+from pycvdriver.actions.bias.adaptive_widths import RunningCovariance, bounded_factors
 from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.schedule import Schedule
@@ -30,6 +30,7 @@ from pycvdriver.formats.hills import hills_header, read_hills, width_places
 from pycvdriver.formats.rows import Records, RowFormat
 from pycvdriver.kernels.grids.layouts import Replayed
 from pycvdriver.kernels.grids.layouts import Schedule as ReplayFrames
+from pycvdriver.tools.geometry.gradient_products import GradientProducts
 from pycvdriver.tools.grids.axes import new_axis, spans_domain
 from pycvdriver.tools.grids.hill_sums import HillSums
 

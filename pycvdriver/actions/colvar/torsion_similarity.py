@@ -59,7 +59,7 @@ class AlphaBeta(TupleColvar):
 
 
 @action("DIHCOR")
-class DihedralCorrelation(TupleColvar):
+class DihedralCorrelationSum(TupleColvar):
     """How alike the torsions of each of several pairs are: Σ (1 + cos(φ - ψ)) / 2.
 
     ```plumed
@@ -77,14 +77,49 @@ class DihedralCorrelation(TupleColvar):
         self.add_value()
 
     def of_tuples(self, tuples: Array, cell: Cell) -> Array:
-        cosines = kernels.numerics.trigonometry.cosines(_pair_gaps(_as_bonds(tuples)))
-        return sum_per_frame((1 + cosines.reshape(len(tuples), -1)) / 2)
+        return sum_per_frame(_correlations(tuples))
 
     def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
-        bonds = _as_bonds(tuples)
-        torque = force[:, None] / 2 * kernels.numerics.trigonometry.sines(_pair_gaps(bonds)).reshape(len(tuples), -1)
-        on = kernels.geometry.tuples.torsion_forces(bonds, False, flat(np.stack([torque, -torque], axis=-1)))
-        return np.stack([on[:, 0], on[:, 1] + on[:, 2], on[:, 3] + on[:, 4], on[:, 5]], axis=1)
+        return _correlation_forces(tuples, force)
+
+
+@action("DIHEDRAL_CORRELATION")
+class DihedralCorrelation(TupleColvar):
+    """How alike two torsions are: (1 + cos(φ - ψ)) / 2. DIHCOR is the sum of such terms.
+
+    ```plumed
+    one: DIHEDRAL_CORRELATION ATOMS=1-8
+    several: DIHEDRAL_CORRELATION ATOMS1=1-8 ATOMS2=5-12
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The correlation, from 0 to 1."}
+
+    atoms: dict[int, Atoms] = numbered("ATOMS", "Four atoms of φ, and four of ψ. Numbered keywords make a vector.")
+
+    def setup(self) -> None:
+        self.check_sizes("ATOMS", self.atoms, 8)
+        self.request_tuples(self.atoms)
+        self.add_quantity()
+
+    def of_tuples(self, tuples: Array, cell: Cell) -> Array:
+        return _correlations(tuples)
+
+    def tuple_forces(self, tuples: Array, cell: Cell, force: Array) -> Array:
+        return _correlation_forces(tuples, force)
+
+
+def _correlations(tuples: Array) -> Array:
+    """(frames, pairs)."""
+    return (1 + kernels.numerics.trigonometry.cosines(_pair_gaps(_as_bonds(tuples))).reshape(len(tuples), -1)) / 2
+
+
+def _correlation_forces(tuples: Array, force: Array) -> Array:
+    """`force` has a number for each frame, or for each pair of each frame."""
+    bonds, frames = _as_bonds(tuples), len(tuples)
+    torque = force.reshape(frames, -1) / 2 * kernels.numerics.trigonometry.sines(_pair_gaps(bonds)).reshape(frames, -1)
+    on = kernels.geometry.tuples.torsion_forces(bonds, False, flat(np.stack([torque, -torque], axis=-1)))
+    return np.stack([on[:, 0], on[:, 1] + on[:, 2], on[:, 3] + on[:, 4], on[:, 5]], axis=1)
 
 
 def _as_bonds(tuples: Array) -> Array:

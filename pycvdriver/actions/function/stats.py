@@ -3,7 +3,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.actions.function.constant import Constant
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.function import TakesArguments
@@ -11,6 +10,7 @@ from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, flag, keyword
 from pycvdriver.core.numerics.per_frame import flat, sum_per_frame, table_of
+from pycvdriver.tools.functions.constant import constant_of
 
 
 @action("STATS")
@@ -36,7 +36,9 @@ class Stats(TakesArguments):
     }
 
     parameters: list[float] | None = keyword("PARAMETERS", "The y of each x.", default=None)
-    constants: Arguments = keyword("PARARG", "In place of PARAMETERS: values that CONSTANT made.", default=None)
+    constants: Arguments = keyword(
+        "PARARG", "In place of PARAMETERS: constants, such as the exp components of NOE or RDC.", default=None
+    )
     sum_only: bool = flag("SQDEVSUM", "Give only sqdevsum.")
     one_by_one: bool = flag("SQDEV", "Give each squared deviation.")
     upper: bool = flag("UPPERDISTS", "With SQDEVSUM or SQDEV: y is an upper limit, and an x below it counts as zero.")
@@ -61,10 +63,9 @@ class Stats(TakesArguments):
             self.add_value(component)
 
     def _numbers_of(self, value: Value) -> Array:
-        maker = self.builder.makers[value]
-        if not isinstance(maker, Constant):
-            raise self.error(f"PARARG takes only the values of CONSTANT, and {value.name} is not one.", "PARARG")
-        return flat(maker.constants[maker.values.index(value)])
+        if (numbers := constant_of(self, value)) is None:
+            raise self.error(f"PARARG takes only constants, and {value.name} is not one.", "PARARG")
+        return flat(numbers)
 
     def _results(self, x: Array) -> list[tuple[Array, Array]]:
         """For each component, its value on each frame and its gradient with respect to the arguments."""

@@ -22,3 +22,10 @@ def thermal_energy(action: Action, temperature: float | None) -> float:
     if action.options.kt is None or not action.options.kt > 0:
         raise action.error(f"{action.name} needs a temperature: give TEMP=, or a positive --kt on the command line.")
     return action.options.kt / units.energy
+
+
+def kelvin(action: Action, keyword: str) -> float:
+    """The temperature of --kt, for a keyword whose model needs it in K."""
+    if action.options.kt is None or not action.options.kt > 0:
+        raise action.error(f"{keyword} needs the temperature: give kT in kJ/mol with --kt.", keyword)
+    return action.options.kt / _BOLTZMANN

@@ -52,3 +52,9 @@ def table_of(*columns: Array) -> Array:
 def for_each_element(per_frame: Array, like: Array) -> Array:
     """One number a frame, repeated for each element."""
     return np.broadcast_to(per_frame.reshape(-1, *[1] * (like.ndim - 1)), like.shape)
+
+
+def linear_map(matrix: Array, vectors: Array) -> Array:
+    """A fixed (m, n) matrix times vectors (..., n)."""
+    rows = dense(vectors).reshape(-1, matrix.shape[1])
+    return kernels.numerics.linear_maps.applied(dense(matrix), rows).reshape(*vectors.shape[:-1], len(matrix))

@@ -7,6 +7,7 @@ from pycvdriver.kernels import import_on_use
 if TYPE_CHECKING:
     from pycvdriver.kernels.numerics import elementwise as elementwise
     from pycvdriver.kernels.numerics import expression as expression
+    from pycvdriver.kernels.numerics import linear_maps as linear_maps
     from pycvdriver.kernels.numerics import pbc as pbc
     from pycvdriver.kernels.numerics import random as random
     from pycvdriver.kernels.numerics import sparse as sparse

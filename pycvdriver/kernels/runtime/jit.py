@@ -13,6 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A cast that Numba needs, and that the type checker should see as a plain integer. `signed(0)` also
 # keeps Numba from compiling a callee once more for the literal 0.
 signed = cast(Callable[[Any], int], np.int64)
+# An unsigned index spares the check for a negative one.
+unsigned = cast(Callable[[Any], int], np.uint64)
 # Likewise for the literals True and False.
 boolean = cast(Callable[[bool], bool], np.bool_)
 

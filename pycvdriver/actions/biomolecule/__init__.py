@@ -1,0 +1,1 @@
+"""Solvation, hydrogen-bond corrections, and the fusion of membranes."""

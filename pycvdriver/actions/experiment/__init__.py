@@ -1,0 +1,1 @@
+"""What NMR, FRET and scattering experiments would measure."""
