@@ -116,10 +116,10 @@ def _line_ends(text: ByteArray, size: int, ends: IntArray) -> int:
 
 
 @kernel
-    """List the lines' ends, and the lines that are not blank or are a title. Returns the length of each list.
+def find_lines(
     text: ByteArray, size: int, per_frame: int, title: int, ends: IntArray, kept: IntArray
 ) -> tuple[int, int]:
-    """List where lines end, and which are not blank or are a frame's title. Returns the length of each list.
+    """List the lines' ends, and the lines that are not blank or are a title. Returns the length of each list.
 
     The first length is -1 if the arrays are too short. A title that comes first has a count after it.
     """
