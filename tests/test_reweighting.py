@@ -231,10 +231,10 @@ METAD = "METAD ARG=d SIGMA=0.1 HEIGHT=1 PACE=1"
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        (f"{METAD} WALKERS_N=2", "live replicas"),
-        (f"{METAD} WALKERS_MPI", "live replicas"),
-        (f"{METAD} RECT=2,3 TEMP=300", "live replicas"),
-        ("OPES_METAD ARG=d PACE=1 BARRIER=9 TEMP=300 WALKERS_MPI", "live replicas"),
+        (f"{METAD} WALKERS_N=2 WALKERS_ID=2", "WALKERS_ID must be below WALKERS_N"),
+        (f"{METAD} WALKERS_N=2 WALKERS_MPI", "cannot be used together"),
+        (f"{METAD} FLYING_GAUSSIAN", "FLYING_GAUSSIAN needs WALKERS_MPI"),
+        (f"{METAD} RECT=0.5,3 TEMP=300", "RECT must be at least 1"),
         (f"{METAD} BIASFACTOR=5", "needs a temperature"),
         (f"{METAD} CALC_RCT TEMP=300", "CALC_RCT needs GRID_MIN"),
         (f"{METAD} RESTART=YES", "Cannot restart: Cannot read HILLS"),

@@ -46,11 +46,11 @@ def _width_fields(names: Sequence[str], multivariate: bool) -> list[str]:
     return [f"sigma_{names[row]}" + f"_{names[column]}" * multivariate for row, column in places]
 
 
-def hills_header(names: Sequence[str], multivariate: bool, interval: Sequence[str]) -> str:
+def hills_header(names: Sequence[str], multivariate: bool, interval: Sequence[str], has_clock: bool = False) -> str:
     """Without the periodic domains."""
     constants = {"multivariate": str(multivariate).lower(), "kerneltype": "stretched-gaussian"}
     constants |= dict(zip(("lower_int", "upper_int"), interval, strict=False))
-    fields = ["time", *names, *_width_fields(names, multivariate), "height", "biasf"]
+    fields = ["time", *names, *_width_fields(names, multivariate), "height", "biasf", *["clock"] * has_clock]
     return fields_line(fields) + "".join(f"#! SET {name} {text}\n" for name, text in constants.items())
 
 

@@ -1,27 +1,25 @@
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pycvdriver import kernels
-from pycvdriver.actions.bias.depositing import Depositing
+from pycvdriver.actions.bias.file_walkers import UnreadHills
 from pycvdriver.actions.bias.grid_files import BiasGrid, outside_grid, read_bias_grid
-from pycvdriver.arrays import Array
+from pycvdriver.actions.bias.metad_base import Family, HillsReplay, MetadBase
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.temperature import thermal_energy
-from pycvdriver.core.bases.bias import LIVE_REPLICAS
-from pycvdriver.core.bases.bias_files import StateFile
-from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.bases.replayed_bias import WalkerFrames
 from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.colvar import ColvarReader
-from pycvdriver.formats.output_file import Earlier
-from pycvdriver.kernels.grids import layouts as layout
-from pycvdriver.kernels.grids.layouts import MetadRules, MetadState, Pacing, Tempering
-from pycvdriver.tools.grids.hill_sums import EVERYWHERE, HillSums, shapes_of
+from pycvdriver.kernels.grids.layouts import CUTOFF
+from pycvdriver.kernels.metad import replay_layouts as layout
+from pycvdriver.kernels.metad.replay_layouts import Components, MetadRules, MetadState, Pacing, Walkers
+from pycvdriver.tools.grids.hill_sums import EVERYWHERE
 
 _NEED_KT = ("BIASFACTOR", "RECT", "DAMPFACTOR", "TTBIASFACTOR", "TARGET", "ACCELERATION", "CALC_RCT")
 _NEED_GRID = (
@@ -33,6 +31,8 @@ _NEED_GRID = (
     "CALC_TRANSITION_BIAS",
     "TTBIASFACTOR",
 )
+# The other components show a frame's hill at once.
+_SET_BEFORE_UPDATE = ("work", "acc")
 # Where the state keeps each component.
 _SLOTS = {
     "nlker": layout.LISTED,
@@ -47,13 +47,22 @@ _SLOTS = {
 
 
 @action("METAD")
-class Metad(Depositing):
-    """Metadynamics, replayed: a bias that gains a Gaussian hill at the arguments every PACE steps.
+class Metad(MetadBase):
+    """Metadynamics, replayed: every PACE steps, the bias gains a Gaussian hill at the arguments s.
 
-    A hill is shifted and stretched so that it ends 3.54 widths from its centre. RESTART first reads the
-    hills of FILE, or the grid of GRID_RFILE; with a PACE that is never reached, that gives the final bias
-    of a run. The methods are those of Laio and Parrinello, PNAS 99, 12562 (2002), and of Barducci, Bussi and
-    Parrinello, Phys. Rev. Lett. 100, 020603 (2008).
+        V(s) = Σ h exp(-Σᵢ (sᵢ - cᵢ)² / 2σᵢ²), summed over the hills, which have the centres c
+
+    The height h is HEIGHT, an energy. With BIASFACTOR γ it is HEIGHT exp(-V(c) / ((γ - 1) kT)), and FILE lists
+    h γ / (γ - 1). SIGMA gives σ, in the units of the arguments. A hill is shifted and stretched so that it ends 3.54
+    widths from its centre. CALC_RCT gives c(t) = kT log(Σ exp(γ V / ((γ - 1) kT)) / Σ exp(V / ((γ - 1) kT))), with
+    sums over the grid; exp((V - c(t)) / kT) is then the weight of a frame.
+
+    RESTART first reads the hills of FILE, or the grid of GRID_RFILE; with a PACE that is never reached, that gives the
+    final bias of a run. With WALKERS_MPI, the replicas of `--multi` all add their hills to one bias.
+
+    The methods are those of Laio and Parrinello, PNAS 99, 12562 (2002); Barducci, Bussi and Parrinello, Phys. Rev.
+    Lett. 100, 020603 (2008) for BIASFACTOR; Tiwary and Parrinello, J. Phys. Chem. B 119, 736 (2015) for c(t); and
+    Raiteri et al., J. Phys. Chem. B 110, 3533 (2006) for walkers.
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15
@@ -79,7 +88,9 @@ class Metad(Depositing):
 
     path: str = keyword("FILE", "The file that lists the hills.", default="HILLS")
     interval: list[float] = keyword("INTERVAL", "For one argument: the bias is flat outside these two ends.", [])
-    replica_factors: list[float] = keyword("RECT", "The BIASFACTOR of each replica, of which there is one.", default=[])
+    replica_factors: list[float] = keyword(
+        "RECT", "In place of BIASFACTOR: one for each replica of --multi.", default=[]
+    )
     damping: Positive | None = keyword("DAMPFACTOR", "Lower hills by exp(-max(V) / (kT DAMPFACTOR)).", default=None)
     transition_factor: float | None = keyword("TTBIASFACTOR", "γ for tempering by `transbias`.", default=None)
     threshold: float = keyword("TTBIASTHRESHOLD", "That tempering starts above this bias.", default=0.0)
@@ -108,36 +119,41 @@ class Metad(Depositing):
     nlist_parameters: list[Positive] = keyword(
         "NLIST_PARAMETERS", "The list's reach, and the squared drift that renews it, in variances.", default=[6.0, 0.5]
     )
-    flying: bool = flag("FLYING_GAUSSIAN", "Not supported: it needs several live replicas.")
+    flying: bool = flag(
+        "FLYING_GAUSSIAN", "With WALKERS_MPI: the walkers' new hills replace the old, and FILE stays empty."
+    )
 
-    def setup(self) -> None:
-        if self.flying or len(self.replica_factors) > 1:
-            name = "FLYING_GAUSSIAN" if self.flying else "RECT"
-            raise self.error(f"{name} {LIVE_REPLICAS}", name)
+    per_walker = (
+        *MetadBase.per_walker,
+        *("BIASFACTOR", "RECT", "DAMPFACTOR", "TTBIASTHRESHOLD", "TTALPHA", "GRID_RFILE", "ACCELERATION_RFILE"),
+    )
+    grid_keywords, needs_restart_files = ("GRID_RFILE", "GRID_WFILE"), True
+
+    def prepare(self) -> None:
         self.keywords.refuse_together("BIASFACTOR", "RECT")
-        gamma = self.replica_factors[0] if self.replica_factors else self.bias_factor
+        gamma = self._rect_factor() if self.replica_factors else self.bias_factor
         self.bias_factor, self.hills = None if gamma == -1 else gamma, [(slice(0, None), slice(0, None))]
-        self.check_keywords(len(self.args))
         self._check_options()
-        interval = self.interval or EVERYWHERE
-        if self.lows:
-            with located(self.where("GRID_MIN")):
-                axes = [self.grid_axis(j, arg) for j, arg in enumerate(self.args)]
-                self.sums = HillSums.on_grids([axes], [interval], not self.no_spline, self.sparse)
-        else:
-            lists = 1 + self.nlist
-            self.sums = HillSums.as_lists([[arg.domain for arg in self.args]] * lists, [interval] * lists)
-        self._rules, self._target = self._make_rules(), self._read_target()
-        self._add_values()
-        self.start_memory(math.gcd(self.pace, self.slowest), shown=(2, layout.SHOWN))
-        self._start()
-        self.add_hills_file(self.path, self.args, [0], interval, self.bias_factor or -1)
-        if self.grid_wfile:
-            self.sums.require_room_to_write()
-            earlier, name = Earlier.KEPT if self.store_grids else Earlier.LAST, f"{self.label}.bias"
-            StateFile(
-                self, "GRID_WFILE", self.grid_wfile, self.grid_stride, lambda: self.sums.grid_file(0, name), earlier
+        family = Family(self.args, self.interval or EVERYWHERE, self.path, self.grid_rfile, self.grid_wfile)
+        self.set_up_hills([family], math.gcd(self.pace, self.slowest), self.store_grids)
+        if self.flying and self.grid_axes:
+            self.warn(
+                "As in PLUMED, no hill is removed from a grid. FLYING_GAUSSIAN is meant to have none.", "GRID_MIN"
             )
+        self._walker, self._rules, self._target = self._own_settings(), self._make_rules(), self._read_target()
+        self._add_values()
+
+    def _rect_factor(self) -> float:
+        replica, count = self.options.replica, len(self.replica_factors)
+        if (replica.number or 0) >= count:
+            raise self.error(f"RECT needs a bias factor for each replica, and has {count}.", "RECT")
+        if replica.number is None and count > 1:
+            self.note(f"Without --multi, RECT gives the bias factor of replica 0: {self.replica_factors[0]:g}.")
+        return self.replica_factors[replica.number or 0]
+
+    @property
+    def file_bias_factor(self) -> float:
+        return self.bias_factor or -1.0
 
     def _check_options(self) -> None:
         self.keywords.require_for("GRID_MIN", *_NEED_GRID)
@@ -146,6 +162,7 @@ class Metad(Depositing):
         self.keywords.require_for("TRANSITIONWELL", "TTBIASFACTOR", "CALC_TRANSITION_BIAS")
         self.keywords.require_for("ACCELERATION", "ACCELERATION_RFILE", "FREQUENCY_ADAPTIVE")
         self.keywords.require_for("FREQUENCY_ADAPTIVE", "FA_UPDATE_FREQUENCY", "FA_MAX_PACE", "FA_MIN_ACCELERATION")
+        self.keywords.require_for("WALKERS_MPI", "FLYING_GAUSSIAN")
         self.keywords.refuse_together("NLIST", "GRID_MIN")
         self.calc_transition |= self.transition_factor is not None
         ends, (reach, *slack) = self.interval, self.nlist_parameters
@@ -157,7 +174,8 @@ class Metad(Depositing):
             "TTBIASFACTOR cannot be 1.": self.transition_factor == 1,
             "TTBIASTHRESHOLD cannot be negative.": self.threshold < 0,
             "TTALPHA must be above 0, and at most 1.": not 0 < self.alpha <= 1,
-            "GRID_WSTRIDE must be positive.": bool(self.grid_wfile) and not self.grid_stride,
+            "GRID_WSTRIDE must be positive.": bool(self.grid_wfile) and not self.grid.stride,
+            "FREQUENCY_ADAPTIVE would give each walker its own PACE.": self.adaptive_pace and self.walker_count > 1,
             "TRANSITIONWELL needs CALC_TRANSITION_BIAS or TTBIASFACTOR.": bool(self.wells) and not self.calc_transition,
             "TRANSITIONWELL needs a number for each argument.": any(len(well) != len(self.args) for well in self.wells),
         }
@@ -165,35 +183,41 @@ class Metad(Depositing):
             if is_wrong:
                 raise self.error(message, message.split()[0])
 
-    def _make_rules(self) -> MetadRules:
-        needs_kt, gamma = any(map(self.given, _NEED_KT)), self.bias_factor
-        kt = thermal_energy(self, self.temperature) if needs_kt else 1.0
+    def _own_settings(self) -> Walkers:
+        """Those in which this walker may differ from the others."""
+        gamma, own = self.bias_factor, np.zeros(1, layout.WALKER)
+        kt = thermal_energy(self, self.temperature) if any(map(self.given, _NEED_KT)) else 1.0
         well_energy, damping_energy = (kt * (gamma - 1 or 1) if gamma else 0.0), kt * (self.damping or 0.0)
         transition_energy = kt * (self.transition_factor - 1) if self.transition_factor is not None else 0.0
         rates = [1 / energy if energy else 0.0 for energy in (well_energy, damping_energy, transition_energy)]
         if (sum(rates) if self.alpha == 1 or not any(rates[:2]) else 0) < 0:
             raise self.error("With this TTBIASFACTOR, the hills would grow without end.", "TTBIASFACTOR")
+        own["height"], own["kt"] = self.first_height(well_energy or damping_energy), kt
+        own["file_scale"], own["acts"] = self.file_scale, gamma != 1
+        own["well_rate"], own["damping_rate"], own["transition_rate"] = rates
+        own["threshold"], own["alpha"] = self.threshold, self.alpha
+        own["earlier_acceleration"] = self._earlier_acceleration()
+        own["rct_rate"] = rates[0] + 1 / kt if self.calc_rct and gamma != 1 else 0.0
+        return own
+
+    def _make_rules(self) -> MetadRules:
         wells = np.array(self.wells).reshape(-1, len(self.args))
         for well, (j, arg) in ((well, own) for well in wells for own in enumerate(self.args)):
             well[j] = arg.wrapped(well[j : j + 1])[0]
-            if error := outside_grid(self.sums.grids[0][j : j + 1], well[j : j + 1]):
+            if error := outside_grid(self.grid_axes[0][j : j + 1], well[j : j + 1]):
                 raise self.error(f"In a well, {error.message}", "TRANSITIONWELL")
-        has_rct, every = self.calc_rct and gamma != 1, (self.pace_stride or self.pace) * self.adaptive_pace
+        every = (self.pace_stride or self.pace) * self.adaptive_pace
         return MetadRules(
-            height=self.first_height(well_energy or damping_energy),
-            kt=kt,
             stride=self.stride,
-            acts=gamma != 1,
-            tempering=Tempering(rates[0], rates[1], rates[2], self.threshold, self.alpha),
             pacing=Pacing(self.pace, every, float(self.slowest or math.inf), self.min_acceleration),
             has_work=self.calc_work,
             has_acceleration=self.acceleration,
-            earlier_acceleration=self._earlier_acceleration(),
             has_max=self.calc_max,
-            rct_steps=self.pace * self.rct_stride * has_rct,
-            rct_rates=(rates[0] + 1 / kt, rates[0]) if has_rct else (0.0, 0.0),
+            flies=self.flying and not self.grid_axes,
+            rct_steps=self.pace * self.rct_stride * self.calc_rct,
+            read_steps=self.file_walkers.stride * (self.file_walkers.count > 1),
             wells=wells,
-            list_reach2=self.nlist_parameters[0] * layout.CUTOFF * self.nlist,
+            list_reach2=self.nlist_parameters[0] * CUTOFF * self.nlist,
             list_slack=self.nlist_parameters[1],
         )
 
@@ -216,52 +240,81 @@ class Metad(Depositing):
             return read_bias_grid(self.target_path, self.args, f"{self.label}.target", needs_slopes=False)
 
     def _add_values(self) -> None:
-        """Outputs see most of them as they are after the frame's hill."""
         wanted = dict.fromkeys(("nlker", "nlsteps"), self.nlist) | dict.fromkeys(("rbias", "rct"), self.calc_rct)
         wanted |= {"work": self.calc_work, "acc": self.acceleration, "maxbias": self.calc_max}
         wanted |= {"transbias": self.calc_transition, "pace": self.adaptive_pace}
-        self.add_value("bias")
-        self._components: list[tuple[str, int]] = []
-        for name in filter(wanted.get, wanted):
-            is_updated = name not in ("rbias", "work", "acc")
-            (self.add_updated_value if is_updated else self.add_value)(name)
-            self._components += [(name, 1), (name, 0)] if is_updated else [(name, 0)]
+        self._component_names = list(filter(wanted.get, wanted))
+        for name in self._component_names:
+            if name == "rbias":
+                self.bias_values.append(self.add_value(name))
+            else:
+                (self.add_value if name in _SET_BEFORE_UPDATE else self.add_updated_value)(name)
 
-    def _start(self) -> None:
-        chunks, now = self.sums.arrays.stale.shape[1], np.zeros(layout.STATE_SIZE)
-        self._state = MetadState(now, np.zeros((3, chunks)), np.zeros((2, len(self.args))))
-        now[layout.ACCELERATION], now[layout.MUST_LIST] = self._rules.earlier_acceleration or 1.0, self.appends
-        now[layout.PACE] = min(self.pace, self.slowest or self.pace)
-        if self.grid_rfile:
-            self.read_grid(0, self.grid_rfile, self.args, "GRID_RFILE")
-        elif self.appends:
-            self.read_hills(0, self.builder.to_read(self.path), self.args)
+    def start(self) -> None:
+        """Walkers share one copy of the bias, unless they scale it differently, or start from different files."""
+        self._walkers, count = np.concatenate([walker._walker for walker in self.walkers]), len(self.walkers)
+        scales = {tuple(own) for own in self._walkers[["file_scale", "well_rate", "rct_rate"]].tolist()}
+        copies = count if len(scales) > 1 or any(walker.sources != self.sources for walker in self.walkers) else 1
+        self.make_sums(copies + count * self.nlist)
+        numbers, chunks = np.zeros((count, layout.STATE_SIZE)), self.sums.arrays.stale.shape[1]
+        self._state = MetadState(numbers, np.zeros((copies, 3, chunks)), np.zeros((count, 2, len(self.args))))
+        earlier = self._walkers["earlier_acceleration"]
+        numbers[:, layout.ACCELERATION], numbers[:, layout.MUST_LIST] = np.where(earlier, earlier, 1.0), self.appends
+        numbers[:, layout.PACE] = min(self.pace, self.slowest or self.pace)
+        for copy in range(copies):
+            self.walkers[copy].load(copy)
         self._must_survey = self.appends
 
-    def advance(self, inputs: Inputs) -> NDArray[Any]:
-        frames, factors, found = self.frames_to_replay(inputs)
-        shapes, shown = shapes_of(factors[:, 0]), np.zeros((len(frames.x), 2, layout.SHOWN))
-        log_weights = np.zeros(len(factors))
-        if self._target:
-            energies = self._target.look_up(frames.x[frames.shape >= 0], splined=False)[0]
-            log_weights = (energies - max(self._target.table[0].max(), 0.0)) / self._rules.kt
-        state = self.sums.reserve(shapes), self._rules, self._state
+    def _survey(self, step: int) -> None:
+        if self.calc_rct or self.calc_max or self.calc_transition:
+            state = self.sums.arrays, self._rules, self._walkers, self._state
+            kernels.metad.replay.survey(*state, step, np.empty(self.sums.trace_size))
+
+    def new_replay(self, frames: WalkerFrames) -> HillsReplay:
         if self._must_survey:
-            self._must_survey, no_frames = False, frames._replace(steps=frames.steps[:0])
-            kernels.metad.replay.replay(*state, no_frames, shapes, log_weights, found, shown)
-        done = kernels.metad.replay.replay(*state, frames, shapes, log_weights, found, shown)
-        found.gradient[:] *= self._rules.acts
-        return self.memorised(frames, factors, found, done, shown=shown)
+            self._must_survey = False
+            self._survey(0)
+        if self._rules.flies:
+            self.sums.forget_dropped()
+        replay, names = super().new_replay(frames), [name for name in self._component_names if name != "rbias"]
+        places = np.array([_SLOTS[name] for name in names], np.int64)
+        self._shown = Components(places, np.zeros((*replay.biases.shape, 2, len(names))))
+        self._rbias = np.zeros(replay.biases.shape if self.calc_rct else 0)
+        for name in self._component_names:
+            if name == "rbias":
+                replay.components.append(self._rbias)
+                continue
+            before, after = np.moveaxis(self._shown.numbers[..., names.index(name)], 2, 0)
+            replay.components += [before] if name in _SET_BEFORE_UPDATE else [after, before]
+        self._log_weights = np.zeros(replay.heights.size)
+        if self._target:
+            energies = self._target.look_up(frames.x[replay.turns >= 0].reshape(-1, len(self.args)), splined=False)[0]
+            kts = np.resize(self._walkers["kt"], len(energies))
+            self._log_weights = (energies - max(self._target.table[0].max(), 0.0)) / kts
+        return replay
 
-    def bias_elsewhere(self, x: Array, memory: NDArray[Any]) -> Array:
-        return self.sums.values_near(0, memory["traces"][:, 0], memory["x"], x) * self._rules.acts
+    def run_kernel(self, replay: HillsReplay, rows: slice) -> int:
+        (frames, results), shown = replay.for_kernel(rows), Components(self._shown.places, self._shown.numbers[rows])
+        state = self.sums.arrays, self._rules, self._walkers, self._state
+        done = kernels.metad.replay.replay(*state, frames, replay.shapes, self._log_weights, results, shown)
+        idle = self._walkers["acts"] == 0
+        results.biases[:, idle] = results.gradients[:, idle] = 0.0
+        if self.calc_rct:
+            self._rbias[rows] = results.biases - shown.numbers[:, :, 0, shown.places.tolist().index(layout.RCT)]
+        if self.flying:
+            results.deposited[:] = False
+        return done
 
-    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        bias, shown = self.bias_of(inputs), inputs.memory["shown"]
-        return [
-            bias,
-            *(
-                bias - shown[:, 0, layout.RCT] if name == "rbias" else shown[:, side, _SLOTS[name]]
-                for name, side in self._components
-            ),
-        ]
+    def add_read_hills(self, frame: int, read: Sequence[UnreadHills]) -> None:
+        super().add_read_hills(frame, read)
+        self._survey(int(self.latest.frames.steps[frame]))
+        self._shown.numbers[frame, :, 1] = self._state.numbers[:, self._shown.places]
+
+    def bias_change(self, places: IntArray, x: Array) -> Array:
+        leader = self.leader
+        copy = self.walker % len(leader._state.summaries)
+        origin, traces = leader.latest.frames.x[places, self.walker], leader.latest.traces[places, self.walker, 0]
+        change = leader.sums.values_near(copy, traces, origin, x) - leader.sums.values_near(
+            copy, traces, origin, origin
+        )
+        return change * (self.bias_factor != 1)

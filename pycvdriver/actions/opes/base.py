@@ -2,23 +2,18 @@
 
 import collections
 import math
-from collections.abc import Sequence
-from typing import Annotated, Generic, NamedTuple, Protocol, Self, TypeVar
+from dataclasses import dataclass
+from typing import Annotated, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from pycvdriver.arrays import Array, BoolArray, IntArray
-from pycvdriver.core.action.schedule import Schedule
-from pycvdriver.core.action.update_conditions import Updating
-from pycvdriver.core.bases.bias import LIVE_REPLICAS, Bias
-from pycvdriver.core.bases.bias_files import RecordFile, StateFile
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.bases.replayed_bias import Replay, ReplayedBias, WalkerFrames
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import NumberFormat, ReplicaFile, flag, keyword
 from pycvdriver.core.numerics.per_frame import table_of
-from pycvdriver.errors import InputError, StoppedAtFrame, located
+from pycvdriver.errors import InputError, located
 from pycvdriver.formats.opes_files import Section, read_sections
-from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import Records, RowFormat
 from pycvdriver.language.expressions import parse_integer
 
@@ -42,24 +37,15 @@ Period = Annotated[int, _read_period]
 _CheckpointStride = Annotated[int, lambda text, _: max(parse_integer(text), 0)]
 
 
-class Replayed(NamedTuple):
-    """What some frames gave, up to the `error` if there is one."""
-
-    biases: Array
-    gradients: Array
-    # One array for each value after the bias.
-    components: list[Array]
-    # The frames that go to FILE, and for each of those its row, without the time.
-    logged: BoolArray
+@dataclass(kw_only=True)
+class OpesReplay(Replay):
+    # The rows of FILE, without the time: (logged frames, rows of a frame, numbers).
     rows: Array
-    # Whether the last frame may write the state file.
-    settled: bool
-    error: InputError | None = None
+    # Whether the last frame may write the state file. PLUMED writes none while it only observes.
+    may_write_state: bool
 
 
-class Opes(Updating, Bias, Generic[State]):
-    schedule = Schedule.EVERY_FRAME
-
+class Opes(ReplayedBias[OpesReplay], Generic[State]):
     pace: Period = keyword("PACE", "Update the bias on the steps that are multiples of this; -1 keeps it fixed.")
     number_format: NumberFormat = keyword("FMT", "The printf format of the numbers in its files.", default="%22.16g")
     state_rfile: ReplicaFile | None = keyword(
@@ -71,57 +57,59 @@ class Opes(Updating, Bias, Generic[State]):
     )
     store_states: bool = flag("STORE_STATES", "Append each state to STATE_WFILE. A restart takes the last.")
     calc_work: bool = flag("CALC_WORK", "Add the value `work`.")
-    walkers_mpi: bool = flag("WALKERS_MPI", "Not supported: it needs several live replicas.")
     serial: bool = flag("SERIAL", "Has no effect.")
+
+    # That of FILE.
     path: str
+    # All that the walkers have learnt. Only the leader has it.
+    state: State
 
-    def start(self) -> State:
-        """Check the keywords, add the values after the bias, and give the state of a new run."""
+    def set_up_method(self) -> None:
+        """Check the subclass's keywords, and add the values after the bias."""
         raise NotImplementedError
 
-    def resume_from_log(self, state: State) -> None:
+    def new_state(self) -> State:
+        """That of a run which does not restart."""
         raise NotImplementedError
 
-    def resume_from_state(self, state: State, section: Section) -> None:
+    def restart_from_log(self, path: str) -> None:
         raise NotImplementedError
 
-    def replay(self, state: State, inputs: Inputs, is_first: BoolArray) -> Replayed:
-        """Move `state` through the frames. `is_first` marks the one that is the run's first to update."""
+    def restart_from_state(self, section: Section) -> None:
         raise NotImplementedError
 
-    def log_header(self, state: State) -> str:
+    def advance_state(self, state: State, frames: WalkerFrames) -> OpesReplay:
+        """It changes nothing but `state`."""
         raise NotImplementedError
 
-    def state_text(self, state: State, time: float) -> str:
+    def log_header(self) -> str:
         raise NotImplementedError
-
-    def opening_state(self, state: State) -> str:
-        """What STATE_WFILE holds before the first frame."""
-        return ""
 
     def numbers_logged_per_step(self) -> float:
         raise NotImplementedError
 
-    def setup(self) -> None:
-        self.require_scalars()
+    def state_text(self, time: float) -> str:
+        raise NotImplementedError
+
+    def opening_state(self) -> str:
+        """What STATE_WFILE holds before the first frame."""
+        return ""
+
+    def prepare(self) -> None:
         self._check_keywords()
-        self.add_value("bias")
-        self.state = self.start()
-        if self.appends:
-            self._resume()
-        elif self.state_rfile:
+        self.set_up_method()
+        self._log_to_restart_from = self.builder.to_read(self.path) if self.appends and not self.state_rfile else None
+        if self.state_rfile and not self.appends:
             self.warn("STATE_RFILE is not read, because this is not a RESTART.", "STATE_RFILE")
-        self._has_updated = False
-        _Log(self)
+        steps_per_frame = min(self.options.step_divisor, self.pace)
+        self.add_log_file(
+            self.path, self.log_header, self._rows, lambda: self.numbers_logged_per_step() * steps_per_frame
+        )
         if self.state_wfile:
-            file = _StateFile(self, self.state_wfile)
-            if not self.state_stride and not file.opening():
-                message = "Without STATE_WSTRIDE, no state is written: a trajectory has no checkpoints."
-                self.warn(message, "STATE_WFILE")
+            path, stride = self.state_wfile, self.state_stride
+            self.add_state_file("STATE_WFILE", path, stride, self._state_now, self.store_states, lambda: self._opening)
 
     def _check_keywords(self) -> None:
-        if self.walkers_mpi:
-            raise self.error(f"WALKERS_MPI {LIVE_REPLICAS}", "WALKERS_MPI")
         self.keywords.require_for("STATE_WFILE", "STATE_WSTRIDE", "STORE_STATES")
         pace = self.pace if self.pace < _UNSIGNED_RANGE // 2 else 0
         if 0 < self.state_stride < pace:
@@ -130,88 +118,49 @@ class Opes(Updating, Bias, Generic[State]):
             if math.lcm(steps, self.options.step_divisor) % self.stride:
                 raise self.error(f"{name} must be a multiple of STRIDE.", name)
 
-    def _resume(self) -> None:
-        with located(self.where("STATE_RFILE" if self.state_rfile else "FILE"), "Cannot restart: "):
-            if self.state_rfile:
-                self.resume_from_state(self.state, collections.deque(read_sections(self.state_rfile), maxlen=1)[0])
-            else:
-                self.resume_from_log(self.state)
+    def shared_settings(self) -> dict[str, object]:
+        """Walkers must restart from one file, and not each from one with its own suffix."""
+        read = self._log_to_restart_from and self.options.replica.to_read(self.path)
+        return super().shared_settings() | {"FILE": (self.path, read), "STATE_RFILE": self.appends and self.state_rfile}
 
-    def variables(self, inputs: Inputs) -> Array:
-        return np.ascontiguousarray(table_of(*inputs.args[: len(self.args)]))
+    def start(self) -> None:
+        self.state = self.new_state()
+        with located(self.where("STATE_RFILE" if self.state_rfile else "FILE"), "Cannot restart: "):
+            if self._log_to_restart_from:
+                self.restart_from_log(self._log_to_restart_from)
+            elif self.appends and self.state_rfile:
+                self.restart_from_state(collections.deque(read_sections(self.state_rfile), maxlen=1)[0])
+        self._opening = self.opening_state() if self.state_wfile else ""
+        if self.state_wfile and not self.state_stride and not self._opening:
+            self.warn("Without STATE_WSTRIDE, no state is written: a trajectory has no checkpoints.", "STATE_WFILE")
+
+    def replay(self, frames: WalkerFrames) -> OpesReplay:
+        self._state_before = self.state.copy()
+        return self.advance_state(self.state, frames)
+
+    def bias_change(self, places: IntArray, x: Array) -> Array:
+        """Go through the frames again from the state before them, and try each one's bias at the other arguments."""
+        leader, frames, never = self.leader, self.leader.latest.frames, np.zeros(1, bool)
+        state, biases, done = leader._state_before.copy(), np.empty(len(places)), 0
+        for row, place in enumerate(places.tolist()):
+            if place > done:
+                leader.advance_state(state, frames.rows(slice(done, place)))
+            trial, done = frames.rows(slice(place, place + 1)), place
+            trial = trial._replace(updates=never, is_first=never, x=trial.x.copy())
+            trial.x[0, self.walker] = x[row]
+            biases[row] = leader.advance_state(state.copy(), trial).biases[0, self.walker]
+        biases -= leader.latest.biases[places, self.walker]
+        return biases
 
     def rows_text(self, times: Array, rows: Array) -> Records:
         return RowFormat(f" {self.number_format}" * (1 + rows.shape[1]) + "\n").render(table_of(times, rows))
 
-    def advance(self, inputs: Inputs) -> IntArray:
-        """A frame's memory is its place in `latest`, which lasts until the next block."""
-        is_first = inputs.updates & (np.cumsum(inputs.updates) == 1) & (not self._has_updated)
-        self._has_updated |= bool(is_first.any())
-        self._before, self._inputs, self._is_first = self.state.copy(), inputs, is_first
-        self.latest = self.replay(self.state, inputs, is_first)
-        places = np.arange(len(self.latest.biases))
-        if self.latest.error:
-            raise StoppedAtFrame(self.latest.error, places)
-        return places
+    def _rows(self, places: IntArray) -> Records:
+        rows = self.latest.rows[np.cumsum(self.latest.logged)[places] - 1]
+        times = np.repeat(self.latest.frames.times[places], rows.shape[1])
+        return self.rows_text(times, rows.reshape(len(times), -1)).grouped(rows.shape[1])
 
-    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        places = inputs.memory
-        as_replayed = np.array_equal(self.variables(inputs), self.variables(self._inputs)[places], equal_nan=True)
-        biases = self.latest.biases[places] if as_replayed else self._biases_elsewhere(inputs)
-        return [biases, *(component[places] for component in self.latest.components)]
-
-    def _biases_elsewhere(self, moved: Inputs) -> Array:
-        """For finite differences: go through the block again, and try each frame's bias at other arguments."""
-        state, biases, done = self._before.copy(), np.empty(len(moved.steps)), 0
-        for row, place in enumerate(moved.memory):
-            if place > done:
-                self.replay(state, _some(self._inputs, slice(done, place)), self._is_first[done:place])
-            done, never = place, np.zeros(1, bool)
-            trial = _some(moved, slice(row, row + 1))._replace(updates=never)
-            biases[row] = self.replay(state.copy(), trial, never).biases[0]
-        return biases
-
-    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        if forces[0] is None:
-            return Forces()
-        on_args = forces[0] * self.latest.gradients[inputs.memory].T
-        return Forces.on_arguments(inputs, on_args)
-
-    def present_state(self) -> bytes | None:
-        if not self.state_stride or not self.latest.settled:
+    def _state_now(self) -> bytes | None:
+        if not self.state_stride or not self.latest.may_write_state:
             return None
-        return self.state_text(self.state, float(self._inputs.times[-1])).encode()
-
-
-def _some(inputs: Inputs, rows: slice) -> Inputs:
-    args = [x[rows] for x in inputs.args]
-    return inputs._replace(times=inputs.times[rows], steps=inputs.steps[rows], args=args, updates=inputs.updates[rows])
-
-
-class _Log(RecordFile, Generic[State]):
-    """KERNELS or DELTAFS. The header of the latter is known only once the run is under way."""
-
-    def __init__(self, bias: Opes[State]) -> None:
-        self._bias = bias
-        super().__init__(bias, "FILE", bias.path, "", lambda inputs: bias.latest.logged[inputs.memory], self._rows)
-
-    @property
-    def numbers_per_frame(self) -> int:
-        return math.ceil(self._bias.numbers_logged_per_step() * min(self.options.step_divisor, self._bias.pace))
-
-    def header(self) -> str:
-        return self._bias.log_header(self._bias.state)
-
-    def _rows(self, inputs: Inputs) -> Records:
-        latest = self._bias.latest
-        return self._bias.rows_text(inputs.times, latest.rows[np.cumsum(latest.logged)[inputs.memory] - 1])
-
-
-class _StateFile(StateFile):
-    def __init__(self, bias: Opes[State], path: str) -> None:
-        earlier = Earlier.KEPT if bias.store_states else Earlier.LAST
-        super().__init__(bias, "STATE_WFILE", path, bias.state_stride, bias.present_state, earlier)
-        self._opening = bias.opening_state(bias.state)
-
-    def opening(self) -> str:
-        return self._opening
+        return self.state_text(float(self.latest.frames.times[-1])).encode()

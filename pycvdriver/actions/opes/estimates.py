@@ -1,35 +1,40 @@
-"""Makes and copies the arrays in which OPES_METAD keeps its estimate."""
+"""Makes, grows and copies the arrays in which OPES_METAD keeps its estimate of the probability."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.kernels.opes.layouts import TOTALS, Estimate, Mixture, Neighbours, Widths
+from pycvdriver.kernels.opes.layouts import TOTALS, WALKER, Estimate, Mixture, NeighbourLists, Widths
 
 
 @dataclass
-class Learnt:
+class GrowingEstimate:
+    """Kernels cannot enlarge an array, so `reserve` does that before they run."""
+
     estimate: Estimate
+    with_lists: bool
 
     @classmethod
-    def nothing(cls, first_widths: Array, least_widths: Array, first_weight: float, with_list: bool) -> "Learnt":
-        """One imagined frame of this weight keeps the first ratios finite."""
-        variables, totals = len(first_widths), np.zeros(1, TOTALS)
-        totals["zed"] = totals["counter"] = totals["list_is_stale"] = 1
+    def empty(cls, first_widths: Array, least_widths: Array, first_weight: float, with_list: bool) -> "GrowingEstimate":
+        """The widths are (walkers, variables). One imagined frame of `first_weight` keeps the first ratios finite."""
+        (count, variables), totals = first_widths.shape, np.zeros(1, TOTALS)
+        totals["zed"] = totals["counter"] = 1
         totals["sum_weights"], totals["sum_weights2"] = first_weight, first_weight**2
-        mixture = _empty(variables, 0)
-        near = Neighbours(
-            _empty(variables, 0) if with_list else mixture, np.zeros(0, np.int64), *np.zeros((2, variables))
-        )
-        return cls(Estimate(totals, Widths(first_widths, least_widths, *np.zeros((2, variables))), mixture, near))
+        walkers = np.zeros(count, WALKER)
+        walkers["list_is_stale"] = 1
+        widths = Widths(first_widths, least_widths, *np.zeros((2, count, variables)))
+        mixture = Mixture(np.zeros(1, np.int64), *np.zeros((3, variables, 0)), np.zeros(0))
+        gaussians = np.zeros(count, np.int64), *np.zeros((3, count, variables, 0)), np.zeros((count, 0))
+        lists = NeighbourLists(*gaussians, np.zeros((count, 0), np.int64), *np.zeros((2, count, variables)))
+        return cls(Estimate(totals, walkers, widths, mixture, lists), with_list)
 
     @property
     def size(self) -> int:
         return int(self.estimate.mixture.size[0])
 
-    def copy(self) -> "Learnt":
-        return Learnt(self._with_room(self.size))
+    def copy(self) -> "GrowingEstimate":
+        return GrowingEstimate(self._with_room(self.size), self.with_lists)
 
     def reserve(self, deposits: int) -> Estimate:
         if self.size + deposits > len(self.estimate.mixture.heights):
@@ -48,21 +53,16 @@ class Learnt:
         mixture.heights[:count], mixture.size[0] = rows[:, -1], count
 
     def _with_room(self, room: int) -> Estimate:
-        totals, widths, mixture, (near, columns, origin, spread2) = self.estimate
-        whole = _copied(mixture, room)
-        near = whole if near is mixture else _copied(near, room)
-        neighbours = Neighbours(near, np.resize(columns, room), origin.copy(), spread2.copy())
-        return Estimate(totals.copy(), Widths(*map(np.copy, widths)), whole, neighbours)
+        """A copy that can hold this many Gaussians."""
+        totals, walkers, widths, mixture, lists = self.estimate
+        mixture = Mixture(mixture.size.copy(), *(_resized(own, room) for own in mixture[1:]))
+        listed = (_resized(own, room * self.with_lists) for own in lists[1:-2])
+        lists = NeighbourLists(lists.sizes.copy(), *listed, lists.origins.copy(), lists.spreads2.copy())  # type: ignore[call-arg]
+        return Estimate(totals.copy(), walkers.copy(), Widths(*map(np.copy, widths)), mixture, lists)
 
 
-def _empty(variables: int, room: int) -> Mixture:
-    centres, widths, inverse_widths = np.zeros((3, variables, room))
-    return Mixture(np.zeros(1, np.int64), centres, widths, inverse_widths, np.zeros(room))
-
-
-def _copied(mixture: Mixture, room: int) -> Mixture:
-    copy, size = _empty(len(mixture.centres), room), mixture.size[0]
-    copy.size[0] = size
-    for target, source in zip(copy[1:], mixture[1:], strict=True):
-        target[..., :size] = source[..., :size]
-    return copy
+def _resized(numbers: Array, room: int) -> Array:
+    """Along the last axis."""
+    resized, kept = np.zeros((*numbers.shape[:-1], room), numbers.dtype), min(room, numbers.shape[-1])
+    resized[..., :kept] = numbers[..., :kept]
+    return resized

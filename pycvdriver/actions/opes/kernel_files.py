@@ -1,13 +1,14 @@
 """The layout of OPES_METAD's KERNELS and state files."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import closing
 
 import numpy as np
 
 from pycvdriver.actions.opes.base import Opes
-from pycvdriver.actions.opes.estimates import Learnt
+from pycvdriver.actions.opes.estimates import GrowingEstimate
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.bases.output import domain_lines
 from pycvdriver.core.data.file_domains import check_domain
@@ -20,8 +21,8 @@ _SUMS = ("zed", "sum_weights", "sum_weights2")
 
 
 class KernelFiles:
-    def __init__(self, bias: Opes[Learnt], rules: Rules) -> None:
-        self._bias, self._is_adaptive = bias, bool(rules.adaptive_frames)
+    def __init__(self, bias: Opes[GrowingEstimate], rules: Rules) -> None:
+        self._bias, self._log, self._is_adaptive = bias, bias.builder.log, bool(rules.adaptive_frames)
         names = [arg.name for arg in bias.args]
         self._fields = [*names, *(f"sigma_{name}" for name in names), "height"]
         self._settings = {
@@ -34,7 +35,7 @@ class KernelFiles:
     def deposits_header(self) -> str:
         return self._header("kernels", [*self._fields, "logweight"], {})
 
-    def state_header(self, state: Learnt) -> str:
+    def state_header(self, state: GrowingEstimate) -> str:
         counters = ["counter", *["adaptive_counter"] * self._is_adaptive]
         constants = {name: state.estimate.totals[name].item() for name in (*_SUMS, *counters)}
         constants |= {name: float(numbers[i]) for name, numbers, i in self._moments(state)}
@@ -57,7 +58,7 @@ class KernelFiles:
             raise InputError(f"{path} has no rows.")
         return np.concatenate(parts)
 
-    def read_state(self, state: Learnt, section: Section) -> None:
+    def read_state(self, state: GrowingEstimate, section: Section) -> None:
         self._check_header(section, "state")
         self._compare_settings(section)
         rows = section.numbers(section.places(self._fields))
@@ -70,17 +71,30 @@ class KernelFiles:
         if self._is_adaptive:
             totals["adaptive_counter"] = section.count("adaptive_counter", least=0)
         for name, numbers, i in self._moments(state):
-            if f"{name}_0" in constants and name not in constants:
-                message = "This state holds the adaptive widths of several walkers. Give SIGMA, or restart from FILE."
-                raise InputError(message, constants[f"{name}_0"][1])
+            if name not in constants:
+                self._explain_missing_moment(name, section)
             numbers[i] = section.number(name, positive=name.startswith("sigma0"))
 
-    def _moments(self, state: Learnt) -> Iterator[tuple[str, Array, int]]:
-        """The name of each constant of the adaptive widths, and where it is kept."""
+    def _explain_missing_moment(self, name: str, section: Section) -> None:
+        constants, walkers = section.header.constants, self._bias.walker_count
+        stem = name.rpartition("_")[0] if walkers > 1 else name
+        stored = (stem in constants) + sum(
+            re.fullmatch(rf"{re.escape(stem)}_\d+", own) is not None for own in constants
+        )
+        if stored:
+            raise InputError(
+                f"This state holds the adaptive widths of {stored} walker{'s' * (stored > 1)}, and the run has "
+                f"{walkers}. Give SIGMA, or restart from FILE.",
+                section.header.location,
+            )
+
+    def _moments(self, state: GrowingEstimate) -> Iterator[tuple[str, Array, int]]:
+        """The name of each constant of the adaptive widths, and the array and the place in it where that is kept."""
         first, _, mean, squares = state.estimate.widths
-        for i, arg in enumerate(self._bias.args if self._is_adaptive else ()):
-            for kind, numbers in (("sigma0", first), ("av_cv", mean), ("av_M2", squares)):
-                yield f"{kind}_{arg.name}", numbers, i
+        for walker in range(len(first)) if self._is_adaptive else ():
+            for i, arg in enumerate(self._bias.args):
+                for kind, numbers in (("sigma0", first), ("av_cv", mean), ("av_M2", squares)):
+                    yield f"{kind}_{arg.name}" + f"_{walker}" * (len(first) > 1), numbers[walker], i
 
     def _header(self, kind: str, fields: list[str], more: dict[str, float]) -> str:
         constants: dict[str, float | str] = {"action": f"{self._bias.name}_{kind}", **self._settings, **more}
@@ -110,4 +124,4 @@ class KernelFiles:
             text, location = section.constant(name)
             before = math.inf if text.lower() == "inf" else section.number(name)
             if not math.isclose(before, now, rel_tol=1e-6) and text != (self._bias.number_format % now).strip():
-                self._bias.builder.warn(f"{name} was {before:g}, and the run goes on with {now:g}.", location)
+                self._log.warn(f"{name} was {before:g}, and the run goes on with {now:g}.", location)

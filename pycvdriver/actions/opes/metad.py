@@ -4,13 +4,13 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.actions.opes.base import Opes, Replayed
-from pycvdriver.actions.opes.estimates import Learnt
+from pycvdriver.actions.opes.base import Opes, OpesReplay
+from pycvdriver.actions.opes.estimates import GrowingEstimate
 from pycvdriver.actions.opes.kernel_files import KernelFiles
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.temperature import TEMP_DOC, thermal_energy
-from pycvdriver.core.data.block import Inputs
+from pycvdriver.core.bases.replayed_bias import Fault, WalkerFrames
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import Arguments, Count, Positive, flag, keyword
 from pycvdriver.errors import InputError
@@ -29,14 +29,16 @@ def _read_bias_factor(text: str, _: Builder) -> float:
 
 
 @action("OPES_METAD")
-class OpesMetad(Opes[Learnt]):
+class OpesMetad(Opes[GrowingEstimate]):
     """A bias from a reweighted estimate of the distribution of its arguments, which it learns as it goes.
 
         V(s) = (1 - 1/γ) kT log(P(s) / Z + ε)
 
-    P is a sum of truncated Gaussians: one is added every PACE steps, and merged with any close to it.
-    Z is the mean of P at their centres. The first frame of a run adds none. The method is that of
-    Invernizzi and Parrinello, J. Phys. Chem. Lett. 11, 2731 (2020).
+    P is a weighted mean of truncated Gaussians. Every PACE steps, one is deposited at the arguments s with the weight
+    exp(V / kT), and merged with any that is close to it. Z is the mean of P at their centres. The first frame of a run
+    deposits none. V and BARRIER are energies, and SIGMA is in the units of the arguments. With WALKERS_MPI, every
+    replica of `--multi` deposits into one P. The method is that of Invernizzi and Parrinello, J. Phys. Chem. Lett. 11,
+    2731 (2020).
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15
@@ -88,7 +90,9 @@ class OpesMetad(Opes[Learnt]):
     excluded: Arguments = keyword("EXCLUDED_REGION", "Deposit only where this value is 0.", default=[])
     extra_biases: Arguments = keyword("EXTRA_BIAS", "Other biases that count in the weight of a deposit.", default=[])
 
-    def start(self) -> Learnt:
+    per_walker = ("SIGMA", "SIGMA_MIN")
+
+    def set_up_method(self) -> None:
         self.extra_args = [*self.excluded, *self.extra_biases]
         if sum(value.size for value in self.excluded) > 1:
             raise self.error("EXCLUDED_REGION takes one scalar.", "EXCLUDED_REGION")
@@ -106,8 +110,20 @@ class OpesMetad(Opes[Learnt]):
         for name in names:
             self.add_updated_value(name)
         self._columns = [COMPONENTS.index(name) for name in names]
+        self._widths = self._first_widths()
+
+    def shared_settings(self) -> dict[str, object]:
+        """Walkers may have widths of their own, if they are all of one kind."""
+        return super().shared_settings() | {"SIGMA": self.sigma is None, "SIGMA_MIN": self.given("SIGMA_MIN")}
+
+    def new_state(self) -> GrowingEstimate:
+        rules = self._rules
         first_weight = 1.0 if self.no_zed else rules.epsilon ** (rules.scale / rules.kt)
-        return Learnt.nothing(self._first_widths(), np.array(self.sigma_min), first_weight, rules.with_list)
+        first, least = (
+            np.array([own._widths for own in self.walkers]),
+            np.array([own.sigma_min for own in self.walkers]),
+        )
+        return GrowingEstimate.empty(first, least, first_weight, rules.with_list)
 
     def _make_rules(self) -> Rules:
         kt = thermal_energy(self, self.temperature)
@@ -175,55 +191,70 @@ class OpesMetad(Opes[Learnt]):
             raise self.error("SIGMA_MIN cannot be more than SIGMA.", "SIGMA_MIN")
         return widths
 
-    def replay(self, state: Learnt, inputs: Inputs, is_first: BoolArray) -> Replayed:
-        x, totals = self.variables(inputs), state.estimate.totals[0]
-        active = observes = inputs.updates & ~is_first
-        if self._rules.adaptive_frames and totals["counter"] == 1:
-            active = observes & (totals["adaptive_counter"] + np.cumsum(observes) >= self._rules.adaptive_frames)
-        deposits, extra_bias = active & (inputs.steps % self.pace == 0), np.zeros(len(x))
-        others = (numbers.reshape(-1) for numbers in inputs.args[len(self.args) :])
-        if self.excluded:
-            deposits &= next(others) == 0
-        for numbers in others:
-            extra_bias += numbers
-        biases, gradients, rows = np.empty(len(x)), np.empty_like(x), np.empty((len(x), 2 * len(self.args) + 2))
-        before, after = np.empty((2, len(x), len(COMPONENTS)))
-        estimate, results = state.reserve(int(deposits.sum())), (biases, gradients, before, after, rows)
-        done = kernels.opes.replay.replay(
-            estimate, self._rules, self._space, x, extra_bias, observes, deposits, *results
+    def advance_state(self, state: GrowingEstimate, frames: WalkerFrames) -> OpesReplay:
+        x, totals, rules = frames.x, state.estimate.totals[0], self._rules
+        active = observes = frames.updates & ~frames.is_first
+        if rules.adaptive_frames and totals["counter"] == 1:
+            active = observes & (totals["adaptive_counter"] + np.cumsum(observes) >= rules.adaptive_frames)
+        deposits, fault = self._outside_excluded_region(frames, active & (frames.steps % self.pace == 0))
+        extra_bias = np.zeros(x.shape[:2])
+        for column in range(len(self.excluded), frames.extra.shape[2]):
+            extra_bias += frames.extra[:, :, column]
+        biases, gradients = np.empty(x.shape[:2]), np.empty_like(x)
+        before, after = np.empty((2, *x.shape[:2], len(COMPONENTS)))
+        rows = np.empty((np.count_nonzero(deposits), x.shape[1], 2 * len(self.args) + 2))
+        estimate, results = state.reserve(len(rows) * x.shape[1]), (biases, gradients, before, after, rows)
+        done = kernels.opes.replay.replay(estimate, rules, self._space, x, extra_bias, observes, deposits, *results)
+        frame, walker = divmod(done, x.shape[1])
+        if frame < (fault.frame if fault else len(x)):
+            message = "An argument has hardly varied, so no width can be measured. Set SIGMA or SIGMA_MIN."
+            fault = Fault(frame, walker, InputError(message))
+        return OpesReplay(
+            frames=frames,
+            biases=biases,
+            gradients=gradients,
+            components=[side[:, :, column] for column in self._columns for side in (after, before)],
+            logged=deposits,
+            fault=fault,
+            rows=rows,
+            may_write_state=bool(active[-1]),
         )
-        error = None
-        if done < len(x):
-            error = InputError("An argument has hardly varied, so no width can be measured. Set SIGMA or SIGMA_MIN.")
-        components = [side[:, column] for column in self._columns for side in (after, before)]
-        return Replayed(biases[:done], gradients, components, deposits, rows[deposits], bool(active[-1]), error)
 
-    def resume_from_log(self, state: Learnt) -> None:
-        rows = self._files.read_deposits(self.builder.to_read(self.path))
+    def _outside_excluded_region(self, frames: WalkerFrames, due: BoolArray) -> tuple[BoolArray, Fault | None]:
+        """Those of the `due` frames that deposit. PLUMED hangs if only some of the walkers may."""
+        if not self.excluded:
+            return due, None
+        inside = (frames.extra[:, :, 0] != 0) & due[:, None]
+        split = np.flatnonzero(inside.any(axis=1) & ~inside.all(axis=1))
+        error = InputError("This walker is in the EXCLUDED_REGION and another is not, but they must deposit together.")
+        fault = Fault(int(split[0]), int(inside[split[0]].argmax()), error) if len(split) else None
+        return due & ~inside.any(axis=1), fault
+
+    def restart_from_log(self, path: str) -> None:
+        rows, count = self._files.read_deposits(path), len(self.args)
         if self._rules.adaptive_frames:
-            state.estimate.widths.first[:] = rows[0, len(self.args) : 2 * len(self.args)]
-        estimate = state.reserve(len(rows))
-        without_list = estimate._replace(near=estimate.near._replace(mixture=estimate.mixture))
-        kernels.opes.estimate.rebuild(without_list, self._rules._replace(with_list=False), self._space, rows)
+            # The file begins with the first deposit of each walker.
+            self.state.estimate.widths.first[:] = rows[np.arange(self.walker_count) % len(rows), count : 2 * count]
+        rules = self._rules._replace(with_list=False)
+        kernels.opes.estimate.rebuild(self.state.reserve(len(rows)), rules, self._space, rows)
 
-    def resume_from_state(self, state: Learnt, section: Section) -> None:
-        self._files.read_state(state, section)
+    def restart_from_state(self, section: Section) -> None:
+        self._files.read_state(self.state, section)
 
-    def log_header(self, state: Learnt) -> str:
+    def log_header(self) -> str:
         return self._files.deposits_header()
 
     def numbers_logged_per_step(self) -> float:
-        return (2 * len(self.args) + 3) / self.pace
+        return (2 * len(self.args) + 3) * self.walker_count / self.pace
 
-    def state_text(self, state: Learnt, time: float) -> str:
-        if not state.size:
+    def state_text(self, time: float) -> str:
+        if not self.state.size:
             return ""
-        return self._files.state_header(state) + str(
-            self.rows_text(np.full(state.size, time), state.rows()).data, "utf-8"
-        )
+        rows = self.rows_text(np.full(self.state.size, time), self.state.rows())
+        return self._files.state_header(self.state) + str(rows.data, "utf-8")
 
-    def opening_state(self, state: Learnt) -> str:
-        return "" if self.state_rfile else self.state_text(state, 0.0)
+    def opening_state(self) -> str:
+        return "" if self.state_rfile else self.state_text(0.0)
 
 
 @action("OPES_METAD_EXPLORE")
@@ -232,8 +263,9 @@ class OpesMetadExplore(OpesMetad):
 
         V(s) = (γ - 1) kT log(p(s) / Z + ε)
 
-    Deposits are not reweighted, and SIGMA is multiplied by √γ. γ must be finite. The method is that of
-    Invernizzi and Parrinello, J. Chem. Theory Comput. 18, 3988 (2022).
+    p is a plain mean of the deposited Gaussians, without weights, and SIGMA is multiplied by √γ. γ must be finite.
+    V and BARRIER are energies. The method is that of Invernizzi and Parrinello, J. Chem. Theory Comput. 18, 3988
+    (2022).
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15

@@ -58,7 +58,7 @@ class Ensemble(TakesArguments):
             self, ARG=len(self.args), REWEIGHT=self.reweights, TEMP=self._kt, MOMENT=self.order, CENTRAL=self.central
         )
         if self._exchange.replicas == 1:
-            self.builder.log.note("Without --multi there is one replica, so ENSEMBLE averages nothing.")
+            self.note("Without --multi there is one replica, so ENSEMBLE averages nothing.")
         for suffix in ("", "_m") if self.order else ("",):
             for arg in averaged:
                 self.add_value(arg.name + suffix)

@@ -140,6 +140,9 @@ class Action:
     def warn(self, message: str, keyword: str = "") -> None:
         self._log.warn(message, self.where(keyword))
 
+    def note(self, message: str) -> None:
+        self._log.note(message, self.location)
+
     def require_equal(
         self, first: tuple[int, ...], second: tuple[int, ...], message: Callable[[], str], keyword: str = "ARG"
     ) -> None:

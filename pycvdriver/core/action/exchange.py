@@ -22,18 +22,23 @@ class Exchange:
     As in PLUMED, no force passes from one replica to another.
     """
 
-    def __init__(self, action: Action, keyword: str = "", **settings: object) -> None:
-        """`keyword` is the one that asks for the exchange, if the action does not always exchange."""
+    def __init__(
+        self, action: Action, keyword: str = "", join: Callable[[list[Any]], None] | None = None, /, **settings: object
+    ) -> None:
+        """`keyword` is the one that asks for the exchange, if the action does not always exchange.
+
+        If there are several replicas, the `join` of the first is given `peers`, before any file is written.
+        """
         replica = action.options.replica
         if replica.number is not None and replica.count is None:
             message = f"{keyword or action.name} needs all the replicas at once. Run them with --multi."
             raise action.error(message, keyword)
-        self.action, self.keyword, self.settings = action, keyword, settings
+        self.action, self.keyword, self.settings, self.join = action, keyword, settings, join
         # Counted from 0. Without --multi there is one replica.
         self.replica, self.replicas = replica.number or 0, replica.count or 1
         # The engine sets these two before the run: the action in every replica, and how they wait for each other.
         self.peers: list[Any] = [action]
-        self.meet: Callable[[SharedWork, Sequence[NDArray[Any]]], NDArray[Any]] = _alone
+        self.meet: Callable[..., NDArray[Any]] = advance_alone
         if not action.schedule.is_ordered:
             action.schedule = Schedule.IN_STEP
         if self.replicas > 1:
@@ -49,14 +54,15 @@ class Exchange:
         The other replicas wait meanwhile, so `work` may change their actions. To fail on some frame, it raises
         `StoppedAtFrame` with a memory for each replica. If one replica fails, this raises that in the others.
         """
-        return self.meet(work, arrays)
+        return self.meet(work, *arrays)
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker of a cluster may get the action, but never advances it."""
         return {"replica": self.replica, "replicas": self.replicas}
 
 
-def _alone(work: SharedWork, arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+def advance_alone(work: SharedWork, *arrays: NDArray[Any]) -> NDArray[Any]:
+    """As `Exchange.advance_all`, with one replica."""
     try:
         return work(*(np.ascontiguousarray(own[:, None]) for own in arrays))[0]
     except StoppedAtFrame as stop:

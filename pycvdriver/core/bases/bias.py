@@ -15,8 +15,6 @@ from pycvdriver.core.data.block import Forces, Frames, Inputs
 from pycvdriver.core.input.keywords import PositiveCount, keyword
 from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 
-LIVE_REPLICAS = "needs several live replicas, and pycvdriver replays one trajectory."
-
 
 class Bias(TakesArguments):
     """Its first value is the energy `bias`, which the engine pushes with a force of -STRIDE."""

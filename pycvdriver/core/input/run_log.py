@@ -17,9 +17,9 @@ class RunLog:
         # On a worker of a cluster, warnings wait here to go to the client.
         self.held: list[tuple[str, Location | None]] | None = None
 
-    def note(self, message: str) -> None:
-        """About the statement being read. It is no cause for concern."""
-        _log.info("%s: %s%s", self.location, self._prefix, message)
+    def note(self, message: str, location: Location | None = None) -> None:
+        """What is no cause for concern."""
+        _log.info("%s: %s%s", location or self.location, self._prefix, message)
 
     def warn(self, message: str, location: Location | None = None) -> None:
         if self.held is None:

@@ -134,7 +134,7 @@ class InStep(Alone):
         ):
             raise OtherReplicaFailed
 
-    def exchange(self, number: int, work: SharedWork, arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    def exchange(self, number: int, work: SharedWork, *arrays: NDArray[Any]) -> NDArray[Any]:
         """`number` counts the input's exchanges."""
         point = _EXCHANGE if self._is_in_part else _EXCHANGE_AT_END, number
         memory: NDArray[Any] = self._meet(point, arrays, functools.partial(self._lockstep.exchanged, work))

@@ -3,10 +3,12 @@
 import itertools
 from collections.abc import Sequence
 
+import numpy as np
+
 from pycvdriver.core.action.exchange import Exchange
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.plan import Plan
-from pycvdriver.errors import InputError
+from pycvdriver.errors import InputError, located
 
 
 def check_exchanges(jobs: Sequence[Job]) -> None:
@@ -28,6 +30,16 @@ def check_exchanges(jobs: Sequence[Job]) -> None:
                     f"{_title(own)} must run on the same steps in every replica, but it is needed {first_due} in "
                     f"replica 0, and {due} in replica {replica}. Give what reads it the same STRIDE in both."
                 )
+
+
+def join_exchanges(jobs: Sequence[Job]) -> None:
+    for exchanges in zip(*(job.builder.exchanges for job in jobs), strict=True):
+        peers = [exchange.action for exchange in exchanges]
+        for exchange in exchanges:
+            exchange.peers = peers
+        if join := exchanges[0].join:
+            with located(peers[0].location), np.errstate(all="ignore"):
+                join(peers)
 
 
 def align_plans(plans: Sequence[Plan]) -> None:

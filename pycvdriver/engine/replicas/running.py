@@ -13,9 +13,10 @@ from typing import IO
 
 from pycvdriver.core.input.restart_files import ReadOwnRows
 from pycvdriver.engine.driver import Driver, Progress
+from pycvdriver.engine.job import Job
 from pycvdriver.engine.pipeline import available_cpus
 from pycvdriver.engine.replicas.lockstep import InStep, Lockstep, OtherReplicaFailed
-from pycvdriver.engine.replicas.matching import align_plans, check_exchanges
+from pycvdriver.engine.replicas.matching import align_plans, check_exchanges, join_exchanges
 from pycvdriver.engine.replicas.shared_pipeline import SharedPipeline
 from pycvdriver.engine.replicas.threads import run_on_threads
 from pycvdriver.engine.settings import Settings
@@ -50,8 +51,13 @@ class Replicas:
         with ExitStack() as unless_all_are_valid:
             unless_all_are_valid.callback(self.close)
             self._set_up(range(len(settings)))
-            check_exchanges([driver.job for driver in self._drivers.values()])
+            check_exchanges(self._jobs)
+            join_exchanges(self._jobs)
             unless_all_are_valid.pop_all()
+
+    @property
+    def _jobs(self) -> list[Job]:
+        return [driver.job for driver in self._drivers.values()]
 
     def _spool(self) -> IO[bytes]:
         return self._closing.enter_context(tempfile.SpooledTemporaryFile(_PRINTED_BYTES_IN_MEMORY))
@@ -63,8 +69,8 @@ class Replicas:
 
     def close(self) -> None:
         with self._closing:
-            for driver in list(self._drivers.values()):
-                driver.job.close()
+            for job in self._jobs:
+                job.close()
 
     def run(self, progress: Progress, on_cluster: Runner | None = None) -> None:
         self._progress, self._on_cluster = progress, on_cluster
@@ -89,6 +95,7 @@ class Replicas:
         again = range(len(self._settings)) if self._lockstep and misled else sorted(misled)
         self._errors = {replica: error for replica, error in self._errors.items() if replica not in again}
         self._set_up(again)
+        join_exchanges(self._jobs)
         return bool(misled)
 
     def _run_all(self) -> None:
@@ -102,12 +109,11 @@ class Replicas:
     def _run_in_step(self) -> None:
         drivers = list(self._drivers.values())
         _log.info("The %d replicas exchange values, and run in step.", len(drivers))
-        align_plans([driver.job.plan for driver in drivers])
+        align_plans([job.plan for job in self._jobs])
         lockstep = self._lockstep = Lockstep(len(drivers), self._threads, self._interrupted)
         for replica, driver in enumerate(drivers):
             driver.in_step = in_step = InStep(lockstep, replica)
             for number, exchange in enumerate(driver.builder.exchanges):
-                exchange.peers = [other.builder.exchanges[number].action for other in drivers]
                 exchange.meet = functools.partial(in_step.exchange, number)
         pipeline = SharedPipeline(drivers, self._threads)
 

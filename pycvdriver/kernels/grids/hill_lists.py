@@ -82,12 +82,14 @@ def _total_product(a: Array, b: Array, c: Array) -> float:
 
 
 @helper
-def sum_listed(axes: Array, hills: Array, count: int, form: Profile, x: Array, gradient: Array, work: Array) -> float:
-    """The sum of the first `count` hills at x. `work` has two more rows than there are axes."""
+def sum_listed(
+    axes: Array, hills: Array, first: int, count: int, form: Profile, x: Array, gradient: Array, work: Array
+) -> float:
+    """The sum at x of the hills from `first` up to `count`. `work` has two more rows than there are axes."""
     d, total = len(x), 0.0
     for j in range(d):
         gradient[j] = 0.0
-    for start in range(0, count, BATCH):
+    for start in range(first, count, BATCH):
         stop = min(start + BATCH, count)
         whiten(axes, hills, start, stop, x, work)
         _weigh(work[0], work[1 + d], hills[0, start:stop], form)

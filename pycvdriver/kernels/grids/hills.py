@@ -47,8 +47,9 @@ def value_at(sums: Sums, which: int, x: Array, gradient: Array, trace: Array, wo
     for j in range(len(x)):
         if not math.isfinite(x[j]):
             return np.nan, False
-    trace[0] = sums.counts[which]
-    return sum_listed(axes, sums.hills[which], sums.counts[which], sums.profile, x, gradient, work), True
+    first, count = sums.firsts[which], sums.counts[which]
+    trace[0], trace[1] = first, count
+    return sum_listed(axes, sums.hills[which], first, count, sums.profile, x, gradient, work), True
 
 
 @kernel
@@ -71,5 +72,6 @@ def values_near(sums: Sums, which: int, traces: Array, x: Array, shifts: Array) 
         else:
             for j in range(d):
                 moved[j] = x[f, j] + shifts[f, j]
-            values[f] = sum_listed(axes, sums.hills[which], int(traces[f, 0]), sums.profile, moved, gradient, work)
+            first, count = int(traces[f, 0]), int(traces[f, 1])
+            values[f] = sum_listed(axes, sums.hills[which], first, count, sums.profile, moved, gradient, work)
     return values

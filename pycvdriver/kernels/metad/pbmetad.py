@@ -6,7 +6,8 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.grids.hills import deposit, new_scratch, value_at
-from pycvdriver.kernels.grids.layouts import Replayed, Schedule, Shapes, Sums
+from pycvdriver.kernels.grids.layouts import Shapes, Sums
+from pycvdriver.kernels.metad.replay_layouts import ReplayFrames, ReplayResults, Walkers
 from pycvdriver.kernels.runtime.jit import helper, kernel
 
 
@@ -26,6 +27,7 @@ def _soft_minimum(biases: Array, kt: float, shares: Array) -> float:
 
 @kernel
 def soft_minima(biases: Array, kt: float) -> Array:
+    """The joined bias of each frame, from the (frames, arguments) biases along each argument."""
     results, shares = np.empty(len(biases)), np.empty(biases.shape[1])
     for f in range(len(biases)):
         results[f] = _soft_minimum(biases[f], kt, shares)
@@ -34,36 +36,33 @@ def soft_minima(biases: Array, kt: float) -> Array:
 
 @kernel
 def replay(
-    sums: Sums,
-    families: IntArray,
-    height: float,
-    kt: float,
-    tempering: float,
-    frames: Schedule,
-    shapes: Shapes,
-    found: Replayed,
+    sums: Sums, families: IntArray, walkers: Walkers, frames: ReplayFrames, shapes: Shapes, results: ReplayResults
 ) -> int:
-    """Returns the number of frames done, which falls short at one that has no bias or no valid hill.
+    """Returns frames × walkers, or else frame × walkers + walker for the first that has no bias or no valid hill.
 
-    Every frame with a shape gets a hill for each argument. `shapes` has their rows side by side.
+    Argument i feels the sum `families[i]`. On its turn, each walker adds a hill for each argument, and `shapes` has a
+    row for each turn, walker and argument.
     """
-    n, work = len(families), new_scratch(sums)
+    n, count, work = len(families), len(walkers), new_scratch(sums)
     biases, shares = np.empty(n), np.empty(n)
     for f in range(len(frames.steps)):
-        x, gradient = frames.x[f], found.gradient[f]
-        for i in range(n):
-            biases[i], exists = value_at(sums, families[i], x[i : i + 1], gradient[i : i + 1], found.traces[f, i], work)
-            if not exists:
-                return f
-        found.bias[f] = _soft_minimum(biases, kt, shares)
-        for i in range(n):
-            gradient[i] *= shares[i]
-        if frames.shape[f] >= 0:
+        turn = frames.turns[f]
+        for w in range(count):
+            x, gradient, traces, own = frames.x[f, w], results.gradients[f, w], results.traces[f, w], walkers[w]
             for i in range(n):
-                row = frames.shape[f] * n + i
-                own = found.heights[f, i] = height * shares[i] * math.exp(-biases[i] * tempering)
-                if not math.isfinite(own + shapes.reach[row, 0]):
-                    return f
-                deposit(sums, families[i], x[i : i + 1], own, shapes.whitening[row], shapes.reach[row], work)
-            found.deposited[f] = True
-    return len(frames.steps)
+                biases[i], exists = value_at(sums, families[i], x[i : i + 1], gradient[i : i + 1], traces[i], work)
+                if not exists:
+                    return f * count + w
+            results.biases[f, w] = _soft_minimum(biases, own.kt, shares)
+            for i in range(n):
+                gradient[i] *= own.acts * shares[i]
+            for i in range(n if turn >= 0 else 0):
+                height = results.heights[turn, w, i] = own.height * shares[i] * math.exp(-biases[i] * own.well_rate)
+                if not math.isfinite(height + shapes.reach[(turn * count + w) * n + i, 0]):
+                    return f * count + w
+        for w in range(count if turn >= 0 else 0):
+            for i in range(n):
+                centre, height, row = frames.x[f, w, i : i + 1], results.heights[turn, w, i], (turn * count + w) * n + i
+                deposit(sums, families[i], centre, height, shapes.whitening[row], shapes.reach[row], work)
+        results.deposited[f] = turn >= 0
+    return len(frames.steps) * count

@@ -1,6 +1,7 @@
 """Replays metadynamics over a block of frames.
 
-The bias is sum 0. With a neighbour list, sum 1 holds copies of the hills that are near.
+The first of the `sums` is the bias, which all walkers feel. If they differ in their bias factors, each has its own
+copy of it, which takes every hill at its own scale. With NLIST, a sum for each walker follows: the hills near it.
 """
 
 import math
@@ -8,169 +9,190 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.kernels.grids.hill_grids import offset
-from pycvdriver.kernels.grids.hill_lists import whiten, whitening_row
 from pycvdriver.kernels.grids.hills import deposit, new_scratch, value_at
-from pycvdriver.kernels.grids.layouts import (
+from pycvdriver.kernels.grids.layouts import Shapes, Sums
+from pycvdriver.kernels.grids.summaries import barrier, reweighting_factor, summarise
+from pycvdriver.kernels.metad.replay_layouts import (
     ACCELERATION,
     BARRIER,
-    BATCH,
     BOOSTED_STEPS,
-    LIST_AGE,
-    LISTED,
     MAX_BIAS,
     MUST_LIST,
     PACE,
     RCT,
-    SHOWN,
     STARTED,
     STEPS_SINCE_LISTING,
     WORK,
+    Components,
     MetadRules,
     MetadState,
     Pacing,
-    Replayed,
-    Schedule,
-    Shapes,
-    Sums,
-    Tempering,
+    ReplayFrames,
+    ReplayResults,
+    Walkers,
 )
-from pycvdriver.kernels.grids.summaries import barrier, reweighting_factor, summarise
-from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed, subroutine
+from pycvdriver.kernels.metad.neighbour_list import has_strayed, list_neighbours
+from pycvdriver.kernels.runtime.jit import helper, inline, kernel, subroutine
 
 
 @kernel
 def replay(
     sums: Sums,
     rules: MetadRules,
+    walkers: Walkers,
     state: MetadState,
-    frames: Schedule,
+    frames: ReplayFrames,
     shapes: Shapes,
     log_weights: Array,
-    found: Replayed,
-    shown: Array,
+    results: ReplayResults,
+    components: Components,
 ) -> int:
-    """Returns the number of frames done, which falls short at one that has no bias or no valid hill.
+    """Returns frames × walkers, or else frame × walkers + walker for the first that has no bias or no valid hill.
 
-    A hill's height is multiplied by the exponential of its `log_weights`. `shown` gets each frame's
-    components before its update, and after. Without frames, this only summarises the grid.
+    `shapes` and `log_weights` have a row for each turn and walker. A height is multiplied by exp(log_weight).
     """
-    now, work = state.numbers, new_scratch(sums)
-    slopes, trace = np.empty(frames.x.shape[1]), np.empty(found.traces.shape[2])
-    acting = signed(1 if rules.list_reach2 else 0)
-    if not len(frames.steps):
-        _survey(sums, rules, state, signed(0), slopes, trace, work)
+    count, copies, work = len(walkers), len(state.summaries), new_scratch(sums)
+    slopes, trace = np.empty(frames.x.shape[2]), np.empty(results.traces.shape[3])
     for f in range(len(frames.steps)):
-        x, step = frames.x[f], frames.steps[f]
-        if acting:
-            now[STEPS_SINCE_LISTING] += 1
-            if now[MUST_LIST] or _has_strayed(sums.axes[0], state.listing, x, rules.list_slack):
-                _list_neighbours(sums, rules.list_reach2, state, x, work)
-        bias, exists = value_at(sums, acting, x, found.gradient[f], found.traces[f, 0], work)
-        if not exists:
-            return f
-        found.traces[f, 0, 0] = sums.counts[0] if acting else found.traces[f, 0, 0]
-        found.bias[f] = bias if rules.acts else 0.0
-        if rules.has_acceleration:
-            _accelerate(rules, now, found.bias[f], step)
-        for k in range(SHOWN):
-            shown[f, 0, k] = now[k]
-        if frames.updates[f]:
-            if now[STARTED] and frames.shape[f] >= 0 and step % int(now[PACE]) == 0:
-                row = frames.shape[f]
-                height = rules.height * _tempered(rules.tempering, bias, now[BARRIER]) * math.exp(log_weights[row])
-                if rules.tempering.damping:
-                    highest = summarise(sums.tables[0, 0], sums.stale[0], rules.rct_rates, state.summaries, work)
-                    height *= math.exp(-max(highest, 0.0) * rules.tempering.damping)
+        step, turn = frames.steps[f], frames.turns[f]
+        adds = turn >= 0 and step % int(state.numbers[0, PACE]) == 0
+        for w in range(count):
+            x, now, copy = frames.x[f, w], state.numbers[w], w if copies > 1 else 0
+            if rules.list_reach2:
+                now[STEPS_SINCE_LISTING] += 1
+                if now[MUST_LIST] or has_strayed(sums.axes[0], state.listings[w], x, rules.list_slack):
+                    list_neighbours(sums, copy, copies + w, rules.list_reach2, now, state.listings[w], x, work)
+            felt = copies + w if rules.list_reach2 else copy
+            bias, exists = value_at(sums, felt, x, results.gradients[f, w], results.traces[f, w, 0], work)
+            if not exists:
+                return f * count + w
+            if rules.list_reach2:
+                results.traces[f, w, 0, 0], results.traces[f, w, 0, 1] = sums.firsts[copy], sums.counts[copy]
+            results.biases[f, w] = bias
+            if rules.has_acceleration:
+                _accelerate(rules, walkers, w, now, step, bias)
+            for k in range(len(components.places)):
+                components.numbers[f, w, 0, k] = now[components.places[k]]
+        if adds:
+            for w in range(count):
+                row = turn * count + w
+                height = _height(sums, walkers, state, w, results.biases[f, w], work) * math.exp(log_weights[row])
                 if not math.isfinite(height + shapes.reach[row, 0]):
-                    return f
-                deposit(sums, signed(0), x, height, shapes.whitening[row], shapes.reach[row], work)
-                found.deposited[f], found.heights[f, 0], now[MUST_LIST] = True, height, 1.0
-                _survey(sums, rules, state, step, slopes, trace, work)
-            now[STARTED] = 1.0
-            if rules.has_work and acting:
-                _list_neighbours(sums, rules.list_reach2, state, x, work)
-            if rules.has_work and (acting or found.deposited[f]):
-                now[WORK] += value_at(sums, acting, x, slopes, trace, work)[0] - bias
-            if rules.pacing.every and step % rules.pacing.every == 0:
-                _adapt_pace(rules.pacing, now, step)
-        for k in range(SHOWN):
-            shown[f, 1, k] = now[k]
-    return len(frames.steps)
+                    return f * count + w
+                results.heights[turn, w, 0] = height
+            _add_hills(sums, rules, walkers, copies, frames.x[f], results.heights[turn], shapes, turn * count, work)
+            results.deposited[f] = True
+        reads = frames.updates[f] and rules.read_steps > 0 and step % rules.read_steps == 0
+        if adds or (reads and rules.rct_steps > 0 and step % rules.rct_steps == 0):
+            _survey(sums, rules, walkers, state, step, slopes, trace, work)
+        for w in range(count):
+            x, now, copy = frames.x[f, w], state.numbers[w], w if copies > 1 else 0
+            if frames.updates[f]:
+                now[STARTED] = 1.0
+                now[MUST_LIST] = 1.0 if adds else now[MUST_LIST]
+                if rules.has_work and rules.list_reach2:
+                    list_neighbours(sums, copy, copies + w, rules.list_reach2, now, state.listings[w], x, work)
+                    now[WORK] += value_at(sums, copies + w, x, slopes, trace, work)[0] - results.biases[f, w]
+                elif rules.has_work and adds:
+                    now[WORK] += value_at(sums, copy, x, slopes, trace, work)[0] - results.biases[f, w]
+                now[MUST_LIST] = 1.0 if reads else now[MUST_LIST]
+                if rules.pacing.every and step % rules.pacing.every == 0:
+                    _adapt_pace(rules.pacing, now, step)
+            for k in range(len(components.places)):
+                components.numbers[f, w, 1, k] = now[components.places[k]]
+    return len(frames.steps) * count
+
+
+@kernel
+def survey(sums: Sums, rules: MetadRules, walkers: Walkers, state: MetadState, step: int, trace: Array) -> None:
+    """Renew the components that describe the whole grid, after hills were read from a file. `trace` is scratch."""
+    _survey(sums, rules, walkers, state, step, np.empty(sums.axes.shape[1]), trace, new_scratch(sums))
 
 
 @helper
-def _tempered(rule: Tempering, bias: float, barrier_bias: float) -> float:
-    excess = max(barrier_bias - rule.threshold, 0.0) * rule.transition
-    if rule.alpha == 1:
-        return math.exp(-bias * rule.well - excess)
-    odds = rule.alpha / (1 - rule.alpha)
-    return math.exp(-bias * rule.well) * (1 + excess / odds) ** -odds
+def _height(sums: Sums, walkers: Walkers, state: MetadState, w: int, bias: float, work: Array) -> float:
+    """That of the hill of walker w, after every kind of tempering."""
+    own, copy = walkers[w], w if len(state.summaries) > 1 else 0
+    excess = max(state.numbers[w, BARRIER] - own.threshold, 0.0) * own.transition_rate
+    if own.alpha == 1:
+        height: float = own.height * math.exp(-bias * own.well_rate - excess)
+    else:
+        odds = own.alpha / (1 - own.alpha)
+        height = own.height * (math.exp(-bias * own.well_rate) * (1 + excess / odds) ** -odds)
+    if own.damping_rate:
+        rates = own.rct_rate, own.well_rate
+        highest = summarise(sums.tables[copy, 0], sums.stale[copy], rates, state.summaries[copy], work)
+        height *= math.exp(-max(highest, 0.0) * own.damping_rate)
+    return height
+
+
+@helper
+def _add_hills(
+    sums: Sums,
+    rules: MetadRules,
+    walkers: Walkers,
+    copies: int,
+    centres: Array,
+    heights: Array,
+    shapes: Shapes,
+    first_row: int,
+    work: Array,
+) -> None:
+    """The hills of all walkers, to every copy of the bias."""
+    for copy in range(copies):
+        if rules.flies:
+            sums.firsts[copy] = sums.counts[copy]
+        for w in range(len(walkers)):
+            height, row = heights[w, 0] * (walkers[w].file_scale / walkers[copy].file_scale), first_row + w
+            deposit(sums, copy, centres[w], height, shapes.whitening[row], shapes.reach[row], work)
 
 
 @subroutine
 def _survey(
-    sums: Sums, rules: MetadRules, state: MetadState, step: int, slopes: Array, trace: Array, work: Array
+    sums: Sums,
+    rules: MetadRules,
+    walkers: Walkers,
+    state: MetadState,
+    step: int,
+    slopes: Array,
+    trace: Array,
+    work: Array,
 ) -> None:
-    """Renew the components that describe the whole grid."""
-    now, rct_is_due = state.numbers, rules.rct_steps > 0 and step % rules.rct_steps == 0
-    if rules.has_max or rct_is_due:
-        highest = summarise(sums.tables[0, 0], sums.stale[0], rules.rct_rates, state.summaries, work)
-        now[MAX_BIAS] = max(highest, 0.0)
-        if rct_is_due:
-            now[RCT] = reweighting_factor(state.summaries, highest, rules.rct_rates, rules.kt)
-    if len(rules.wells) == 1:
-        now[BARRIER] = value_at(sums, signed(0), rules.wells[0], slopes, trace, work)[0]
-    elif len(rules.wells):
-        now[BARRIER] = barrier(sums.axes[0], sums.tables[0, 0], rules.wells)
+    """Renew `maxbias`, `transbias` and, if it is due, c(t)."""
+    copies = len(state.summaries)
+    for copy in range(copies):
+        now, own, grid, summaries = state.numbers[copy], walkers[copy], sums.tables[copy, 0], state.summaries[copy]
+        rates, rct_is_due = (own.rct_rate, own.well_rate), own.rct_rate != 0 and step % rules.rct_steps == 0
+        if rules.has_max or rct_is_due:
+            highest = summarise(grid, sums.stale[copy], rates, summaries, work)
+            now[MAX_BIAS] = max(highest, 0.0)
+            if rct_is_due:
+                now[RCT] = reweighting_factor(summaries, highest, rates, own.kt)
+        if len(rules.wells) == 1:
+            now[BARRIER] = value_at(sums, copy, rules.wells[0], slopes, trace, work)[0]
+        elif len(rules.wells):
+            now[BARRIER] = barrier(sums.axes[copy], grid, rules.wells)
+    for w in range(copies, len(walkers)):
+        for place in (RCT, MAX_BIAS, BARRIER):
+            state.numbers[w, place] = state.numbers[0, place]
 
 
 @inline
-def _accelerate(rules: MetadRules, now: Array, bias: float, step: int) -> None:
+def _accelerate(rules: MetadRules, walkers: Walkers, w: int, now: Array, step: int, bias: float) -> None:
+    """The acceleration factor is the mean of exp(V / kT) over the steps so far."""
+    own = walkers[w]
     if now[STARTED]:
-        now[BOOSTED_STEPS] += rules.stride * math.exp(bias / rules.kt)
+        now[BOOSTED_STEPS] += rules.stride * math.exp(own.acts * bias / own.kt)
         now[ACCELERATION] = now[BOOSTED_STEPS] / step
-    elif rules.earlier_acceleration > 0:
-        now[BOOSTED_STEPS] = rules.earlier_acceleration * step
+    elif own.earlier_acceleration > 0:
+        now[BOOSTED_STEPS] = own.earlier_acceleration * step
         if rules.pacing.every:
             _adapt_pace(rules.pacing, now, step)
 
 
 @helper
 def _adapt_pace(rule: Pacing, now: Array, step: int) -> None:
+    """FREQUENCY_ADAPTIVE: the pace grows with the acceleration factor, and never falls."""
     mean = now[BOOSTED_STEPS] / step
     if mean >= rule.min_acceleration:
         now[PACE] = min(max(now[PACE], rule.pace * np.floor(mean / rule.min_acceleration + 0.5)), rule.slowest)
-
-
-@helper
-def _has_strayed(axes: Array, listing: Array, x: Array, slack: float) -> bool:
-    strayed = False
-    for j in range(len(x)):
-        away = offset(axes[j], x[j], listing[0, j])
-        strayed |= away * away > slack * listing[1, j]
-    return strayed
-
-
-@helper
-def _list_neighbours(sums: Sums, reach2: float, state: MetadState, x: Array, work: Array) -> None:
-    axes, hills, near, now = sums.axes[0], sums.hills[0], sums.hills[1], state.numbers
-    count, listed = sums.counts[0], signed(0)
-    if not count:
-        return
-    for start in range(0, count, BATCH):
-        stop = min(start + BATCH, count)
-        whiten(axes, hills, start, stop, x, work)
-        for hill in range(start, stop):
-            if 2 * work[0, hill - start] <= reach2:
-                for row in range(len(hills)):
-                    near[row, listed] = hills[row, hill]
-                listed += 1
-    for j in range(len(x)):
-        scatter = 0.0
-        for hill in range(listed):
-            scatter += offset(axes[j], x[j], near[1 + j, hill]) ** 2
-        width = 1.0 / hills[whitening_row(len(x), j, j), count - 1]
-        state.listing[0, j], state.listing[1, j] = x[j], scatter / listed if scatter else width * width
-    sums.counts[1] = listed
-    now[LISTED], now[LIST_AGE], now[STEPS_SINCE_LISTING], now[MUST_LIST] = listed, now[STEPS_SINCE_LISTING], 0.0, 0.0

@@ -1,15 +1,13 @@
-"""The probability estimate of OPES_METAD: how it takes in a Gaussian, and keeps its norm and neighbour list."""
+"""The probability estimate of OPES_METAD: how it takes in a Gaussian, and keeps its norm Z."""
 
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.kernels.numerics.pbc import shortest
 from pycvdriver.kernels.opes.layouts import Estimate, Mixture, Rules, Space
 from pycvdriver.kernels.opes.mixtures import (
     Scratch,
     copy,
     density,
-    exact_distances,
     merge,
     nearest,
     new_scratch,
@@ -17,24 +15,26 @@ from pycvdriver.kernels.opes.mixtures import (
     remove,
     sum_at_centres,
 )
+from pycvdriver.kernels.opes.neighbour_lists import felt_by
 from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed, subroutine
 
 
 @subroutine
-def new_changes(like: Mixture) -> Mixture:
-    """For what one deposit changes: the Gaussians that it removes, with negative heights, and the one that it adds."""
-    shape = len(like.centres), len(like.heights) + 1
+def new_changes(like: Mixture, deposits: int) -> Mixture:
+    """Room for what that many deposits change: the Gaussians that they add, and with negative heights those removed."""
+    shape = len(like.centres), len(like.heights) + 2 * deposits
     return Mixture(np.zeros(1, np.int64), np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape[1]))
 
 
 @inline
 def total_weight(estimate: Estimate, rules: Rules) -> float:
+    """What the mixture is divided by, to be a probability."""
     totals = estimate.totals[0]
     return float(totals.counter) if rules.explore else totals.sum_weights
 
 
 @helper
-def _note(changes: Mixture, mixture: Mixture, k: int, sign: float) -> None:
+def _note_change(changes: Mixture, mixture: Mixture, k: int, sign: float) -> None:
     copy(mixture, k, changes, changes.size[0])
     changes.heights[changes.size[0]] *= sign
     changes.size[0] += 1
@@ -42,12 +42,16 @@ def _note(changes: Mixture, mixture: Mixture, k: int, sign: float) -> None:
 
 @helper
 def deposit(estimate: Estimate, rules: Rules, space: Space, changes: Mixture, x: Array, scratch: Scratch) -> None:
-    """Take in the Gaussian that stands just past the end of the mixture, with its centre in `x`, which is then lost."""
-    mixture, near, columns = estimate.mixture, estimate.near.mixture, estimate.near.columns
-    changes.size[0], new = 0, mixture.size[0]
+    """Add the Gaussian that stands just past the end of the mixture, or merge it into the nearest one.
+
+    `x` holds its centre, and is overwritten. With NLIST, only the list of walker 0 is searched, and kept up to date.
+    What was added and removed is appended to `changes`.
+    """
+    mixture, near, columns = estimate.mixture, felt_by(estimate, rules, signed(0)), estimate.lists.columns[0]
+    new = mixture.size[0]
     place = nearest(near, space, x, rules.threshold2, signed(-1), scratch.r2) if rules.threshold2 else -1
     if place < 0:
-        _note(changes, mixture, new, 1.0)
+        _note_change(changes, mixture, new, 1.0)
         if rules.with_list:
             copy(mixture, new, near, near.size[0])
             columns[near.size[0]] = new
@@ -55,7 +59,7 @@ def deposit(estimate: Estimate, rules: Rules, space: Space, changes: Mixture, x:
         mixture.size[0] += 1
         return
     taker = columns[place] if rules.with_list else place
-    _note(changes, mixture, taker, -1.0)
+    _note_change(changes, mixture, taker, -1.0)
     merge(mixture, space, taker, new)
     copy(mixture, taker, near, place)
     while rules.recursive:
@@ -64,7 +68,7 @@ def deposit(estimate: Estimate, rules: Rules, space: Space, changes: Mixture, x:
         other = nearest(near, space, x, rules.threshold2, place, scratch.r2)
         if other < 0:
             break
-        _note(changes, near, other, -1.0)
+        _note_change(changes, near, other, -1.0)
         place, gone = min(place, other), max(place, other)
         taker, giver = (columns[place], columns[gone]) if rules.with_list else (place, gone)
         merge(mixture, space, taker, giver)
@@ -74,12 +78,12 @@ def deposit(estimate: Estimate, rules: Rules, space: Space, changes: Mixture, x:
             remove(near, gone)
             for later in range(gone, near.size[0]):
                 columns[later] = columns[later + 1] - 1
-    _note(changes, mixture, taker, 1.0)
+    _note_change(changes, mixture, taker, 1.0)
 
 
 @helper
 def overlap(first: Mixture, second: Mixture, rules: Rules, space: Space, scratch: Scratch) -> float:
-    """Every Gaussian of the first mixture, summed over the centres of the second."""
+    """The first mixture, summed over the centres of the second. Z follows from a mixture's overlap with itself."""
     total = 0.0
     for j in range(first.size[0]):
         total += sum_at_centres(second, space, rules.cutoff2, first, j, scratch)
@@ -99,42 +103,14 @@ def overlap_change(near: Mixture, changes: Mixture, rules: Rules, space: Space, 
     return change
 
 
-@helper
-def follow(estimate: Estimate, rules: Rules, space: Space, x: Array, scratch: Scratch) -> None:
-    """Make the neighbour list again if x has drifted too far from where it was made."""
-    totals, mixture = estimate.totals[0], estimate.mixture
-    near, columns, origin, spread2 = estimate.near
-    totals.list_age += 1
-    for i in range(len(x)):
-        if shortest(origin[i] - x[i], space.periods[i]) ** 2 > rules.list_drift2 * spread2[i]:
-            totals.list_is_stale = 1
-    if not totals.list_is_stale or not mixture.size[0]:
-        return
-    totals.list_life, totals.list_age, totals.list_is_stale = totals.list_age, 0, 0
-    exact_distances(mixture, space, x, scratch.r2)
-    count = 0
-    for column in range(mixture.size[0]):
-        columns[count] = column
-        count += not scratch.r2[column] > rules.list_reach2
-    near.size[0] = count
-    for n in range(count):
-        near.heights[n] = mixture.heights[np.uint64(columns[n])]
-    for i in range(len(x)):
-        total = 0.0
-        for n in range(count):
-            k = np.uint64(columns[n])
-            near.centres[i, n], near.widths[i, n] = mixture.centres[i, k], mixture.widths[i, k]
-            near.inverse_widths[i, n] = mixture.inverse_widths[i, k]
-            total += shortest(mixture.centres[i, k] - x[i], space.periods[i]) ** 2
-        origin[i], spread2[i] = x[i], total / count if total else mixture.widths[i, mixture.size[0] - 1] ** 2
-
-
 @kernel
 def rebuild(estimate: Estimate, rules: Rules, space: Space, rows: Array) -> None:
     """Deposit again the rows of a KERNELS file: centres, widths, height and log-weight."""
     totals, mixture, variables = estimate.totals[0], estimate.mixture, len(space.periods)
-    scratch, changes, x = new_scratch(mixture), new_changes(mixture), np.empty(variables)
+    changes, x = new_changes(mixture, signed(1)), np.empty(variables)
+    scratch = new_scratch(changes)
     for row in rows:
+        changes.size[0] = 0
         for i in range(variables):
             x[i] = row[i]
         put(mixture, mixture.size[0], x, row[variables : 2 * variables], row[-2])

@@ -1,4 +1,4 @@
-"""OPES_EXPANDED, frame after frame."""
+"""Replays OPES_EXPANDED over a block of frames."""
 
 import math
 
@@ -14,7 +14,7 @@ from pycvdriver.kernels.runtime.jit import helper, kernel, reordered
 
 @helper
 def _energies(expansion: Expansion, x: Array, caps: Array, energies: Array, slopes: Array) -> None:
-    """Each state's reduced energy and its gradient. Variable i adds no more than caps[i] to an energy."""
+    """Fill in each state's Δu at x, and its gradient. Variable i adds no more than caps[i] to a Δu."""
     energies[:] = 0.0
     for i in range(len(x)):
         at, period, cap = x[i], expansion.periods[i], caps[i]
@@ -43,7 +43,7 @@ def _dot(first: Array, second: Array) -> float:
 
 @helper
 def _bias(energies: Array, free_energies: Array, kt: float, shares: Array) -> float:
-    """Also gives each state its share of the frame; the shares add up to 1."""
+    """V = -kT log(mean of exp(-Δu + ΔF / kT)). `shares` gets each state's fraction of that mean."""
     beta, lowest = 1 / kt, math.inf
     for s in range(len(shares)):
         shares[s] = energies[s] - beta * free_energies[s]
@@ -58,13 +58,16 @@ def _bias(energies: Array, free_energies: Array, kt: float, shares: Array) -> fl
 
 
 @helper
-def _learn(totals: Totals, free_energies: Array, kt: float, bias: float, shares: Array) -> None:
-    """Add a frame to the reweighted average of each state."""
+def _learn(totals: Totals, free_energies: Array, kt: float, bias: float, bias_now: float, shares: Array) -> None:
+    """Add a frame to the reweighted average that gives each state's ΔF.
+
+    The frame felt `bias`. `bias_now` and `shares` are by the present ΔF, which other walkers may have changed since.
+    """
     now = totals[0]
     log_gain = (bias - now.rct) / kt - math.log(now.counter)
     increment = kt * (max(log_gain, 0.0) + math.log1p(math.exp(-abs(log_gain))))
     # A state's sum grows by this times its share. rct is at least -kT log(counter), so it cannot overflow.
-    gain = len(shares) * math.exp(-now.rct / kt) / now.counter
+    gain = len(shares) * math.exp((bias - bias_now - now.rct) / kt) / now.counter
     large = 0
     for s in range(len(shares)):
         growth = gain * shares[s]
@@ -79,7 +82,7 @@ def _learn(totals: Totals, free_energies: Array, kt: float, bias: float, shares:
 
 @kernel
 def first_estimate(expansion: Expansion, observed: Array, caps: Array, kt: float) -> Array:
-    """The free energies that unbiased frames give. The caps apply to the first, and so bound the result."""
+    """ΔF = -kT log(mean of exp(-Δu)) over unbiased frames. The caps apply to the first, and so bound the result."""
     states = expansion.slopes.shape[1]
     logs, energies, slopes = np.full(states, -math.inf), np.empty(states), np.empty(expansion.slopes.shape)
     no_caps = np.full(len(caps), math.inf)
@@ -97,6 +100,7 @@ def replay(
     expansion: Expansion,
     totals: Totals,
     free_energies: Array,
+    work_so_far: Array,
     kt: float,
     with_work: bool,
     x: Array,
@@ -107,23 +111,27 @@ def replay(
     work: Array,
     rows: Array,
 ) -> None:
-    """Each frame that `reports` fills the next of the `rows` with rct and the free energies.
+    """`x` and the next three results are (frames, walkers, ...). `work` gets each walker's total after the frame.
 
-    `work` gets the total after each frame.
+    Each frame that `reports` fills the next of the `rows` with rct and the free energies.
     """
-    states, row = len(free_energies), 0
-    energies, shares, slopes = np.empty(states), np.empty(states), np.empty(expansion.slopes.shape)
-    no_caps = np.full(x.shape[1], math.inf)
+    states, walkers, row = len(free_energies), x.shape[1], 0
+    energies, shares, slopes = np.empty((walkers, states)), np.empty(states), np.empty(expansion.slopes.shape)
+    no_caps = np.full(x.shape[2], math.inf)
     for f in range(len(x)):
-        _energies(expansion, x[f], no_caps, energies, slopes)
-        biases[f] = _bias(energies, free_energies, kt, shares)
-        for i in range(x.shape[1]):
-            gradients[f, i] = kt * _dot(slopes[i], shares)
-        if learns[f]:
-            _learn(totals, free_energies, kt, biases[f], shares)
-            if with_work:
-                totals[0].work += _bias(energies, free_energies, kt, shares) - biases[f]
-        work[f] = totals[0].work
+        # From last to first, which leaves the shares of walker 0 for its update.
+        for w in range(walkers - 1, -1, -1):
+            _energies(expansion, x[f, w], no_caps, energies[w], slopes)
+            biases[f, w] = _bias(energies[w], free_energies, kt, shares)
+            for i in range(x.shape[2]):
+                gradients[f, w, i] = kt * _dot(slopes[i], shares)
+        for w in range(walkers if learns[f] else 0):
+            bias_now = _bias(energies[w], free_energies, kt, shares) if w else biases[f, 0]
+            _learn(totals, free_energies, kt, biases[f, w], bias_now, shares)
+        for w in range(walkers):
+            if with_work and learns[f]:
+                work_so_far[w] += _bias(energies[w], free_energies, kt, shares) - biases[f, w]
+            work[f, w] = work_so_far[w]
         if reports[f]:
             rows[row, 0] = totals[0].rct
             for s in range(states):

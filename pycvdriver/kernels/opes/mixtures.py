@@ -13,7 +13,7 @@ from pycvdriver.kernels.runtime.jit import helper, signed, subroutine
 
 
 class Scratch(NamedTuple):
-    """Room for one number for each Gaussian."""
+    """Room for one number for each Gaussian: squared distances, values, and the columns of those within reach."""
 
     r2: Array
     terms: Array
@@ -22,7 +22,7 @@ class Scratch(NamedTuple):
 
 @subroutine
 def new_scratch(mixture: Mixture) -> Scratch:
-    room = len(mixture.heights) + 1
+    room = len(mixture.heights)
     return Scratch(np.empty(room), np.empty(room), np.empty(room, np.int64))
 
 
@@ -65,7 +65,10 @@ def merge(mixture: Mixture, space: Space, taker: int, giver: int) -> None:
 
 @helper
 def exact_distances(mixture: Mixture, space: Space, x: Array, r2: Array) -> None:
-    """Squared, in each Gaussian's own widths. Dividing settles a tie with a threshold as PLUMED does."""
+    """Fill `r2` with the squared distance from x to each Gaussian, in that Gaussian's widths.
+
+    It divides by the widths, as PLUMED does, so that a distance right at a threshold falls on the same side.
+    """
     size = mixture.size[0]
     r2[:size] = 0.0
     for i in range(len(x)):
@@ -76,7 +79,7 @@ def exact_distances(mixture: Mixture, space: Space, x: Array, r2: Array) -> None
 
 @helper
 def nearest(mixture: Mixture, space: Space, x: Array, limit2: float, apart_from: int, r2: Array) -> int:
-    """The first of the nearest Gaussians within the limit, or -1."""
+    """The Gaussian nearest to x, other than `apart_from`; or -1 if none has a squared distance below `limit2`."""
     exact_distances(mixture, space, x, r2)
     found = -1
     for k in range(mixture.size[0]):

@@ -1,4 +1,4 @@
-"""OPES_METAD and OPES_METAD_EXPLORE, frame after frame."""
+"""Replays OPES_METAD and OPES_METAD_EXPLORE over a block of frames."""
 
 import math
 
@@ -6,16 +6,20 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.kernels.numerics.pbc import shortest
-from pycvdriver.kernels.opes.estimate import deposit, follow, new_changes, overlap, overlap_change, total_weight
+from pycvdriver.kernels.opes.estimate import deposit, new_changes, overlap, overlap_change, total_weight
 from pycvdriver.kernels.opes.layouts import NARROWEST, Estimate, Mixture, Rules, Space
 from pycvdriver.kernels.opes.mixtures import Scratch, density, new_scratch, put
-from pycvdriver.kernels.runtime.jit import helper, inline, kernel
+from pycvdriver.kernels.opes.neighbour_lists import felt_by, follow, join_lists, share_list
+from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed
 
 
 @helper
-def _bias(estimate: Estimate, rules: Rules, space: Space, x: Array, gradient: Array, scratch: Scratch) -> float:
+def _bias(estimate: Estimate, rules: Rules, space: Space, w: int, x: Array, gradient: Array, scratch: Scratch) -> float:
+    """What walker w feels at x. Fills `gradient`, unless that is empty."""
     norm = total_weight(estimate, rules) * estimate.totals[0].zed
-    probability = density(estimate.near.mixture, space, rules.cutoff2, x, gradient, scratch) / norm + rules.epsilon
+    probability = (
+        density(felt_by(estimate, rules, w), space, rules.cutoff2, x, gradient, scratch) / norm + rules.epsilon
+    )
     for i in range(len(gradient)):
         gradient[i] = rules.scale * (gradient[i] / norm) / probability
     return rules.scale * math.log(probability)
@@ -23,26 +27,29 @@ def _bias(estimate: Estimate, rules: Rules, space: Space, x: Array, gradient: Ar
 
 @inline
 def _sample_size(estimate: Estimate) -> float:
+    """The effective number of deposits, `neff`."""
     totals = estimate.totals[0]
     return (1 + totals.sum_weights) ** 2 / (1 + totals.sum_weights2)
 
 
 @helper
 def _observe(estimate: Estimate, rules: Rules, space: Space, x: Array) -> None:
-    """Welford's update, with a mean that forgets."""
+    """Add a frame to each walker's running variance, by Welford's update with a mean that forgets."""
     totals, mean = estimate.totals[0], estimate.widths.mean
     totals.adaptive_counter += 1
-    for i in range(len(x)):
-        offset = shortest(x[i] - mean[i], space.periods[i])
-        mean[i] += offset / min(totals.adaptive_counter, rules.adaptive_frames)
-        estimate.widths.squares[i] += offset * shortest(x[i] - mean[i], space.periods[i])
+    for w in range(len(x)):
+        for i in range(x.shape[1]):
+            offset = shortest(x[w, i] - mean[w, i], space.periods[i])
+            mean[w, i] += offset / min(totals.adaptive_counter, rules.adaptive_frames)
+            estimate.widths.squares[w, i] += offset * shortest(x[w, i] - mean[w, i], space.periods[i])
 
 
 @helper
-def _choose_widths(estimate: Estimate, rules: Rules, width: Array) -> bool:
-    """False if the first adaptive width is too small to trust."""
-    totals, (first, least, _, squares) = estimate.totals[0], estimate.widths
-    is_first = totals.counter == 2
+def _choose_widths(estimate: Estimate, rules: Rules, w: int, width: Array) -> bool:
+    """Those of walker w's new Gaussian. False if the first adaptive width is too small to trust."""
+    totals, widths = estimate.totals[0], estimate.widths
+    first, least, squares = widths.first[w], widths.least[w], widths.squares[w]
+    is_first = totals.counter == 1 + len(estimate.walkers)
     for i in range(len(width)):
         width[i] = first[i]
         if rules.adaptive_frames:
@@ -65,42 +72,57 @@ def _choose_widths(estimate: Estimate, rules: Rules, width: Array) -> bool:
 
 
 @helper
-def _learn(
-    estimate: Estimate, rules: Rules, space: Space, row: Array, changes: Mixture, spare: Array, scratch: Scratch
-) -> bool:
-    """Deposit a Gaussian. Its `row` comes with the centre and the log-weight, and gets the widths and the height."""
-    totals, mixture, variables = estimate.totals[0], estimate.mixture, len(spare)
+def _deposit_all(
+    estimate: Estimate, rules: Rules, space: Space, rows: Array, changes: Mixture, spare: Array, scratch: Scratch
+) -> int:
+    """Add a Gaussian for each walker, and renew Z. Returns the number of walkers, or the first that has no width.
+
+    Each of the `rows` comes with the centre and the log-weight, and gets the widths and the height.
+    """
+    totals, mixture, variables, count = estimate.totals[0], estimate.mixture, len(spare), len(rows)
     old_overlap = totals.zed * total_weight(estimate, rules) * mixture.size[0]
-    weight, width = math.exp(row[-1]), row[variables : 2 * variables]
-    totals.counter += 1
-    totals.sum_weights += weight
-    totals.sum_weights2 += weight * weight
-    if not _choose_widths(estimate, rules, width):
-        return False
-    row[-2] = 1.0 if rules.explore else weight
-    for i in range(variables):
-        row[-2] *= estimate.widths.first[i] / width[i]
-        spare[i] = row[i]
-    put(mixture, mixture.size[0], spare, width, row[-2])
-    deposit(estimate, rules, space, changes, spare, scratch)
-    totals.list_is_stale |= rules.list_reset
+    for w in range(count):
+        weight = math.exp(rows[w, -1])
+        totals.counter += 1
+        totals.sum_weights += weight
+        totals.sum_weights2 += weight * weight
+        rows[w, -2] = 1.0 if rules.explore else weight
+    if rules.with_list and count > 1:
+        join_lists(estimate, scratch)
+    changes.size[0] = 0
+    for w in range(count):
+        row, width = rows[w], rows[w, variables : 2 * variables]
+        if not _choose_widths(estimate, rules, w, width):
+            return w
+        for i in range(variables):
+            row[-2] *= estimate.widths.first[w, i] / width[i]
+            spare[i] = row[i]
+        put(mixture, mixture.size[0], spare, width, row[-2])
+        deposit(estimate, rules, space, changes, spare, scratch)
+        estimate.walkers[w].list_is_stale |= rules.list_reset
+    if rules.with_list:
+        share_list(estimate)
     if rules.normalised:
         size, changed = mixture.size[0], changes.size[0]
         # The two ways differ with a neighbour list, or after a restart, so choose where PLUMED does.
         if size * size < 3 * size * changed + 2 * changed * changed + 100:
             new_overlap = overlap(mixture, mixture, rules, space, scratch)
         else:
-            new_overlap = old_overlap + overlap_change(estimate.near.mixture, changes, rules, space, spare, scratch)
+            near = felt_by(estimate, rules, signed(0))
+            new_overlap = old_overlap + overlap_change(near, changes, rules, space, spare, scratch)
         totals.zed = new_overlap / total_weight(estimate, rules) / size
-    return True
+    return count
 
 
 @helper
 def _report(estimate: Estimate, rules: Rules, components: Array) -> None:
+    """Fill a row of COMPONENTS for each walker."""
     totals = estimate.totals[0]
-    components[0] = rules.kt * math.log(totals.sum_weights / totals.counter)
-    components[1], components[2], components[3] = totals.zed, _sample_size(estimate), estimate.mixture.size[0]
-    components[4], components[5], components[6] = totals.work, estimate.near.mixture.size[0], totals.list_life
+    rct, neff = rules.kt * math.log(totals.sum_weights / totals.counter), _sample_size(estimate)
+    for w in range(len(components)):
+        walker, own = estimate.walkers[w], components[w]
+        own[0], own[1], own[2], own[3] = rct, totals.zed, neff, estimate.mixture.size[0]
+        own[4], own[5], own[6] = walker.work, estimate.lists.sizes[w], walker.list_life
 
 
 @kernel
@@ -118,25 +140,32 @@ def replay(
     after: Array,
     rows: Array,
 ) -> int:
-    """Returns how many frames were done. The mixtures must have room for every deposit.
+    """Returns frames × walkers, or else frame × walkers + walker for the first whose width cannot be measured.
 
-    `before` and `after` get the COMPONENTS on either side of a frame's deposit, and `rows` its line of KERNELS.
+    Arrays are (frames, walkers, ...), but for the two flags. `before` and `after` get the COMPONENTS on either side of
+    a frame's deposits. `rows` gets the lines of KERNELS, for the frames that deposit. The estimate must have room.
     """
-    scratch, changes, spare = new_scratch(estimate.mixture), new_changes(estimate.mixture), np.empty(x.shape[1])
+    count, variables, turn = x.shape[1], x.shape[2], 0
+    changes, spare = new_changes(estimate.mixture, count), np.empty(variables)
+    scratch = new_scratch(changes)
     for f in range(len(x)):
-        if rules.with_list:
-            follow(estimate, rules, space, x[f], scratch)
-        biases[f] = _bias(estimate, rules, space, x[f], gradients[f], scratch)
+        for w in range(count):
+            if rules.with_list:
+                follow(estimate, rules, space, w, x[f, w], scratch)
+            biases[f, w] = _bias(estimate, rules, space, w, x[f, w], gradients[f, w], scratch)
         _report(estimate, rules, before[f])
         if observes[f] and rules.adaptive_frames:
             _observe(estimate, rules, space, x[f])
         if deposits[f]:
-            for i in range(x.shape[1]):
-                rows[f, i] = x[f, i]
-            rows[f, -1] = (biases[f] + extra_bias[f]) / rules.kt
-            if not _learn(estimate, rules, space, rows[f], changes, spare, scratch):
-                return f
-            if rules.with_work:
-                estimate.totals[0].work += _bias(estimate, rules, space, x[f], spare[:0], scratch) - biases[f]
+            for w in range(count):
+                for i in range(variables):
+                    rows[turn, w, i] = x[f, w, i]
+                rows[turn, w, -1] = (biases[f, w] + extra_bias[f, w]) / rules.kt
+            done = _deposit_all(estimate, rules, space, rows[turn], changes, spare, scratch)
+            if done < count:
+                return f * count + done
+            for w in range(count if rules.with_work else 0):
+                estimate.walkers[w].work += _bias(estimate, rules, space, w, x[f, w], spare[:0], scratch) - biases[f, w]
+            turn += 1
         _report(estimate, rules, after[f])
-    return len(x)
+    return len(x) * count

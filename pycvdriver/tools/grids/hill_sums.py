@@ -45,7 +45,7 @@ class HillSums:
         points = int(layouts[:, :, POINTS].prod(axis=1).max())
         require_room(count * (1 + d) * points // 4, f"A grid of {points:,} points", "Use fewer bins, or no grid.")
         self.grids: Sequence[Sequence[Axis]] = ()
-        self.trace_size = patch_size(d) if points else 1
+        self.trace_size = patch_size(d) if points else 2
         self.arrays = Sums(
             axes=dense(layouts),
             tables=np.zeros((count, 1 + d, points)),
@@ -53,6 +53,7 @@ class HillSums:
             stale=np.ones((count, -(-points // CHUNK)), bool),
             splined=splined,
             hills=np.zeros((count, 1 + 2 * d, 0)),
+            firsts=np.zeros(count, np.int64),
             counts=np.zeros(count, np.int64),
             profile=STRETCHED,
         )
@@ -82,6 +83,13 @@ class HillSums:
             larger[:, : hills.shape[1], : hills.shape[2]] = hills
             self.arrays = self.arrays._replace(hills=larger)
         return self.arrays
+
+    def forget_dropped(self) -> None:
+        """Free the room of the hills that each list has dropped."""
+        for hills, first, count in zip(self.arrays.hills, self.arrays.firsts, self.arrays.counts, strict=True):
+            hills[:, : count - first] = hills[:, first:count]
+        self.arrays.counts[:] -= self.arrays.firsts
+        self.arrays.firsts[:] = 0
 
     def add(self, which: int, centres: Array, heights: Array, factors: Array, profile: Profile | None = None) -> None:
         shapes = shapes_of(factors)
