@@ -3,6 +3,7 @@
 python regtest/cases.py plumed [CASE...]
 """
 
+import re
 import shlex
 import shutil
 import subprocess
@@ -37,6 +38,11 @@ def launcher(case, plumed):
     return [str(mpirun), "-np", arguments[arguments.index("--multi") + 1]]
 
 
+def without_clock(data):
+    """Walkers by files write the time of day in their last column, where pycvdriver writes 0."""
+    return re.sub(rb"(?m) \d{10}$", b" 0", data) if b" biasf clock" in data else data
+
+
 def regenerate(command, cases):
     for case in cases:
         with tempfile.TemporaryDirectory() as scratch:
@@ -44,7 +50,7 @@ def regenerate(command, cases):
         for old in case.glob("*.reference"):
             old.unlink()
         for name, data in written.items():
-            (case / f"{name}.reference").write_bytes(data)
+            (case / f"{name}.reference").write_bytes(without_clock(data))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.kernels.grids.hills import deposit, new_scratch, value_at
 from pycvdriver.kernels.grids.layouts import Shapes, Sums
 from pycvdriver.kernels.grids.summaries import barrier, reweighting_factor, summarise
+from pycvdriver.kernels.metad.neighbour_list import has_strayed, list_neighbours
 from pycvdriver.kernels.metad.replay_layouts import (
     ACCELERATION,
     BARRIER,
@@ -31,7 +32,6 @@ from pycvdriver.kernels.metad.replay_layouts import (
     ReplayResults,
     Walkers,
 )
-from pycvdriver.kernels.metad.neighbour_list import has_strayed, list_neighbours
 from pycvdriver.kernels.runtime.jit import helper, inline, kernel, subroutine
 
 
