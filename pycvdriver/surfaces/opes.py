@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.actions.opes.estimates import Learnt
+from pycvdriver.actions.opes.estimates import GrowingEstimate
 from pycvdriver.arrays import Array
 from pycvdriver.core.data.file_domains import check_domain, domain_in
 from pycvdriver.core.data.size_limits import require_memory
@@ -133,7 +133,7 @@ def _replayed(sections: list[tuple[Section, Array]], domains: Sequence[Domain | 
     space = Space(
         *np.array([(own.low + own.period / 2, own.period) if own else (0.0, 0.0) for own in domains]).T.copy()
     )
-    state, estimates, done = Learnt.nothing(np.zeros(d), np.zeros(d), 1.0, with_list=False), [], 0
+    state, estimates, done = GrowingEstimate.empty(np.zeros((1, d)), np.zeros((1, d)), 1.0, with_list=False), [], 0
     times = np.maximum.accumulate(deposits[:, 0])
     for end in np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], count + 1)[1:], "right")):
         kernels.opes.estimate.rebuild(state.reserve(end - done), rules, space, dense(deposits[done:end, 1:]))

@@ -1,8 +1,10 @@
 """Makes, grows and copies the arrays in which OPES_METAD keeps its estimate of the probability."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array
 from pycvdriver.kernels.opes.layouts import TOTALS, WALKER, Estimate, Mixture, NeighbourLists, Widths
@@ -25,8 +27,8 @@ class GrowingEstimate:
         walkers["list_is_stale"] = 1
         widths = Widths(first_widths, least_widths, *np.zeros((2, count, variables)))
         mixture = Mixture(np.zeros(1, np.int64), *np.zeros((3, variables, 0)), np.zeros(0))
-        gaussians = np.zeros(count, np.int64), *np.zeros((3, count, variables, 0)), np.zeros((count, 0))
-        lists = NeighbourLists(*gaussians, np.zeros((count, 0), np.int64), *np.zeros((2, count, variables)))
+        gaussians: list[Any] = [np.zeros(count, np.int64), *np.zeros((3, count, variables, 0)), np.zeros((count, 0))]
+        lists = NeighbourLists._make([*gaussians, np.zeros((count, 0), np.int64), *np.zeros((2, count, variables))])
         return cls(Estimate(totals, walkers, widths, mixture, lists), with_list)
 
     @property
@@ -56,12 +58,12 @@ class GrowingEstimate:
         """A copy that can hold this many Gaussians."""
         totals, walkers, widths, mixture, lists = self.estimate
         mixture = Mixture(mixture.size.copy(), *(_resized(own, room) for own in mixture[1:]))
-        listed = (_resized(own, room * self.with_lists) for own in lists[1:-2])
-        lists = NeighbourLists(lists.sizes.copy(), *listed, lists.origins.copy(), lists.spreads2.copy())  # type: ignore[call-arg]
+        listed = [_resized(own, room * self.with_lists) for own in lists[1:-2]]
+        lists = NeighbourLists._make([lists.sizes.copy(), *listed, lists.origins.copy(), lists.spreads2.copy()])
         return Estimate(totals.copy(), walkers.copy(), Widths(*map(np.copy, widths)), mixture, lists)
 
 
-def _resized(numbers: Array, room: int) -> Array:
+def _resized(numbers: NDArray[Any], room: int) -> NDArray[Any]:
     """Along the last axis."""
     resized, kept = np.zeros((*numbers.shape[:-1], room), numbers.dtype), min(room, numbers.shape[-1])
     resized[..., :kept] = numbers[..., :kept]

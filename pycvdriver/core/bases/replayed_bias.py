@@ -43,7 +43,7 @@ class WalkerFrames(NamedTuple):
     extra: Array
 
     def rows(self, rows: slice) -> "WalkerFrames":
-        return WalkerFrames(*(own[rows] for own in self))
+        return WalkerFrames._make(own[rows] for own in self)
 
 
 class Fault(NamedTuple):
