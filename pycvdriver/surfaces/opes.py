@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.actions.opes.estimates import GrowingEstimate
 from pycvdriver.arrays import Array
 from pycvdriver.core.data.file_domains import check_domain, domain_in
 from pycvdriver.core.data.size_limits import require_memory
@@ -25,6 +24,7 @@ from pycvdriver.surfaces.extent import Extent, rounded_span
 from pycvdriver.surfaces.options import Options
 from pycvdriver.surfaces.surface import Surface, project
 from pycvdriver.surfaces.tables import Table
+from pycvdriver.tools.grids.opes_estimate import GrowingEstimate
 
 _log = logging.getLogger(__name__)
 _CHECKPOINTS = 50

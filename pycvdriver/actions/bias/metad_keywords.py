@@ -10,7 +10,6 @@ from typing import Annotated
 import numpy as np
 
 from pycvdriver.actions.bias.adaptive_widths import RunningCovariance, bounded_factors
-from pycvdriver.tools.geometry.gradient_products import GradientProducts
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.base import KeywordGroup
 from pycvdriver.core.action.subactions import value_of
@@ -18,6 +17,7 @@ from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, flag, keyword, one_of
 from pycvdriver.errors import located
 from pycvdriver.formats.grid import Axis
+from pycvdriver.tools.geometry.gradient_products import GradientProducts
 from pycvdriver.tools.grids.axes import new_axis, spans_domain
 
 _SPACINGS_PER_WIDTH = 5

@@ -8,7 +8,6 @@ from contextlib import closing
 import numpy as np
 
 from pycvdriver.actions.opes.base import Opes
-from pycvdriver.actions.opes.estimates import GrowingEstimate
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.bases.output import domain_lines
 from pycvdriver.core.data.file_domains import check_domain
@@ -16,6 +15,7 @@ from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.opes_files import Section, header
 from pycvdriver.kernels.opes.layouts import Rules
+from pycvdriver.tools.grids.opes_estimate import GrowingEstimate
 
 _SUMS = ("zed", "sum_weights", "sum_weights2")
 

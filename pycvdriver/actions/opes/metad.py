@@ -5,7 +5,6 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.actions.opes.base import Opes, OpesReplay
-from pycvdriver.actions.opes.estimates import GrowingEstimate
 from pycvdriver.actions.opes.kernel_files import KernelFiles
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.registry import action
@@ -18,6 +17,7 @@ from pycvdriver.formats.opes_files import Section
 from pycvdriver.kernels.opes.layouts import COMPONENTS, Rules, Space
 from pycvdriver.language.expressions import parse_real
 from pycvdriver.language.items import value_items
+from pycvdriver.tools.grids.opes_estimate import GrowingEstimate
 
 
 def _read_widths(text: str, _: Builder) -> list[float] | None:

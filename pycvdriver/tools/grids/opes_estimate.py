@@ -26,7 +26,7 @@ class GrowingEstimate:
         walkers = np.zeros(count, WALKER)
         walkers["list_is_stale"] = 1
         widths = Widths(first_widths, least_widths, *np.zeros((2, count, variables)))
-        mixture = Mixture(np.zeros(1, np.int64), *np.zeros((3, variables, 0)), np.zeros(0))
+        mixture = Mixture._make([np.zeros(1, np.int64), *np.zeros((3, variables, 0)), np.zeros(0)])
         gaussians: list[Any] = [np.zeros(count, np.int64), *np.zeros((3, count, variables, 0)), np.zeros((count, 0))]
         lists = NeighbourLists._make([*gaussians, np.zeros((count, 0), np.int64), *np.zeros((2, count, variables))])
         return cls(Estimate(totals, walkers, widths, mixture, lists), with_list)
