@@ -25,8 +25,10 @@ docs: $(VENV)/tools
 bench: $(VENV)/product
 	$(if $(and $(DATA),$(PLUMED),$(PLUMED_NEWEST)),,$(error Give DATA=, PLUMED= and PLUMED_NEWEST=; see docs/performance.md))
 	$(BIN)/pip install --quiet --editable '.[bench]'
-	$(BIN)/python ../shared/bench/run.py $(DATA) --command $(BIN)/pycvdriver \
-		--peer '$(PLUMED_NEWEST) driver' --peer '$(PLUMED) driver'
+	for set in ../shared/bench/workloads ../shared/bench/everyday benchmarks/workloads; do \
+		$(BIN)/python ../shared/bench/run.py $(DATA) --set $$set --command $(BIN)/pycvdriver \
+			--peer '$(PLUMED_NEWEST) driver' --peer '$(PLUMED) driver' || exit; done
+	$(BIN)/python benchmarks/other_programs.py $(DATA)
 	$(BIN)/python benchmarks/threads_and_forces.py $(DATA)
 	$(BIN)/python benchmarks/alternatives.py $(DATA)
 	$(BIN)/python benchmarks/cluster.py $(DATA)

@@ -1,22 +1,25 @@
-"""Two threads against two processes, and the cost of forces, on the workloads.
+"""Two threads against one, start-up aside, and the cost of forces, on the stateless workloads.
 
 python benchmarks/threads_and_forces.py DATA [WORKLOAD...]
 """
 
 import sys
 
-from timing import PYCVDRIVER, WORKLOADS, folder_with, median, workload
+from timing import PYCVDRIVER, folder_with, median, workload
+
+STATELESS = "allpairs frames hydration light order protein backbone contacts electrostatics fit path sheets"
 
 data, *names = sys.argv[1:]
-for name in names or sorted(path.stem for path in WORKLOADS.glob("*.dat")):
+for name in names or STATELESS.split():
     text, flags = workload(name)
     command = [*PYCVDRIVER, *flags]
-    with folder_with(data, text) as first, folder_with(data, text) as second:
-        start = median([*command, "--stop", "2"], first)
-        threads = median([*command, "--threads", "2"], first) - start
-        processes = median([*command, "--threads", "1"], first, second) - start
-        print(f"{name:10} start-up {start:.2f} s, then {threads:.2f} s: {processes / 2 / threads:.0%} of two processes")
-        if "COORDINATION " in text:
-            (first / "plumed.dat").write_text(f"{text}RESTRAINT ARG=c AT=0 KAPPA=1e-4\n")
-            forces = median([*command, "--threads", "2", "--dump-forces", "/dev/null"], first)
-            print(f"{'':10} with --dump-forces, {forces / (threads + start):.1f} times as long")
+    with folder_with(data, text) as folder:
+        start = median([*command, "--stop", "2"], folder)
+        one, two = (median([*command, "--threads", threads], folder) - start for threads in "12")
+        print(
+            f"{name:15} start-up {start:.2f} s, then {one:.2f} s on one thread and {two:.2f} s on two: {one / two:.2f}x"
+        )
+        if name in ("allpairs", "hydration"):
+            (folder / "plumed.dat").write_text(f"{text}RESTRAINT ARG=c AT=0 KAPPA=1e-4\n")
+            forces = median([*command, "--threads", "2", "--dump-forces", "/dev/null"], folder, runs=1)
+            print(f"{'':15} with --dump-forces, {forces / (two + start):.1f} times as long")

@@ -1,5 +1,6 @@
 """Times whole processes, each in a folder of its own beside the data."""
 
+import os
 import re
 import statistics
 import subprocess
@@ -10,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-WORKLOADS = ROOT.parent / "shared" / "bench" / "workloads"
+WORKLOADS = ROOT.parent / "shared" / "bench"
 PYCVDRIVER = [str(Path(sys.executable).with_name("pycvdriver"))]
 
 
@@ -25,13 +26,14 @@ def folder_with(data, text):
 
 def workload(name):
     """Its input, and its flags."""
-    text = (WORKLOADS / f"{name}.dat").read_text()
+    text = next(WORKLOADS.glob(f"*/{name}.dat")).read_text()
     return text, re.findall(r"^# args: (.*)", text, re.MULTILINE)[0].split()
 
 
 def once(command, *folders, status=0, **options):
     """The seconds until the command has ended in all the folders, in which it starts together."""
     start = time.perf_counter()
+    options.setdefault("env", {**os.environ, "PLUMED_MAXBACKUP": "0"})
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     for process in [subprocess.Popen(command, cwd=folder, **quiet, **options) for folder in folders]:
         if process.wait() != status:

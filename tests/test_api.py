@@ -148,3 +148,15 @@ def test_a_value_labelled_time_does_not_replace_the_time(caplog):
         np.testing.assert_equal(dict(result), {"time": [0, 2], "time_": [5, 5]})
     assert list(computed.gradients) == ["time_"]
     assert 'result["time_"]' in caplog.text
+
+
+def test_all_values_leave_out_the_rmsd_of_a_template_without_weights():
+    atoms = (f"ATOM  {i:5}  CA  ALA A{i:4}    {i:8.3f}{i * i:8.3f}{i**3:8.3f}  1.00  0.00\n" for i in range(1, 5))
+    Path("template.pdb").write_text("".join(atoms))
+    text = "fit: FIT_TO_TEMPLATE REFERENCE=template.pdb TYPE=OPTIMAL\nd: DISTANCE ATOMS=1,2"
+    assert list(pycvdriver.compute(text, random_frames(2, 4))) == ["time", "d"]
+
+
+def test_a_round_last_charge_gets_no_warning(caplog):
+    pycvdriver.compute("d: DIPOLE GROUP=1-30", random_frames(1), mc=write_masses([1] * 30, np.linspace(0.1, 1, 30)))
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]

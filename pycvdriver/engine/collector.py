@@ -55,9 +55,9 @@ class Collector(Output):
         super().__init__("values", "values", [], Location("values", 0), builder)
         self.path, self.stream = "", io.BytesIO()
         with located(self.location):
-            self._values = list(dict.fromkeys(builder.values.parse(values)))
+            self._values = list(dict.fromkeys(builder.values.available(values)))
         with located(Location("gradients", 0)):
-            self._differentiated = list(dict.fromkeys(builder.values.parse(gradients)))
+            self._differentiated = list(dict.fromkeys(builder.values.available(gradients)))
             self._paths = {value: leading_to(value, builder.makers) for value in self._differentiated}
         collected = [v for a in actions if isinstance(a, Accumulating) for v in a.values if v.is_variable]
         of_the_run = {*collected, *(value for action in downstream(actions, collected) for value in action.values)}

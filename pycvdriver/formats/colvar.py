@@ -212,8 +212,9 @@ class ColvarReader:
         if (line.end is End.END_OF_FILE and verdict is Verdict.CUT) or (missing and self._recent):
             self._note_loss(line.location, "the last row is cut short, and is dropped.")
             return True
-        # PLUMED ends each row, and keeps its format. Other writers need do neither.
-        if not missing and self._is_plumeds and (line.end is End.END_OF_FILE or verdict is Verdict.CUT):
+        # PLUMED ends each row, and keeps its format. Other writers need do neither, nor a person who lists masses.
+        is_shorter = verdict is Verdict.CUT and "time" in self.header.fields
+        if not missing and self._is_plumeds and (line.end is End.END_OF_FILE or is_shorter):
             self._warn("cut", line.location, "the last number has fewer digits than usual. It is used as it stands.")
         return False
 

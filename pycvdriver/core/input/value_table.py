@@ -52,6 +52,10 @@ class ValueTable:
                 raise InputError(value.unavailable)
         return values
 
+    def available(self, text: str) -> list[Value]:
+        """As `parse`, but a lone `*` leaves out the values that cannot be computed, such as an RMSD without weights."""
+        return [value for value in self._matching("*") if not value.unavailable] if text == "*" else self.parse(text)
+
     def _matching(self, item: str) -> list[Value]:
         if named := self._by_name.get(item) or self._aliases.get(item):
             return [named]
@@ -82,9 +86,7 @@ class ValueTable:
         return found
 
     def _unlabelled(self, label: str) -> str:
-        """Find an automatic label such as @3. PLUMED 2.10 also counts its internal actions, so its numbers may be
-        larger.
-        """
+        """Find an automatic label such as @3. PLUMED 2.10 counts its internal actions too, so it may be larger."""
         automatic = (known for known in self.by_label if _AUTOMATIC_LABEL.fullmatch(known))
         candidates = [known for known in automatic if int(known[1:]) < int(label[1:])]
         if len(candidates) != 1:
