@@ -8,6 +8,7 @@ from typing import IO, TYPE_CHECKING, Any, Union
 from numpy.typing import ArrayLike
 
 from pycvdriver.api.colvar import Result, result_of
+from pycvdriver.api.in_memory import keeping_frame
 from pycvdriver.api.settings import Path, settings_of
 from pycvdriver.cluster import run_on_cluster
 from pycvdriver.core.input.restart_files import ReadOwnRows
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     import distributed
     import mdtraj
 
-Trajectory = Union[Path, Sequence[Path], "mdtraj.Trajectory", ArrayLike]
+Trajectory = Union[Path, Sequence[Path], "mdtraj.Trajectory", ArrayLike, Any]
 
 
 def compute(
@@ -68,8 +69,8 @@ def compute(
 
     Args:
         plumed: The input's text, or its path. A string is a path if it names a file or has no spaces.
-        trajectory: A path, a list of paths, an mdtraj Trajectory, or (frames, atoms, 3) positions in
-            nm. None runs without atoms.
+        trajectory: A path, a list of paths, an mdtraj Trajectory, an MDAnalysis Universe or AtomGroup, a list of
+            ASE Atoms, or (frames, atoms, 3) positions in nm. None runs without atoms.
         values: What to return, as ARG would name it: "d", ["d.*", "phi"].
         only: Set up just the statements that these values depend on, write no file, and return them. True means
             `values`. If `values` is empty, they are printed to `stdout` instead.
@@ -92,10 +93,11 @@ def compute(
     """
     settings = settings_of(locals())
     run = functools.partial(_run, stdout=stdout or text_stream("stdout"), scheduler=scheduler, progress=progress)
-    try:
-        driver = run(settings)
-    except ReadOwnRows as error:
-        driver = run(dataclasses.replace(settings, appended=error.sections))
+    with keeping_frame(trajectory):
+        try:
+            driver = run(settings)
+        except ReadOwnRows as error:
+            driver = run(dataclasses.replace(settings, appended=error.sections))
     if driver.job.collector is None:
         return Result({})
     return result_of(driver.job.collector.collected())

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from pycvdriver.api.in_memory import is_mdtraj, real_array, trajectories_and_box
+from pycvdriver.api.in_memory import ase_frames, is_mdanalysis, own_topology, real_array, trajectories_and_box
 from pycvdriver.core.input.frame_range import FrameRange
 from pycvdriver.core.input.replica import Replica
 from pycvdriver.core.numerics.units import parse_unit
@@ -25,8 +25,7 @@ def settings_of(arguments: Mapping[str, Any], replicas: int | None = None) -> Se
     given = SimpleNamespace(**arguments)
     _check_combinations(given)
     trajectory, top, replica = given.trajectory, given.top, Replica(given.replica, replicas)
-    if is_mdtraj(trajectory, "Trajectory") and top is None:
-        top = trajectory if trajectory.topology else None
+    top = own_topology(trajectory) if top is None else top
     topology = None if top is None or isinstance(top, str | os.PathLike) else topology_in_memory(top)
     box = None if given.box is None else real_array(given.box, "box")
     files, fixed_box = trajectories_and_box(trajectory, given.format, box)
@@ -68,6 +67,8 @@ def _check_combinations(given: SimpleNamespace) -> None:
     lacks_trajectory = given.trajectory is None and not given.parse_only
     if given.trajectory_stride < 0 or (given.threads is not None and given.threads < 1):
         raise InputError("trajectory_stride must be zero or more, and threads at least one.")
+    if given.length_units is not None and (is_mdanalysis(given.trajectory) or ase_frames(given.trajectory)):
+        raise InputError("A Universe and ASE's Atoms are in Å, so length_units cannot be given with them.")
     if given.replica is not None and operator.index(given.replica) < 0:
         raise InputError("replica must be zero or more.")
     if given.scheduler is not None and given.threads is not None:

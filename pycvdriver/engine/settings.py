@@ -1,6 +1,6 @@
 """Everything that defines a run, apart from the contents of its files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,8 +15,8 @@ class TrajectoryFile:
     kind: str | None = None
     # Round as PLUMED's --mf_* readers do.
     molfile: bool = False
-    # Positions, boxes and perhaps times, in memory; `path` is then only a name for them.
-    frames: tuple[Any, Any, Any] | None = None
+    # Positions, boxes and perhaps times, in memory, or what makes their reader; `path` is then only a name for them.
+    frames: tuple[Any, Any, Any] | Callable[[], Any] | None = None
 
 
 @dataclass(frozen=True)

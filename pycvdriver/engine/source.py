@@ -68,7 +68,10 @@ class Source:
         )
 
     def open(self, file: TrajectoryFile) -> Reader:
-        reader = ArrayReader(file.path, *file.frames) if file.frames else open_reader(file.path, file.kind, self.hints)
+        if file.frames is None:
+            reader = open_reader(file.path, file.kind, self.hints)
+        else:
+            reader = file.frames() if callable(file.frames) else ArrayReader(file.path, *file.frames)
         if self._settings.trajectory_stride == 0 and not reader.has_steps:
             reader.close()
             raise InputError(f"--trajectory-stride 0 takes the steps from the file, but {reader.name} stores none.")

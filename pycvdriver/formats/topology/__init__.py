@@ -23,6 +23,7 @@ from pycvdriver.formats.topology.mol2 import read_mol2
 from pycvdriver.formats.topology.pdb import read_pdb
 from pycvdriver.formats.topology.prmtop import read_prmtop
 from pycvdriver.formats.topology.psf import read_psf
+from pycvdriver.formats.topology.through_ase import from_ase
 from pycvdriver.formats.topology.through_mdanalysis import from_mdanalysis, read_with_mdanalysis
 from pycvdriver.formats.topology.through_mdtraj import from_mdtraj, read_with_mdtraj
 from pycvdriver.formats.topology.tpr import read_tpr
@@ -83,7 +84,7 @@ def load_topology(path: str) -> Topology:
 
 
 def topology_in_memory(given: Any) -> Topology:
-    """From mdtraj's Topology or Trajectory, MDAnalysis's Universe or AtomGroup, or OpenMM's Topology."""
+    """From mdtraj's Topology or Trajectory, MDAnalysis's Universe or AtomGroup, ASE's Atoms, or OpenMM's Topology."""
     name = "the topology"
     if _is(given, "mdtraj", "Topology"):
         return from_mdtraj(name, given)
@@ -96,6 +97,8 @@ def topology_in_memory(given: Any) -> Topology:
         if hasattr(given.universe, "trajectory"):
             topology.read_positions = lambda: np.array(given.atoms.positions, np.float64) * NM_PER_ANGSTROM
         return topology
+    if _is(given, "ase", "Atoms"):
+        return from_ase(name, given)
     if _is(given, "openmm.app", "Topology"):
         import mdtraj
 
@@ -104,7 +107,7 @@ def topology_in_memory(given: Any) -> Topology:
         return topology
     raise InputError(
         "top must be a path, mdtraj's Topology or Trajectory, MDAnalysis's Universe or AtomGroup, "
-        f"or OpenMM's Topology; not {type(given).__name__}."
+        f"ASE's Atoms, or OpenMM's Topology; not {type(given).__name__}."
     )
 
 

@@ -56,12 +56,11 @@ class _FrameByFrame(Reader):
 
 
 class UniverseReader(_FrameByFrame):
-    """It sees the Universe's transformations, and leaves it on the frame where it was."""
+    """It sees the Universe's transformations. With an AtomGroup, atom 1 is the group's first."""
 
     def __init__(self, group: Any) -> None:
         self._indices, self._trajectory = group.indices, group.universe.trajectory
         super().__init__("the Universe", len(group), len(self._trajectory))
-        self._start = self._trajectory.ts.frame
         # Without either, MDAnalysis assumes 1 ps.
         self.has_times = bool({"time", "dt"} & set(self._trajectory.ts.data))
 
@@ -71,10 +70,6 @@ class UniverseReader(_FrameByFrame):
         cell = step.dimensions
         box = np.zeros((3, 3)) if cell is None else box_from_amber(cell[None, :3], cell[None, 3:])[0]
         return step.positions[self._indices[atoms]], box, step.time if self.has_times else 0.0
-
-    def rewind(self) -> None:
-        if self._trajectory.ts.frame != self._start:
-            self._trajectory[self._start]
 
 
 class AseReader(_FrameByFrame):
