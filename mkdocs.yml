@@ -16,6 +16,9 @@ nav:
       - protein-analysis.md
       - multicolvars.md
       - free-energy.md
+      - umbrella-sampling.md
+      - metadynamics.md
+      - opes.md
       - own-input.md
       - clusters.md
   - Python:

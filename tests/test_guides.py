@@ -40,6 +40,7 @@ def test_every_titled_example_is_run_here():
         "hills",
         "final-bias",
         "reweight",
+        *("umbrella", "umbrella-bias", "umbrella-input", "opes-state", "opes-reweight"),
         # test_own_input_guide.py runs these.
         "only",
         "new",

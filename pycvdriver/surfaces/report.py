@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
 
+import numpy as np
+
 from pycvdriver import __version__
 from pycvdriver.api.colvar import Result
 from pycvdriver.arrays import Array
@@ -146,7 +148,9 @@ def _surface(surface: Surface, thermal: Thermal, units: style.Units, ceiling: fl
         _image(Picture(max=ceiling, units=units), {"": own}, "The surface") for own in shown
     )
     if len(surface.axes) == 2 and "error" in surface:
-        page += _image(Picture(["error"], units=units, cmap="magma_r"), {"": surface}, "The surface's error")
+        largest = float(np.max(surface["error"], initial=0, where=np.isfinite(surface["error"])))
+        top = math.ceil(10 * largest) / 10 if largest > 0.5 else None
+        page += _image(Picture(["error"], max=top, units=units, cmap="magma_r"), {"": surface}, "The surface's error")
     try:
         minima = find_minima(surface, thermal, None, ceiling).minima
     except InputError as error:

@@ -100,11 +100,7 @@ class _WindowBiases(Action):
         total, variable = sum(own[: len(self.args)]), own[-1]
         gathered = self._exchange.gather(np.column_stack([total, variable, np.full(len(variable), self._name)]))
         same_name = gathered[:, :, 2] == self._name
-        if (
-            self.variable
-            and not self._is_silent
-            and (same_name & (gathered[:, :, 1] != variable[:, None])).any()
-        ):
+        if self.variable and not self._is_silent and (same_name & (gathered[:, :, 1] != variable[:, None])).any():
             self._is_silent = True
             self.warn(
                 f"{self.variable.name} differs between the replicas. For WHAM, each must read the same frames: "

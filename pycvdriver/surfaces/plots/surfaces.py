@@ -13,7 +13,7 @@ from pycvdriver.surfaces.plots.style import Axes, Quantity, Units
 from pycvdriver.surfaces.surface import Surface, axes_of, read_grid
 
 _log = logging.getLogger(__name__)
-_LEVELS, _ABOVE_RANGE = 16, "#dcdcdc"
+_LEVELS, _ABOVE_RANGE = 20, "#dcdcdc"
 
 
 def plot_surface(
