@@ -97,6 +97,7 @@ def plot_series(
         text = ": ".join(filter(None, [label, name if len(names) > 1 or not label else None]))
         _draw_series(ax, along.drawn(times), quantity.drawn(own), errors, name in table.domains, style.plain(text))
     ax.margins(x=0)
+    ax.locator_params("x", nbins=6)
     along.describe(ax, "x")
     quantity.describe(ax, "y")
     style.add_legend(ax)
