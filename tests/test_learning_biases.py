@@ -138,3 +138,7 @@ def test_a_table_that_does_not_fit_is_refused(rows, settings, message):
     write_colvar("in", {"q": np.arange(float(rows))})
     with pytest.raises(InputError, match=message):
         run(f"{EXTRA}PRINT ARG=a", **{"extracv": {"q": "in"}, **settings})
+
+
+def test_a_lone_star_has_plumed_s_columns():
+    assert run(f"a: EXTRACV NAME=q\nr: EXTRACV NAME=r\n{D}PRINT ARG=*").startswith("#! FIELDS time a d\n")

@@ -179,3 +179,14 @@ def test_one_error_lists_every_unsupported_action():
 def test_each_alternative_is_supported():
     for text in unsupported._NEAREST.values():
         assert find_action(text.partition(",")[0])
+
+
+def test_walkers_share_their_hills_and_write_none():
+    for replica in (0, 1):
+        write_xyz(random_frames(4, seed=replica), path=f"traj.{replica}.xyz")
+    Path("plumed.dat").write_text(f"{BASE}{METAD.strip()} WALKERS_MPI\nPRINT ARG=m.bias")
+    before, flags = folder(), ["--ixyz", "traj.xyz", "--multi", "2"]
+    printed = command(*flags, "--only", "m.bias").stdout
+    assert folder() == before
+    assert printed == command(*flags).stdout
+    assert len(table(printed.decode())) == 8

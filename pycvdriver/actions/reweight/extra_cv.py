@@ -6,6 +6,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.action.value_names import own_value
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import keyword
@@ -25,12 +26,16 @@ class ExtraCv(Action):
     ```
     """
 
-    outputs: ClassVar[dict[str, str]] = {"": "The variable. It also goes by NAME."}
+    outputs: ClassVar[dict[str, str]] = {
+        "": "The variable, also called NAME. As in PLUMED, `*` skips one labelled NAME."
+    }
 
     variable: str = keyword("NAME", "The engine's name for it.")
 
     def setup(self) -> None:
-        value = self.add_value()
+        value = own_value(self)
+        value.name = self.label
+        self.builder.values.add(self.label, value, in_star=self.label != self.variable)
         self.builder.values.add_alias(self.variable, value)
         if supplied := self.builder.extra_cvs.get(self.variable):
             self.args, value.differentiable = [supplied], False
