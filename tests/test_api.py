@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pycvdriver
-from helpers import BOXES, ROOT, nearest_images, random_frames, write_xyz
+from helpers import BOXES, ROOT, nearest_images, random_frames, write_masses, write_xyz
 from pycvdriver import InputError, compute, read_colvar
 from pycvdriver.cli.driver import driver
 
