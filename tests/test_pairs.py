@@ -103,3 +103,81 @@ def test_the_rational_function_is_smooth_through_its_zero_over_zero(n, m):
     np.testing.assert_allclose(got, [float(exact(x)) for x in points], rtol=1e-10)
     slopes = [float((exact(x + h) - exact(x)) / h) for x in points]
     np.testing.assert_allclose(read_forces("forces", 2)[0][:, 0, 0], slopes, rtol=1e-6)
+
+
+def rational(r, r0, n=6):
+    return 1 / (1 + (r / r0) ** n)
+
+
+def distances(positions, box, pairs):
+    return np.linalg.norm(nearest_images(positions[pairs[1]] - positions[pairs[0]], box, reach=2), axis=1)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_rational_sums_of_two_groups_and_within_one(shape):
+    box = SHAPES[shape]
+    positions = np.random.default_rng(2).uniform(0, 1, (330, 3)) @ (box if box.any() else np.eye(3) * 3)
+    write_xyz([positions], box)
+    for atoms, pairs in [
+        ("GROUPA=1-330", np.triu_indices(330, 1)),
+        ("GROUPA=1-101 GROUPB=102-330", np.indices((101, 229)).reshape(2, -1) + np.array([[0], [101]])),
+    ]:
+        r = distances(positions, box, pairs)
+        for n in (6, 5):
+            end = rational(0.7, 0.3, n)
+            expected = rational(r, 0.3, n).sum(), ((rational(r[r < 0.7], 0.3, n) - end) / (1 - end)).sum()
+            line = f"COORDINATION {atoms} SWITCH={{RATIONAL R_0=0.3 NN={n}"
+            np.testing.assert_allclose(values(f"a: {line}}}\nb: {line} D_MAX=0.7}}", "a,b")[0], expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("r0", [1e-30, 1e-9, 1.0, 1e9, 1e30])
+def test_a_very_distant_atom_takes_nothing_from_the_pair_that_shares_its_division(r0):
+    write_xyz([[[0, 0, 0], *[[r0, 0, 0]] * 16, *[[1e60 * r0, 0, 0]] * 16]], np.zeros((3, 3)))
+    assert values(f"c: COORDINATION GROUPA=1 GROUPB=2-33 SWITCH={{RATIONAL R_0={r0}}}", "c") == pytest.approx(8)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_contact_maps_over_many_frames_with_shared_atoms(shape):
+    random, box = np.random.default_rng(3), SHAPES[shape]
+    frames = random.uniform(-0.2, 0.7, (401, 6, 3)) @ (box if box.any() else np.eye(3))
+    pairs, widths = np.array([[0, 0, 3, 5, 2], [1, 4, 0, 2, 1]]), np.array([0.5, 1, 1.5, 2, 2.5])
+    write_xyz(frames, box)
+    words = " ".join(
+        f"ATOMS{c}={listed(pairs[:, c - 1])} SWITCH{c}={{RATIONAL R_0={r0}}} WEIGHT{c}={c} REFERENCE{c}=0.2"
+        for c, r0 in enumerate(widths, 1)
+    )
+    each = np.array([np.arange(1, 6) * (rational(distances(frame, box, pairs), widths) - 0.2) for frame in frames])
+    got = values(f"m: CONTACTMAP {words}\ns: CONTACTMAP {words} SUM\nq: CONTACTMAP {words} CMDIST", "m.*,s,q")
+    np.testing.assert_allclose(got, np.column_stack([each, each.sum(axis=1), (each * each).sum(axis=1)]), atol=1e-10)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_neighbours_and_their_clusters(shape):
+    from scipy.sparse.csgraph import connected_components
+
+    box = SHAPES[shape]
+    positions = np.random.default_rng(4).uniform(-1, 2, (330, 3)) @ (box if box.any() else np.eye(3))
+    write_xyz([positions], box)
+    r = distances(positions, box, np.indices((330, 330)).reshape(2, -1)).reshape(330, 330) + 9 * np.eye(330)
+    text = "m: CONTACT_MATRIX GROUP=1-330 SWITCH={CUBIC D_0=0.1 D_MAX=0.3}\nc: DFSCLUSTERING ARG=m\n"
+    text += "n: COORDINATIONNUMBER SPECIES=1-330 SWITCH={RATIONAL R_0=0.4 D_MAX=0.9 NOSTRETCH}"
+    ranks, numbers = values(text, "c,n").reshape(2, 330)
+    np.testing.assert_allclose(numbers, np.where(r < 0.9, rational(r, 0.4), 0).sum(axis=1), atol=1e-10)
+    labels = connected_components(r < 0.3)[1]
+    _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
+    np.testing.assert_array_equal(ranks, 1 + np.argsort(np.lexsort((-firsts, -sizes)))[labels])
+
+
+def test_screened_energy_with_and_without_cells():
+    random, box = np.random.default_rng(5), SHAPES["cube"]
+    positions, charges = random.uniform(0, 3, (330, 3)), random.choice([-1, 0, 0.5], 330)
+    write_xyz([positions], box)
+    np.savetxt(
+        "mc", np.c_[np.arange(330), np.ones(330), charges], "%g", header="FIELDS index mass charge", comments="#! "
+    )
+    line = "DHENERGY GROUPA=1-330 I=0 TEMP=300 EPSILON=1"
+    pairs = np.triu_indices(330, 1)
+    r = distances(positions, box, pairs)
+    energies = 138.935458111 * charges[pairs[0]] * charges[pairs[1]] / r
+    text = f"a: {line}\nb: {line} NLIST NL_CUTOFF=0.8 NL_STRIDE=1\nc: {line} NLIST NL_CUTOFF=0.8 NL_STRIDE=2"
+    np.testing.assert_allclose(values(text, "a,b,c", mc="mc")[0], [energies.sum(), *[energies[r < 0.8].sum()] * 2])

@@ -2,16 +2,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver import kernels
 from pycvdriver.actions.colvar.per_tuple import per_tuple
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.input.keywords import Atoms, flag, numbered
 from pycvdriver.core.numerics.cell import Cell, virial
-from pycvdriver.core.numerics.per_frame import sum_per_frame
 from pycvdriver.errors import located
 from pycvdriver.kernels.layouts import SwitchData
+from pycvdriver.kernels.pairs.contacts import Contacts, switch_contacts
 from pycvdriver.tools.functions.switching import Switch
 
 
@@ -58,39 +57,43 @@ class ContactMap(Colvar):
             if len(self.atoms[number]) != 2:
                 raise self.error(f"ATOMS{number} needs 2 atoms, not {len(self.atoms[number])}.", "ATOMS")
         self.request_atoms(np.column_stack([self.atoms[number] for number in sorted(self.atoms)]).ravel())
-        self._references: Array = np.array(per_tuple(self, "REFERENCE", self.references, count, 0.0))
-        self._weights: Array = np.array(per_tuple(self, "WEIGHT", self.weights, count, 1.0))
+        references = per_tuple(self, "REFERENCE", self.references, count, 0.0)
+        weights = per_tuple(self, "WEIGHT", self.weights, count, 1.0)
         with located(self.where("SWITCH")):
-            self._tabulate([switch.data for switch in per_tuple(self, "SWITCH", self.switches, count, None)])
+            switches = [switch.data for switch in per_tuple(self, "SWITCH", self.switches, count, None)]
+        self._tabulate(switches, references, weights)
+        # An atom in many contacts is read once, unless finite differences move each mention of it alone.
+        mentions = np.arange(2 * count) if self.numerical_derivatives else self.requested.ids
+        _, self._rows, ends = np.unique(mentions, return_index=True, return_inverse=True)
+        self._ends = ends.reshape(2, count)
         for component in [""] if self.summed or self.squared else [f"contact-{n + 1}" for n in range(count)]:
             self.add_value(component)
 
-    def _tabulate(self, switches: list[SwitchData]) -> None:
+    def _tabulate(self, switches: list[SwitchData], references: list[float], weights: list[float]) -> None:
         """The numbers of all functions go in one table. Only a different formula needs another call."""
-        self._table = np.array([switch[:-1] for switch in switches], np.float64)
+        self._table = np.column_stack([np.array([switch[:-1] for switch in switches], np.float64), references, weights])
         alike: dict[tuple[bytes, bytes], list[int]] = {}
         for contact, switch in enumerate(switches):
             alike.setdefault((switch.program.code.tobytes(), switch.program.constants.tobytes()), []).append(contact)
         self._programs = [(np.array(contacts), switches[contacts[0]].program) for contacts in alike.values()]
 
-    def _contacts(self, positions: Array, cell: Cell, with_slopes: bool) -> tuple[Array, Array]:
-        values = np.empty((len(positions), len(self._table)))
-        slopes = np.empty((len(positions) if with_slopes else 0, len(self._table)))
-        lattices = (cell.without_boundaries() if self.nopbc else cell).lattices
-        for contacts, program in self._programs:
-            kernels.pairs.contacts.switch_contacts(lattices, positions, contacts, self._table, program, values, slopes)
-        return self._weights * (values - self._references), self._weights * slopes
+    def _contacts(self, positions: Array, cell: Cell, with_values: bool, with_slopes: bool) -> Contacts:
+        sizes = len(self._table) * with_values, len(self._table) * with_slopes, 2
+        results = Contacts(*(np.zeros((size, len(positions))) for size in sizes))
+        atoms = (cell.without_boundaries() if self.nopbc else cell).lattices, positions, self._rows, self._ends
+        for chosen, program in self._programs:
+            switch_contacts(*atoms, chosen, self._table, program, results)
+        return results
 
     def forward(self, positions: Array, cell: Cell) -> Array:
-        contacts = self._contacts(positions, cell, with_slopes=False)[0]
-        if self.summed or self.squared:
-            return sum_per_frame(contacts * contacts if self.squared else contacts)
-        return np.ascontiguousarray(contacts.T)
+        is_sum = self.summed or self.squared
+        contacts = self._contacts(positions, cell, with_values=not is_sum, with_slopes=False)
+        return contacts.sums[int(self.squared)] if is_sum else contacts.values
 
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
-        contacts, slopes = self._contacts(positions, cell, with_slopes=True)
-        on_contacts = force.reshape(-1, len(positions)).T * (2 * contacts if self.squared else 1)
+        values, slopes, _ = self._contacts(positions, cell, with_values=self.squared, with_slopes=True)
+        on_contacts = force.reshape(-1, len(positions)) * (2 * values if self.squared else 1)
         first, second = np.split(positions, 2, axis=1)
         bonds = second - first if self.nopbc else cell.minimum_image(second - first)
-        pull = (on_contacts * slopes)[..., None] * bonds
+        pull = (on_contacts * slopes).T[..., None] * bonds
         return np.concatenate([-pull, pull], axis=1), virial(bonds, pull)

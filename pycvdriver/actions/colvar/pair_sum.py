@@ -3,11 +3,12 @@
 import itertools
 import math
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
+from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.colvar import Colvar
@@ -17,6 +18,8 @@ from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.kernels.pairs import pair_sums
 from pycvdriver.kernels.runtime.calling import expect
 from pycvdriver.tools.neighbours.neighbour_list import ChoosesPairs
+
+Result = TypeVar("Result")
 
 
 class PairSum(ChoosesPairs, Colvar):
@@ -48,11 +51,11 @@ class PairSum(ChoosesPairs, Colvar):
 
     def expect_term(self, term: tuple[Any, ...]) -> None:
         """Lets a first run start at once on the loop for this class of term, which is slow to compile."""
-        vector, matrix, stack = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
+        matrix, stack = np.empty((0, 0)), np.empty((0, 0, 0))
         if self.schedule.is_ordered or self.paired:
-            expect(pair_sums.sum_over_pairs, matrix, stack, np.empty((0, 2), np.int64), term, 0, vector, stack, stack)
+            expect(pair_sums.sum_over_pairs, matrix, stack, np.empty((0, 2), np.int64), term, 0)
         else:
-            expect(pair_sums.sum_over_groups, matrix, stack, 0, self.repeated_ids, term, 0, vector, stack, stack)
+            expect(pair_sums.sum_over_groups, matrix, stack, 0, self.repeated_ids, term, 0)
 
     def _cell(self, inputs: Inputs) -> Cell:
         return inputs.cell.without_boundaries() if self.nopbc else inputs.cell
@@ -65,29 +68,28 @@ class PairSum(ChoosesPairs, Colvar):
             lists.append(self._list)
         return lists
 
-    def _sum(self, inputs: Inputs, with_gradient: bool) -> tuple[Array, Array, Array]:
-        positions, lattices = inputs.positions, self._cell(inputs).lattices
-        kept = len(positions) if with_gradient else 0
-        results = np.zeros(len(positions)), np.zeros((kept, *positions.shape[1:])), np.zeros((kept, 3, 3))
-        is_ordered = self.schedule.is_ordered
+    def _each_run(
+        self, inputs: Inputs, over_groups: Callable[..., Result], over_pairs: Callable[..., Result]
+    ) -> list[Result]:
+        """What the fitting kernel gives for each run of frames that share their pairs."""
+        positions, lattices, is_ordered = inputs.positions, self._cell(inputs).lattices, self.schedule.is_ordered
         cutoff2 = min(self.list_cutoff**2 if self.listed and not is_ordered else math.inf, sys.float_info.max)
         term = self.term(cutoff2), self.registers()
         if is_ordered:
-            for _, same_list in itertools.groupby(range(len(positions)), lambda frame: id(inputs.memory[frame])):
-                frames = list(same_list)
-                run = slice(frames[0], frames[-1] + 1)
-                shares = (result[run] for result in results)
-                pair_sums.sum_over_pairs(lattices[run], positions[run], inputs.memory[run.start], *term, *shares)
-        elif self._pairs is not None:
-            pair_sums.sum_over_pairs(lattices, positions, self._pairs, *term, *results)
-        else:
-            pair_sums.sum_over_groups(lattices, positions, len(self.group_a), self.repeated_ids, *term, *results)
-        return results
+            lists = inputs.memory
+            starts = [frame for frame in range(len(lists)) if not frame or lists[frame] is not lists[frame - 1]]
+            runs = itertools.pairwise([*starts, len(lists)])
+            return [over_pairs(lattices[start:end], positions[start:end], lists[start], *term) for start, end in runs]
+        if self._pairs is not None:
+            return [over_pairs(lattices, positions, self._pairs, *term)]
+        return [over_groups(lattices, positions, len(self.group_a), self.repeated_ids, *term)]
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return self._sum(inputs, with_gradient=False)[:1]
+        return [np.concatenate(self._each_run(inputs, pair_sums.sum_over_groups, pair_sums.sum_over_pairs))]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        _, gradients, virials = self._sum(inputs, with_gradient=True)
+        gradients = kernels.pairs.pair_gradients
+        runs = self._each_run(inputs, gradients.gradient_over_groups, gradients.gradient_over_pairs)
+        on_atoms, virials = runs[0] if len(runs) == 1 else map(np.concatenate, zip(*runs, strict=True))
         force = stack_forces(forces)[:, None, None]
-        return Forces(None, force * gradients, force * virials)
+        return Forces(None, force * on_atoms, force * virials)

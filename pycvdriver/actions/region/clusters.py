@@ -3,6 +3,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
@@ -13,6 +14,7 @@ from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword, keyword_group
+from pycvdriver.core.numerics.per_frame import indices
 from pycvdriver.kernels.layouts import FAINT, Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.constant import fixed
@@ -54,20 +56,10 @@ class Clustering(Action):
         self.add_value("", shape[:1])
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        from scipy.sparse import coo_array, csgraph
-
         (entries, *pattern), frames, size = inputs.args, len(inputs.steps), self.values[0].size
-        joins = np.abs(entries.reshape(frames, -1)) >= FAINT
-        frame, slot = np.nonzero(joins & (pattern[0] >= 0) if pattern else joins)
-        ends = np.divmod(pattern[0][frame, slot] if pattern else slot, size) + size * frame
-        # All the frames are one graph.
-        graph = coo_array((np.ones(len(frame), bool), tuple(ends)), shape=(frames * size, frames * size))
-        _, clusters = csgraph.connected_components(graph, directed=False)
-        _, firsts, sizes = np.unique(clusters, return_index=True, return_counts=True)
-        order = np.lexsort((-firsts, -sizes, firsts // size))
-        ranks, frame_of = np.empty(len(order)), firsts[order] // size
-        ranks[order] = 1 + np.arange(len(order)) - np.searchsorted(frame_of, frame_of)
-        return [ranks[clusters].reshape(frames, size)]
+        keys = pattern[0] if pattern else np.arange(size * size)
+        joins = np.where(np.abs(entries.reshape(frames, -1)) >= FAINT, keys, -1)
+        return [kernels.pairs.clusters.cluster_ranks(indices(joins), size)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return Forces()

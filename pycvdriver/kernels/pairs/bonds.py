@@ -4,17 +4,18 @@ Positions are (frames, atoms, 3), the `rows` centres first. If they are all the 
 the neighbours. Keys are those of a sparse matrix of centres by neighbours.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.numerics.pbc import minimum_image
-from pycvdriver.kernels.numerics.vectors import load, pull_bond, subtract
-from pycvdriver.kernels.pairs.batches import BATCH, Batch, aligned_rows, new_batch
+from pycvdriver.kernels.numerics.vectors import Vector, load, pull_bond, subtract
+from pycvdriver.kernels.pairs.batches import BATCH, Batch, new_batch, padded_count, pick_close
 from pycvdriver.kernels.pairs.cells import choose_grid, sort_into_cells
-from pycvdriver.kernels.pairs.neighbours import Search, load_batch, load_cell
-from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed, subroutine
+from pycvdriver.kernels.pairs.neighbours import Search, candidates_from, load_cell, load_vectors, new_search, origin_of
+from pycvdriver.kernels.pairs.separations import direct_squares
+from pycvdriver.kernels.runtime.jit import boolean, helper, inline, kernel, signed, subroutine
 
 # A batch with less room than this is full.
 _LEAST_ROOM = 64
@@ -51,39 +52,48 @@ def start_bonds(bonds: Bonds, lattices: Array, positions: Array, f: int, rows: i
     others = sort_into_cells(grid, positions, f, first, columns) if first else centres
     cursor = bonds.cursor
     cursor[_CELL], cursor[_CENTRE], cursor[_NEXT], cursor[_CANDIDATES] = -1, 0, 0, 0
-    return Search(grid, centres, others, False, 1.0, aligned_rows(signed(3), columns), np.empty(columns, np.int64))
+    return new_search(grid, centres, others, boolean(False), 1.0)
 
 
 @inline
-def _keep_close(bonds: Bonds, index: IntArray, count: int, own: int, closest2: float, cutoff2: float, size: int) -> int:
-    near, kept, picked = bonds.candidates, bonds.found, bonds.others
-    r2, end = near.r2, np.uint64(size)
-    # No branch: it could not be predicted.
+def _keep(
+    bonds: Bonds, ends: Any, origin: Vector, index: IntArray, count: int, own: int, closest2: float, size: int
+) -> int:
+    """Add the picked candidates as bonds, whose vectors are the `ends` (x, y, z) minus the origin."""
+    near, kept, end = bonds.candidates, bonds.found, np.uint64(size)
+    picked, chosen = near.picked, kept.picked
+    # Two loops, since the processor has too few registers for all these arrays at once.
     for k in range(count):
-        picked[end] = k
-        end += np.uint64(not r2[k] > cutoff2)
-    for at in range(np.uint64(size), end):
-        pick, slot = np.uint64(picked[at]), np.uint64(size)
-        if index[pick] != own and not r2[pick] < closest2:
-            kept.dx[slot], kept.dy[slot], kept.dz[slot] = near.dx[pick], near.dy[pick], near.dz[pick]
-            kept.r2[slot], bonds.centres[slot], picked[slot] = r2[pick], own, index[pick]
-            size += 1
-    return size
+        pick = picked[k]
+        other, r2 = index[pick], near.r2[pick]
+        chosen[end], bonds.others[end], kept.r2[end] = pick, other, r2
+        end += np.uint64((other != own) & (not r2 < closest2))
+    for slot in range(np.uint64(size), end):
+        pick = chosen[slot]
+        kept.dx[slot], kept.dy[slot], kept.dz[slot] = subtract((ends[0][pick], ends[1][pick], ends[2][pick]), origin)
+        bonds.centres[slot] = own
+    return signed(end)
 
 
 @helper
 def next_bonds(bonds: Bonds, search: Search, lattices: Array, f: int, closest2: float, cutoff2: float) -> int:
     """Find the next bonds with closest2 <= r² <= cutoff2, those of one centre together. 0 means that none is left."""
-    cursor, starts, size = bonds.cursor, search.centres.starts, signed(0)
+    near, cursor, starts, size = bonds.candidates, bonds.cursor, search.centres.starts, signed(0)
     cell, centre, start, candidates = cursor[_CELL], cursor[_CENTRE], cursor[_NEXT], cursor[_CANDIDATES]
     while centre < len(search.centres.atoms) and BATCH - size >= _LEAST_ROOM:
         while centre >= starts[cell + 1]:
             cell += 1
             candidates = load_cell(search, cell)
         count = min(BATCH - size, candidates - start)
-        load_batch(search, lattices, f, cursor[:0], centre, start, bonds.candidates, count, count >= 0)
-        own = search.centres.atoms[centre]
-        size = _keep_close(bonds, search.run_index[start:], count, own, closest2, cutoff2, size)
+        if search.grid.shifted:
+            # Few candidates are close, so only those get vectors.
+            origin, ends = origin_of(search, centre), candidates_from(search, start)
+            direct_squares(origin, ends[0], ends[1], ends[2], near.r2, padded_count(count))
+        else:
+            origin, ends = (0.0, 0.0, 0.0), (near.dx, near.dy, near.dz)
+            load_vectors(search, lattices, f, cursor[:0], centre, start, near, count)
+        close, own = pick_close(near, count, cutoff2), search.centres.atoms[centre]
+        size = _keep(bonds, ends, origin, search.run_index[start:], close, own, closest2, size)
         start += count
         if start == candidates:
             centre, start = centre + 1, 0

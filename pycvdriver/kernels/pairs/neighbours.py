@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.pairs.batches import BATCH, STRIDE, Batch, aligned_rows, new_batch
+from pycvdriver.kernels.layouts import KIND, OPEN
+from pycvdriver.kernels.numerics.lanes import LANES, copy_lanes
+from pycvdriver.kernels.numerics.vectors import Vector
+from pycvdriver.kernels.pairs.batches import BATCH, Batch, aligned_rows, new_batch, pad, padded_count, pick_close
 from pycvdriver.kernels.pairs.cells import Grid, Sorted, choose_grid, gather_neighbourhood, sort_into_cells
-from pycvdriver.kernels.pairs.separations import separations
-from pycvdriver.kernels.runtime.jit import boolean, helper, inline, kernel, signed, subroutine
+from pycvdriver.kernels.pairs.separations import direct_squares, image_squares, square_lengths, take_images
+from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed, subroutine
 
 
 class Search(NamedTuple):
@@ -28,6 +31,12 @@ class Search(NamedTuple):
 
 
 @subroutine
+def new_search(grid: Grid, centres: Sorted, others: Sorted, within: bool, direction: float) -> Search:
+    run, run_index = aligned_rows(signed(3), len(others.atoms)), np.empty(len(others.atoms) + LANES, np.int64)
+    return Search(grid, centres, others, within, direction, run, run_index)
+
+
+@subroutine
 def start_search(lattices: Array, positions: Array, f: int, size_a: int, cutoff: float) -> Search:
     size_b = positions.shape[1] - size_a
     within = size_b == 0
@@ -36,8 +45,7 @@ def start_search(lattices: Array, positions: Array, f: int, size_a: int, cutoff:
     b = a if within else sort_into_cells(grid, positions, f, size_a, size_b)
     # The inner loop is the one that vectorises, so it gets the larger group.
     centres, others, direction = (a, b, 1.0) if within or size_a <= size_b else (b, a, -1.0)
-    size = len(others.atoms)
-    return Search(grid, centres, others, within, direction, aligned_rows(signed(3), size), np.empty(size, np.int64))
+    return new_search(grid, centres, others, within, direction)
 
 
 @helper
@@ -54,37 +62,84 @@ def first_candidate(search: Search, cell: int, centre: int) -> int:
 
 
 @inline
-def load_batch(
+def origin_of(search: Search, centre: int) -> Vector:
+    at, k = search.centres.coordinates, np.uint64(centre)
+    return at[0, k], at[1, k], at[2, k]
+
+
+@inline
+def candidates_from(search: Search, start: int) -> tuple[Array, Array, Array]:
+    return search.run[0, start:], search.run[1, start:], search.run[2, start:]
+
+
+@inline
+def _leave_out(search: Search, ids: IntArray, centre: int, start: int, r2: Array, count: int) -> int:
+    if len(ids):
+        own, index = ids[search.centres.atoms[centre]], search.run_index[start:]
+        for k in range(count):
+            r2[k] = np.inf if ids[np.uint64(index[k])] == own else r2[k]
+    return pad(r2, count)
+
+
+@inline
+def load_squares(
+    search: Search, lattices: Array, f: int, ids: IntArray, centre: int, start: int, batch: Batch, count: int
+) -> int:
+    """Fill `batch.r2` for a centre and `count` candidates of the run. Returns the padded count."""
+    origin, (x, y, z) = origin_of(search, centre), candidates_from(search, start)
+    if search.grid.shifted or lattices[f, KIND] == OPEN:
+        direct_squares(origin, x, y, z, batch.r2, padded_count(count))
+    else:
+        image_squares(lattices, f, search.direction, origin, x, y, z, batch, padded_count(count))
+    return _leave_out(search, ids, centre, start, batch.r2, count)
+
+
+@inline
+def load_vectors(
+    search: Search, lattices: Array, f: int, ids: IntArray, centre: int, start: int, batch: Batch, count: int
+) -> int:
+    """As `load_squares`, with the vectors from the centre too."""
+    origin, (x, y, z), padded = origin_of(search, centre), candidates_from(search, start), padded_count(count)
+    for k in range(0, padded, LANES):
+        copy_lanes(x, k, -origin[0], batch.dx, k)
+        copy_lanes(y, k, -origin[1], batch.dy, k)
+        copy_lanes(z, k, -origin[2], batch.dz, k)
+    if search.grid.shifted:
+        square_lengths(batch, padded)
+    else:
+        take_images(lattices, f, search.direction, batch, padded)
+    return _leave_out(search, ids, centre, start, batch.r2, count)
+
+
+@subroutine
+def _enlarged(pairs: IntArray, count: int, room: int) -> IntArray:
+    larger = np.empty((room, 2), np.int64)
+    for p in range(count):
+        larger[p, 0], larger[p, 1] = pairs[p, 0], pairs[p, 1]
+    return larger
+
+
+@helper
+def _list_close(
     search: Search,
     lattices: Array,
     f: int,
     ids: IntArray,
     centre: int,
-    start: int,
+    candidates: tuple[int, int],
     batch: Batch,
-    count: int,
-    with_vectors: bool,
+    cutoff2: float,
+    pairs: IntArray,
 ) -> int:
-    """Fill `batch` with the separations from a centre to `count` candidates of the run. Returns the padded count."""
-    at = search.centres.coordinates
-    origin = at[0, centre], at[1, centre], at[2, centre]
-    shifted, padded, r2 = search.grid.shifted, (count + STRIDE - 1) & -STRIDE, batch.r2
-    separations(lattices, f, shifted, search.direction, origin, search.run, start, batch, padded, with_vectors)
-    for k in range(np.uint64(count), np.uint64(padded)):
-        r2[k] = np.inf
-    if len(ids):
-        own, index = ids[search.centres.atoms[centre]], search.run_index[start:]
-        for k in range(count):
-            r2[k] = np.inf if ids[np.uint64(index[k])] == own else r2[k]
-    return padded
-
-
-@subroutine
-def _doubled(pairs: IntArray) -> IntArray:
-    larger = np.empty((2 * len(pairs), 2), np.int64)
-    for p in range(len(pairs)):
-        larger[p, 0], larger[p, 1] = pairs[p, 0], pairs[p, 1]
-    return larger
+    i, found = search.centres.atoms[centre], np.uint64(0)
+    for start in range(candidates[0], candidates[1], BATCH):
+        count, index = min(BATCH, candidates[1] - start), search.run_index[start:]
+        load_squares(search, lattices, f, ids, centre, start, batch, count)
+        for k in range(pick_close(batch, count, cutoff2)):
+            j = index[batch.picked[k]]
+            pairs[found, 0], pairs[found, 1] = min(i, j), max(i, j)
+            found += np.uint64(1)
+    return signed(found)
 
 
 @kernel
@@ -96,21 +151,15 @@ def pairs_within(
     It gives up once it has more than `limit`.
     """
     search, batch = start_search(lattices, positions, f, size_a, cutoff), new_batch(signed(0))
-    pairs, found = np.empty((BATCH, 2), np.int64), 0
+    pairs, found = np.empty((BATCH, 2), np.int64), signed(0)
     starts = search.centres.starts
     for cell in range(len(starts) - 1):
         size = load_cell(search, cell)
         for centre in range(starts[cell], starts[cell + 1]):
-            for start in range(first_candidate(search, cell, centre), size, BATCH):
-                count = min(BATCH, size - start)
-                load_batch(search, lattices, f, ids, centre, start, batch, count, boolean(False))
-                if found + count > len(pairs):
-                    pairs = _doubled(pairs)
-                for k in range(count):
-                    if not batch.r2[k] > cutoff * cutoff:
-                        i, j = search.centres.atoms[centre], search.run_index[start + k]
-                        pairs[found, 0], pairs[found, 1] = min(i, j), max(i, j)
-                        found += 1
-                if found > limit:
-                    return pairs[:found]
+            if found + size > len(pairs):
+                pairs = _enlarged(pairs, found, 2 * (found + size))
+            candidates = first_candidate(search, cell, centre), size
+            found += _list_close(search, lattices, f, ids, centre, candidates, batch, cutoff * cutoff, pairs[found:])
+            if found > limit:
+                return pairs[:found]
     return pairs[:found]

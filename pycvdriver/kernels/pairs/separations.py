@@ -1,24 +1,20 @@
-"""The vectors from one atom to a run of others, in loops that vectorise."""
+"""The vectors between pairs of atoms, or only their squares, in loops that vectorise."""
 
 import numpy as np
 
-from pycvdriver.arrays import Array
-from pycvdriver.kernels.layouts import BASIS, INVERSE, KIND, ORTHORHOMBIC, TRICLINIC
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.kernels.layouts import BASIS, INVERSE, KIND, ORTHORHOMBIC, SAFE_RADIUS2, TRICLINIC
 from pycvdriver.kernels.numerics.pbc import TIE_OFFSET, apply, matrix_at, wrap
 from pycvdriver.kernels.numerics.vectors import Matrix, Vector, dot, subtract, times
-from pycvdriver.kernels.pairs.batches import Batch
+from pycvdriver.kernels.pairs.batches import Batch, pad
 from pycvdriver.kernels.runtime.jit import fused, helper, inline
 
 
 @fused
-def _direct(origin: Vector, x: Array, y: Array, z: Array, batch: Batch, count: int, with_vectors: bool) -> None:
-    dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
+def direct_squares(origin: Vector, x: Array, y: Array, z: Array, r2: Array, count: int) -> None:
     for k in range(count):
         u, v, w = x[k] - origin[0], y[k] - origin[1], z[k] - origin[2]
         r2[k] = u * u + v * v + w * w
-    if with_vectors:
-        for k in range(count):
-            dx[k], dy[k], dz[k] = x[k] - origin[0], y[k] - origin[1], z[k] - origin[2]
 
 
 @fused
@@ -35,39 +31,36 @@ def _unsigned_fraction(fraction: float) -> float:
 
 
 @fused
-def _orthorhombic(
-    lengths: Vector,
-    inverses: Vector,
-    origin: Vector,
-    x: Array,
-    y: Array,
-    z: Array,
-    batch: Batch,
-    count: int,
-    with_vectors: bool,
+def _orthorhombic_squares(
+    lengths: Vector, inverses: Vector, origin: Vector, x: Array, y: Array, z: Array, r2: Array, count: int
 ) -> None:
+    for k in range(count):
+        u = _unsigned_fraction((x[k] - origin[0]) * inverses[0]) * lengths[0]
+        v = _unsigned_fraction((y[k] - origin[1]) * inverses[1]) * lengths[1]
+        w = _unsigned_fraction((z[k] - origin[2]) * inverses[2]) * lengths[2]
+        r2[k] = u * u + v * v + w * w
+
+
+@fused
+def _orthorhombic_images(lengths: Vector, inverses: Vector, batch: Batch, count: int) -> None:
     dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
-    if with_vectors:
-        for k in range(count):
-            u = _image_along(x[k] - origin[0], lengths[0], inverses[0])
-            v = _image_along(y[k] - origin[1], lengths[1], inverses[1])
-            w = _image_along(z[k] - origin[2], lengths[2], inverses[2])
-            dx[k], dy[k], dz[k], r2[k] = u, v, w, u * u + v * v + w * w
-    else:
-        for k in range(count):
-            u = _unsigned_fraction((x[k] - origin[0]) * inverses[0]) * lengths[0]
-            v = _unsigned_fraction((y[k] - origin[1]) * inverses[1]) * lengths[1]
-            w = _unsigned_fraction((z[k] - origin[2]) * inverses[2]) * lengths[2]
-            r2[k] = u * u + v * v + w * w
+    for k in range(count):
+        u = _image_along(dx[k], lengths[0], inverses[0])
+        v = _image_along(dy[k], lengths[1], inverses[1])
+        w = _image_along(dz[k], lengths[2], inverses[2])
+        dx[k], dy[k], dz[k], r2[k] = u, v, w, u * u + v * v + w * w
 
 
 @helper
-def _wrap_into_cell(basis: Matrix, inverse: Matrix, batch: Batch, count: int) -> None:
-    dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
+def _wrap_into_cell(basis: Matrix, inverse: Matrix, safe2: float, batch: Batch, count: int) -> bool:
+    """Returns whether any vector is so long that another image may be shorter."""
+    dx, dy, dz, r2, long = batch.dx, batch.dy, batch.dz, batch.r2, 0
     for k in range(count):
         s = apply((dx[k], dy[k], dz[k]), inverse)
         d = apply((wrap(s[0]), wrap(s[1]), wrap(s[2])), basis)
         dx[k], dy[k], dz[k], r2[k] = d[0], d[1], d[2], dot(d, d)
+        long += dot(d, d) >= safe2
+    return long > 0
 
 
 @fused
@@ -169,36 +162,60 @@ def _scaled(factor: float, matrix: Matrix) -> Matrix:
 
 
 @inline
-def separations(
-    lattices: Array,
-    f: int,
-    shifted: bool,
-    direction: float,
-    origin: Vector,
-    others: Array,
-    start: int,
-    batch: Batch,
-    count: int,
-    with_vectors: bool,
-) -> None:
-    """Fill `batch` with the minimum images of others[:, start:start + count] - origin.
+def _diagonal(factor: float, matrix: Matrix) -> Vector:
+    return times(factor, (matrix[0][0], matrix[1][1], matrix[2][2]))
 
-    If the others are `shifted`, they are at their nearest images already. A `direction` of -1
-    settles ties as if the vectors pointed the other way.
+
+@inline
+def image_squares(
+    lattices: Array, f: int, direction: float, origin: Vector, x: Array, y: Array, z: Array, batch: Batch, count: int
+) -> None:
+    """Fill `batch.r2` for the minimum images of (x, y, z) - origin, in a periodic box.
+
+    A `direction` of -1 settles ties as if the vectors pointed the other way.
     """
-    x, y, z = others[0, start:], others[1, start:], others[2, start:]
     basis, inverse = matrix_at(lattices, f, BASIS), matrix_at(lattices, f, INVERSE)
-    if not shifted and lattices[f, KIND] == ORTHORHOMBIC:
-        lengths = times(direction, (basis[0][0], basis[1][1], basis[2][2]))
-        inverses = times(direction, (inverse[0][0], inverse[1][1], inverse[2][2]))
-        _orthorhombic(lengths, inverses, origin, x, y, z, batch, count, with_vectors)
-    elif not shifted and lattices[f, KIND] == TRICLINIC:
-        basis, inverse = _scaled(direction, basis), _scaled(direction, inverse)
-        if with_vectors:
-            _direct(origin, x, y, z, batch, count, True)
-            _wrap_into_cell(basis, inverse, batch, count)
-            _shift_to_nearest(matrix_at(lattices, f, BASIS), batch, count)
-        else:
-            _triclinic_squares(basis, inverse, origin, x, y, z, batch, count)
+    if lattices[f, KIND] == ORTHORHOMBIC:
+        lengths, inverses = _diagonal(direction, basis), _diagonal(direction, inverse)
+        _orthorhombic_squares(lengths, inverses, origin, x, y, z, batch.r2, count)
     else:
-        _direct(origin, x, y, z, batch, count, with_vectors)
+        _triclinic_squares(_scaled(direction, basis), _scaled(direction, inverse), origin, x, y, z, batch, count)
+
+
+@fused
+def square_lengths(batch: Batch, count: int) -> None:
+    dx, dy, dz, r2 = batch.dx, batch.dy, batch.dz, batch.r2
+    for k in range(count):
+        r2[k] = dx[k] * dx[k] + dy[k] * dy[k] + dz[k] * dz[k]
+
+
+@inline
+def take_images(lattices: Array, f: int, direction: float, batch: Batch, count: int) -> None:
+    """Replace the batch's vectors with their minimum images, and fill `batch.r2`."""
+    basis, inverse = matrix_at(lattices, f, BASIS), matrix_at(lattices, f, INVERSE)
+    if lattices[f, KIND] == ORTHORHOMBIC:
+        _orthorhombic_images(_diagonal(direction, basis), _diagonal(direction, inverse), batch, count)
+    elif lattices[f, KIND] != TRICLINIC:
+        square_lengths(batch, count)
+    elif _wrap_into_cell(
+        _scaled(direction, basis), _scaled(direction, inverse), lattices[f, SAFE_RADIUS2], batch, count
+    ):
+        _shift_to_nearest(basis, batch, count)
+
+
+@inline
+def _vector_at(flat: Array, at: np.uint64) -> Vector:
+    return flat[at], flat[at + np.uint64(1)], flat[at + np.uint64(2)]
+
+
+@helper
+def load_listed(
+    lattices: Array, positions: Array, f: int, pairs: IntArray, start: int, batch: Batch, count: int
+) -> int:
+    """Fill `batch` with the vectors of `count` rows of a (pairs, 2) list. Returns the padded count."""
+    flat, ends = positions[f].reshape(-1), pairs.reshape(-1)[2 * start :]
+    for k in range(count):
+        i, j = np.uint64(3 * ends[2 * k]), np.uint64(3 * ends[2 * k + 1])
+        batch.dx[k], batch.dy[k], batch.dz[k] = subtract(_vector_at(flat, j), _vector_at(flat, i))
+    take_images(lattices, f, 1.0, batch, count)
+    return pad(batch.r2, count)

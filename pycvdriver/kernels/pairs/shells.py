@@ -9,9 +9,9 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.layouts import FAINT, Program, SwitchData
 from pycvdriver.kernels.numerics.expression import copy, run_batch
-from pycvdriver.kernels.numerics.sums import sum_of_first
+from pycvdriver.kernels.numerics.lanes import WIDE_LANES, sum_of_lanes
 from pycvdriver.kernels.numerics.vectors import add, pull_bond, times
-from pycvdriver.kernels.pairs.batches import BATCH, aligned_rows
+from pycvdriver.kernels.pairs.batches import BATCH, aligned_rows, pad, padded_count
 from pycvdriver.kernels.pairs.bonds import Bonds, first_column, new_bonds, next_bonds, start_bonds
 from pycvdriver.kernels.pairs.switching import apply_switch
 from pycvdriver.kernels.runtime.jit import boolean, helper, kernel, signed
@@ -39,15 +39,15 @@ def _unload_data(forces: Array, atoms: IntArray, first: int, count: int, on_data
 def _load_inputs(
     bonds: Bonds, count: int, switch: SwitchData, with_slope: bool, own: Array, other: Array, first: int, inputs: Array
 ) -> None:
-    batch = bonds.found
-    apply_switch(switch, batch, count, with_slope)
+    batch, padded = bonds.found, pad(bonds.found.r2, count)
+    apply_switch(switch, batch, padded, with_slope)
     weights, slopes, kept = batch.results[0], batch.results[1], inputs[3]
-    for k in range(count):
+    for k in range(padded):
         faint = abs(weights[k]) < FAINT
         kept[k], slopes[k] = (0.0 if faint else weights[k]), (0.0 if faint else slopes[k])
-    copy(batch.dx, inputs[0], count)
-    copy(batch.dy, inputs[1], count)
-    copy(batch.dz, inputs[2], count)
+    copy(batch.dx, inputs[0], padded)
+    copy(batch.dy, inputs[1], padded)
+    copy(batch.dz, inputs[2], padded)
     _load_data(own, bonds.centres, signed(0), count, inputs[_GEOMETRY:])
     _load_data(other, bonds.others, first, count, inputs[_GEOMETRY + own.shape[1] :])
 
@@ -58,8 +58,9 @@ def _add_by_centre(results: Array, centres: IntArray, count: int, sums: Array) -
     for end in range(1, count + 1):
         if end == count or centres[end] != centres[start]:
             own = sums[centres[start]]
-            for row in range(len(own)):
-                own[row] += sum_of_first(results[row, start:], end - start)
+            for at in range(start, end, WIDE_LANES):
+                for row in range(len(own)):
+                    own[row] += sum_of_lanes(results[row], at, end - at)
             start = end
 
 
@@ -79,7 +80,7 @@ def shell_sums(
             if not count:
                 break
             _load_inputs(bonds, count, switch, boolean(False), own[f], other[f], first, inputs)
-            run_batch(program, inputs, results, signed(0), count, registers)
+            run_batch(program, inputs, results, signed(0), padded_count(count), registers)
             _add_by_centre(results, bonds.centres, count, sums[f])
     return sums
 
@@ -110,7 +111,7 @@ def shell_forces(
                 break
             _load_inputs(bonds, count, switch, boolean(True), own[f], other[f], first, inputs)
             _load_data(on_sums[f], bonds.centres, signed(0), count, inputs[width:])
-            run_batch(program, inputs, forces, signed(0), count, registers)
+            run_batch(program, inputs, forces, signed(0), padded_count(count), registers)
             for k in range(count):
                 d = inputs[0, k], inputs[1, k], inputs[2, k]
                 pull = add((forces[0, k], forces[1, k], forces[2, k]), times(forces[3, k] * slopes[k], d))

@@ -8,11 +8,15 @@ from pycvdriver.arrays import Array
 from pycvdriver.kernels.layouts import CustomSwitch, ElementarySwitch, RationalSwitch, Shape, SwitchData
 from pycvdriver.kernels.numerics.exponentials import decay, logarithm, sine_of_acute
 from pycvdriver.kernels.numerics.expression import copy, run_batch
-from pycvdriver.kernels.pairs.batches import BATCH, Batch, new_batch
-from pycvdriver.kernels.runtime.jit import boolean, by_type, fused, helper, inline, kernel, signed
+from pycvdriver.kernels.numerics.sums import sum_of_first
+from pycvdriver.kernels.pairs.batches import BATCH, Batch, new_batch, pad, pick_close
+from pycvdriver.kernels.runtime.jit import boolean, by_type, fused, helper, inline, kernel, reordered, signed
 
 # This near to x = 1, the rational function is 0/0 to many digits, and its series is better.
 _SERIES_WINDOW = 1e-4
+_NO_CUTOFF2 = 1e300
+# Beyond this x², the default function is under 1e-60. Stopping there keeps products of its denominators finite.
+_FARTHEST2 = 1e20
 
 
 @fused
@@ -196,6 +200,35 @@ def _any_shape(switch: SwitchData, batch: Batch, count: int, with_slope: bool) -
         for k in range(count):
             flat = (r2[k] > cutoff2) | (r2[k] == 0.0) | (x[k] <= 0.0)
             slope[k] = 0.0 if flat else slope[k] * (scale * stretch) / r[k]
+
+
+@reordered
+def _sum_of_rational_6_12(switch: SwitchData, r2: Array, count: int) -> float:
+    """Dividing is the slowest step, so two pairs share a division: u / a + v / b = (u b + v a) / (a b)."""
+    r0_6, second, total = 1.0 / (switch.scale * switch.scale * switch.scale), r2[count // 2 :], 0.0
+    height, shift, farthest2 = switch.stretch * r0_6, switch.shift, _FARTHEST2 / switch.scale
+    cutoff2 = switch.cutoff2 if switch.cutoff2 < farthest2 else farthest2
+    for k in range(count // 2):
+        x, y = cutoff2 if r2[k] > cutoff2 else r2[k], cutoff2 if second[k] > cutoff2 else second[k]
+        a, b = r0_6 + x * x * x, r0_6 + y * y * y
+        u, v = 0.0 if r2[k] > cutoff2 else height + shift * a, 0.0 if second[k] > cutoff2 else height + shift * b
+        total += (u * b + v * a) / (a * b)
+    return total
+
+
+@inline
+def sum_of_switch(switch: SwitchData, batch: Batch, count: int) -> float:
+    """The sum over a padded batch, whose `r2` this may change."""
+    if switch.shape == Shape.RATIONAL_6_12 and 1 / _FARTHEST2 < switch.scale < _FARTHEST2:
+        return _sum_of_rational_6_12(switch, batch.r2, count)
+    # Most of a cell list's candidates are beyond the cut-off.
+    close = pick_close(batch, count, switch.cutoff2) if switch.cutoff2 < _NO_CUTOFF2 else count
+    if 2 * close < count:
+        for k in range(close):
+            batch.r2[k] = batch.r2[batch.picked[k]]
+        count = pad(batch.r2, close)
+    _any_shape(switch, batch, count, boolean(False))
+    return sum_of_first(batch.results[0], count)
 
 
 @kernel
