@@ -146,7 +146,7 @@ def test_every_action(client, text):
         ),
         ("q: EXTRACV NAME=q\nPRINT ARG=q\nAVERAGE ARG=q", {"extracv": {"q": "energies"}, "start": 3, "stride": 2}),
         ("x: EXTENDED_LAGRANGIAN ARG=d KAPPA=2 TAU=30\nRESTRAINT ARG=x.d_fict AT=0 KAPPA=1\nPRINT ARG=x.*", {}),
-        ("SAXS ATOMS=1\n" + METAD, {"only": "d,m.bias"}),
+        ("MAZE_LOSS ATOMS=1\n" + METAD, {"only": "d,m.bias"}),
         ("e: ENERGY\nPRINT ARG=e", {"energy": "energies", "start": 3, "stride": 2}),
     ],
 )

@@ -29,7 +29,7 @@ def test_a_later_bias_is_felt_in_any_block_and_under_only(text, names):
     whole = files_after(lambda: run(f"{text}\nPRINT ARG={names}", block_frames=9))
     for length in (1, 4):
         assert files_after(lambda: run(f"{text}\nPRINT ARG={names}", block_frames=length)) == whole  # noqa: B023
-    assert run(f"{text}\nSAXS ATOMS=1", only=names) == whole[None]
+    assert run(f"{text}\nMAZE_LOSS ATOMS=1", only=names) == whole[None]
     assert run(text.rpartition("\n")[0], only=names) != whole[None]
     with pytest.raises(InputError, match="DRR"):
         run(f"{text}\nDRR ARG={names}", only=names)

@@ -119,7 +119,7 @@ def test_a_bias_restarts_from_its_file_and_leaves_it_as_it_is():
         (SIMULATION, "psi", "--only: No action of the input has the label psi. Did you mean phi"),
         (SIMULATION, "phi.x", "--only: phi has no component x"),
         (f"{BASE}DRR ARG=a\n{METAD}w: REWEIGHT_BIAS TEMP=1", "w", "plumed.dat:3: DRR is a PLUMED action"),
-        (f"{BASE}s: SAXS ATOMS=1", "(s.*)", "plumed.dat:3: SAXS .* wildcards"),
+        (f"{BASE}s: MAZE_LOSS ATOMS=1", "(s.*)", "plumed.dat:3: MAZE_LOSS .* wildcards"),
         (f"WHOLEMOLECULE ENTITY0=1-9\n{BASE}", "a", "Did you mean WHOLEMOLECULES.*may move atoms"),
         (f"LOAD FILE=Shift.cpp\nSHIFT BY=1\n{BASE}", "a", "plumed.dat:2: .*SHIFT.*may move atoms"),
         (f"INCLUDE FILE=lost.dat\n{BASE}", "a", "plumed.dat:1: .*lost.dat"),
@@ -133,7 +133,7 @@ def test_what_a_value_needs_is_not_passed_over(text, names, message):
 
 @pytest.mark.parametrize("names", ["*.bias", r"(.*\.bias)", "(a|m.*)"])
 def test_a_wildcard_passes_over_what_it_cannot_match(names):
-    text = f"{BASE}s: SAXS ATOMS=1\nf: COMBINE ARG=s.q PERIODIC=NO\n{METAD}FIT_TO_TEMPLATE REFERENCE=lost.pdb"
+    text = f"{BASE}s: MAZE_LOSS ATOMS=1\nf: COMBINE ARG=s.q PERIODIC=NO\n{METAD}FIT_TO_TEMPLATE REFERENCE=lost.pdb"
     assert run(text, only=names).splitlines()[0].endswith(" m.bias")
 
 
@@ -166,12 +166,16 @@ def test_an_empty_choice_and_forces_are_refused(arguments):
 
 
 def test_one_error_lists_every_unsupported_action():
-    Path("more.dat").write_text("ANN ARG=a\nLOAD FILE=x.so\nDISTANSE ATOMS=1,2\n")
+    Path("more.dat").write_text("METATOMIC ARG=a\nLOAD FILE=x.so\nDISTANSE ATOMS=1,2\n")
     with pytest.raises(InputError) as caught:
         run(f"{BASE}DRR ARG=a\nINCLUDE FILE=more.dat\nANN ARG=a\nANN ARG=a")
     first, _, _, _, *others, advice = str(caught.value).splitlines()
     assert re.match("plumed.dat:3: DRR is a PLUMED action .* nearest .* EXTENDED_LAGRANGIAN", first)
-    wanted = ["more.dat:1, plumed.dat:5, 6: ANN .*PYTORCH_MODEL", "more.dat:2: LOAD", "more.dat:3: .*mean DISTANCE"]
+    wanted = [
+        "more.dat:1, plumed.dat:5, 6: METATOMIC .*PYTORCH_MODEL",
+        "more.dat:2: LOAD",
+        "more.dat:3: .*mean DISTANCE",
+    ]
     assert all(re.match(pattern, line.strip()) for pattern, line in zip(wanted, others, strict=True))
     assert "--only" in advice
 
