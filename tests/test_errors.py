@@ -17,7 +17,7 @@ BAD_LINES = {
     "ECV_UMBRELLAS_FILE ARG=, TEMP=300 FILE=umbrellas.dat": "ARG needs a value",
     "RESTRAINT ARG=dist AT={ , }": "AT needs a value",
     "PRODUCT ARG=,": "ARG needs a value",
-    "SAXS ATOMS=1-5": "SAXS is a PLUMED action that pycvdriver does not support",
+    "MAZE_LOSS ATOMS=1-5": "MAZE_LOSS is a PLUMED action that pycvdriver does not support",
     "d:DISTANCE ATOMS=1,2": "needs a space after its colon",
     "d:": "has no action",
     "dist: VOLUME": "The label dist is already in use, at plumed.dat:1",

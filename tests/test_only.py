@@ -168,7 +168,7 @@ def test_an_empty_choice_and_forces_are_refused(arguments):
 def test_one_error_lists_every_unsupported_action():
     Path("more.dat").write_text("METATOMIC ARG=a\nLOAD FILE=x.so\nDISTANSE ATOMS=1,2\n")
     with pytest.raises(InputError) as caught:
-        run(f"{BASE}DRR ARG=a\nINCLUDE FILE=more.dat\nANN ARG=a\nANN ARG=a")
+        run(f"{BASE}DRR ARG=a\nINCLUDE FILE=more.dat\nMETATOMIC ARG=a\nMETATOMIC ARG=a")
     first, _, _, _, *others, advice = str(caught.value).splitlines()
     assert re.match("plumed.dat:3: DRR is a PLUMED action .* nearest .* EXTENDED_LAGRANGIAN", first)
     wanted = [
