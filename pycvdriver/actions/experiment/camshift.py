@@ -1,6 +1,6 @@
 """CamShift's prediction of backbone chemical shifts from a structure, in nm."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,54 +38,61 @@ _TORSIONS = {
 _ACIDS = sorted(SIDE_CHAINS)
 
 
+class Surroundings:
+    """The rows of the atoms that the terms of one residue's nuclei use; -1 for one that such a residue lacks."""
+
+    def __init__(self, before: Residue, residue: Residue, after: Residue) -> None:
+        self.residue, self._residues = residue, (before, residue, after)
+        self.acids = [_ACIDS.index(each.acid) for each in self._residues]
+        # Proline's CD stands in for the H that it lacks.
+        backbone = [self._row(offset, "CD" if self._row(offset, name) < 0 else name) for offset, name in _BACKBONE]
+        self.side_chain = [-1 if row is None else row for row in residue.side_chain()]
+        # The ends of every distance. Those that start at the nucleus come first, with their start left open.
+        self.from_nucleus = len(backbone) + len(self.side_chain)
+        extra = [(self._row(*first), self._row(*second)) for first, second in _EXTRA]
+        self.bonds = np.array([(-1, row) for row in backbone + self.side_chain] + extra)
+        torsions = np.array([[self._row(*atom) for atom in atoms] for atoms in _TORSIONS.values()])
+        self.torsions = torsions[(torsions >= 0).all(axis=1)]
+
+    def _row(self, offset: int, name: str) -> int:
+        residue = self._residues[1 + offset]
+        return -1 if residue.lacks(name) else residue.atom(name)
+
+
 class Site(NamedTuple):
-    """A nucleus, by its atom's name, with the residue before, its own, and the next."""
+    """A nucleus, by its atom's name."""
 
     nucleus: str
-    residues: tuple[Residue, Residue, Residue]
+    surroundings: Surroundings
 
-    def atom(self, offset: int, name: str) -> int:
-        return self.residues[1 + offset].atom(name)
 
-    def lacks(self, *atoms: tuple[int, str]) -> bool:
-        return any(self.residues[1 + offset].lacks(name) for offset, name in atoms)
+class _Coefficients:
+    """What one block of parameters gives for one amino acid."""
 
-    def distances(self, parameters: Parameters) -> Iterator[tuple[int, int, float]]:
-        """The two atoms and the coefficient of each term that is linear in a distance."""
-        own, residue = self.atom(0, self.nucleus), self.residues[1]
-        for atom, coefficient in zip(_BACKBONE, parameters.line("COBB2").tolist(), strict=True):
-            if coefficient:
-                # Proline's CD stands in for the H that it lacks.
-                yield own, self.atom(atom[0], "CD" if self.lacks(atom) else atom[1]), coefficient
-        side_chain = residue.side_chain()
-        for row, coefficient in zip(side_chain, parameters.line(f"COSC{residue.acid}2", len(side_chain)), strict=True):
-            if coefficient and row is not None:
-                yield own, row, coefficient
-        for (first, second), coefficient in zip(_EXTRA, parameters.line("XTRADISTS").tolist(), strict=False):
-            if coefficient and not self.lacks(first, second):
-                yield self.atom(*first), self.atom(*second), coefficient
+    def __init__(self, parameters: Parameters, surroundings: Surroundings) -> None:
+        side_chain = parameters.line(f"COSC{surroundings.residue.acid}2", len(surroundings.side_chain))
+        self.of_bonds = np.concatenate(
+            [parameters.line("COBB2"), side_chain, parameters.line("XTRADISTS")[: len(_EXTRA)]]
+        )
+        # A torsion θ adds w (a cos(3θ + α) + b cos(θ + β) + c). Only χ₁, the last, can be missing.
+        count = len(surroundings.torsions)
+        a, b, c, alpha, beta = np.array([*map(parameters.line, _TORSIONS)])[:count].T
+        weights = parameters.line("DIHEDRALS")[:count]
+        waves = b * np.cos(beta), -b * np.sin(beta), a * np.cos(alpha), -a * np.sin(alpha)
+        self.of_waves = (weights[:, None] * np.column_stack(waves)).ravel()
+        self._constant = (weights * c).sum()
+        self._by_acid = [*map(parameters.line, ("CONSTAA-1", "CONSTAA", "CONSTAA+1"))]
 
-    def torsions(self, parameters: Parameters) -> Iterator[tuple[tuple[int, ...], float, list[float]]]:
-        """The atoms of each angle θ, its constant, and what multiplies cos θ, sin θ, cos 3θ and sin 3θ."""
-        for (name, atoms), weight in zip(_TORSIONS.items(), parameters.line("DIHEDRALS").tolist(), strict=True):
-            if not self.lacks(*atoms):
-                triple, single, constant, triple_phase, phase = parameters.line(name).tolist()
-                waves = single * np.exp(-1j * phase), triple * np.exp(-1j * triple_phase)
-                coefficients = [weight * part for wave in waves for part in (wave.real, wave.imag)]
-                yield tuple(self.atom(*atom) for atom in atoms), weight * constant, coefficients
-
-    def constant(self, parameters: Parameters) -> float:
-        lines = map(parameters.line, ("CONSTAA-1", "CONSTAA", "CONSTAA+1"))
-        return float(sum(line[_ACIDS.index(each.acid)] for line, each in zip(lines, self.residues, strict=True)))
+    def constant(self, acids: list[int]) -> float:
+        return float(self._constant + sum(line[acid] for line, acid in zip(self._by_acid, acids, strict=True)))
 
 
 class CamShift:
     """Each shift is a constant, plus terms in distances, in torsions, in ring currents and in nearby atoms."""
 
     def __init__(self, template: Template, database: Database, sites: list[Site]) -> None:
-        blocks = [database.block(site.nucleus, site.residues[1].name) for site in sites]
-        self._nuclei = np.array([site.atom(0, site.nucleus) for site in sites])
-        self._constants = np.array([*map(Site.constant, sites, blocks)])
+        blocks = [database.block(site.nucleus, site.surroundings.residue.name) for site in sites]
+        self._nuclei = np.array([site.surroundings.residue.atom(site.nucleus) for site in sites])
         self._elements, self._places = template.elements(), template.places
         self._contacts = np.array([[block.line("SPHERE2"), block.line("SPHERE1")] for block in blocks])
         self._site_of_atom = np.zeros(len(self._elements), np.int64)
@@ -97,25 +104,28 @@ class CamShift:
 
     def _list_terms(self, sites: list[Site], blocks: list[Parameters]) -> None:
         """The nuclei of a residue share most distances and all torsions, so each of those is a feature, found once."""
-        bonds: dict[tuple[int, int], int] = {}
-        angles: dict[tuple[int, ...], int] = {}
-        terms: list[list[tuple[int, float]]] = [[] for _ in sites]
-        for index, (site, block) in enumerate(zip(sites, blocks, strict=True)):
-            for atoms, constant, coefficients in site.torsions(block):
-                self._constants[index] += constant
-                terms[index] += enumerate(coefficients, 4 * angles.setdefault(atoms, len(angles)))
-        for own, site, block in zip(terms, sites, blocks, strict=True):
-            for i, j, coefficient in site.distances(block):
-                if i != j:
-                    own.append((4 * len(angles) + bonds.setdefault((min(i, j), max(i, j)), len(bonds)), coefficient))
-        features, weights = zip(*(term for own in terms for term in own), strict=True)
-        self._local = (
-            indices(np.array(list(angles))),
-            indices(np.array(list(bonds)).reshape(-1, 2)),
-            np.cumsum([0, *map(len, terms)]),
-            np.array(features),
-            np.array(weights),
-        )
+        known: dict[tuple[str, str], _Coefficients] = {}
+        first_torsions: dict[Surroundings, int] = {}
+        torsions: list[IntArray] = []
+        atoms, keys, weights, constants = len(self._elements), [], [], []
+        for (nucleus, around), block, own in zip(sites, blocks, self._nuclei.tolist(), strict=True):
+            if (kind := (nucleus, around.residue.acid)) not in known:
+                known[kind] = _Coefficients(block, around)
+            if around not in first_torsions:
+                first_torsions[around] = len(torsions)
+                torsions += list(around.torsions)
+            coefficients, (i, j) = known[kind], around.bonds.T.copy()
+            i[: around.from_nucleus] = own
+            counts = (i >= 0) & (j >= 0) & (i != j) & (coefficients.of_bonds != 0)
+            # The keys of torsions are negative, so that they sort before those of distances.
+            waves = np.arange(len(coefficients.of_waves)) + 4 * first_torsions[around] - 4 * atoms
+            keys.append(np.concatenate([waves, (np.minimum(i, j) * atoms + np.maximum(i, j))[counts]]))
+            weights.append(np.concatenate([coefficients.of_waves, coefficients.of_bonds[counts]]))
+            constants.append(coefficients.constant(around.acids))
+        features, columns = np.unique(np.concatenate(keys), return_inverse=True)
+        bonds = np.column_stack(np.divmod(features[features >= 0], atoms))
+        self._local = np.array(torsions), bonds, np.cumsum([0, *map(len, keys)]), columns, np.concatenate(weights)
+        self._constants = np.array(constants)
 
     def find_pairs(self, frame: Array, cutoff: float) -> IntArray:
         """The nuclei's rows, and those of the atoms near them that are two or more residues away."""

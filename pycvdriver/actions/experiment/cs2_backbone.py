@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.actions.experiment.camshift import CamShift, Site
+from pycvdriver.actions.experiment.camshift import CamShift, Site, Surroundings
 from pycvdriver.actions.experiment.camshift_files import Database, Measurement, read_shifts
 from pycvdriver.actions.experiment.camshift_template import Template
 from pycvdriver.actions.experiment.observable import Observable
@@ -95,6 +95,7 @@ class Cs2Backbone(Observable, ListedMolecule):
 
     def _sites(self, template: Template) -> Iterator[tuple[Site, Measurement]]:
         skipped, seen = [], set()
+        surroundings: dict[tuple[int, int], Surroundings] = {}
         for nucleus in _NUCLEI:
             for row in read_shifts(path) if os.path.exists(path := self._file(f"{nucleus}shifts.dat")) else ():
                 if row.chain >= len(template.chains):
@@ -113,7 +114,9 @@ class Cs2Backbone(Observable, ListedMolecule):
                 if name in _UNFITTED_RESIDUES or nucleus in _UNFITTED_NUCLEI.get(name, ()):
                     skipped.append(f"{nucleus} of {name} {row.residue}")
                 else:
-                    yield Site(nucleus, (chain[row.residue - 1], chain[row.residue], chain[row.residue + 1])), row
+                    if (place := (row.chain, row.residue)) not in surroundings:
+                        surroundings[place] = Surroundings(*(chain[row.residue + offset] for offset in (-1, 0, 1)))
+                    yield Site(nucleus, surroundings[place]), row
         if skipped:
             more = f", and {len(skipped) - _MOST_NAMED} more" * (len(skipped) > _MOST_NAMED)
             _log.info("%s: CamShift does not predict %s%s.", self.location, ", ".join(skipped[:_MOST_NAMED]), more)

@@ -4,13 +4,15 @@ Unless `on_areas` is empty, the forces that follow from it are added to `on_atom
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.biomolecules.bonds import bond, stretch
 from pycvdriver.kernels.numerics.vectors import dot
-from pycvdriver.kernels.runtime.jit import inline, kernel, reordered, signed, unsigned
+from pycvdriver.kernels.runtime.jit import fused, inline, kernel, signed, subroutine, unsigned
 
 # Hasel's weights of a neighbour.
 _BONDED, _NOT_BONDED = 0.8875, 0.3516
@@ -75,61 +77,116 @@ def hasel(
     return areas
 
 
-@reordered
-def _marked_sum(overlaps: Array, others: IntArray, marks: Array, start: int, stop: int) -> float:
-    total = 0.0
-    for slot in range(unsigned(start), unsigned(stop)):
-        total += overlaps[slot] * marks[unsigned(others[slot])]
-    return total
+class Overlaps(NamedTuple):
+    """Atom i's neighbours, and the part of i that each covers, lie in the slots from starts[i] to starts[i + 1]."""
+
+    starts: IntArray
+    others: NDArray[np.uint32]
+    covered: Array
+
+
+@subroutine
+def _overlaps(frame: Array, pairs: IntArray, radii: Array) -> Overlaps:
+    starts = np.zeros(len(radii) + 2, np.int64)
+    counts, next_slots = starts[2:], starts[1:]
+    for p in range(len(pairs)):
+        counts[unsigned(pairs[p, 0])] += 1
+        counts[unsigned(pairs[p, 1])] += 1
+    for atom in range(len(radii)):
+        counts[atom] += next_slots[atom]
+    others, covered = np.empty(2 * len(pairs), np.uint32), np.empty(2 * len(pairs))
+    for p in range(len(pairs)):
+        i, j = unsigned(pairs[p, 0]), unsigned(pairs[p, 1])
+        d = bond(frame, i, j)
+        r, of_i, of_j = math.sqrt(dot(d, d)), unsigned(next_slots[i]), unsigned(next_slots[j])
+        others[of_i], covered[of_i] = j, _covered(radii[i], radii[j], r, 1 / r)
+        others[of_j], covered[of_j] = i, _covered(radii[j], radii[i], r, 1 / r)
+        next_slots[i] += 1
+        next_slots[j] += 1
+    return Overlaps(starts, others, covered)
 
 
 @inline
-def _mark(marks: Array, others: IntArray, start: int, stop: int, mark: float) -> None:
-    for slot in range(unsigned(start), unsigned(stop)):
-        marks[unsigned(others[slot])] = mark
+def _slots(overlaps: Overlaps, atom: int) -> range:
+    return range(unsigned(overlaps.starts[atom]), unsigned(overlaps.starts[atom + 1]))
+
+
+@inline
+def _mark(overlaps: Overlaps, i: int, marks: Array, mark: float) -> None:
+    """With a mark of 1, the row of each of i's neighbours gets a 1 and what it covers of i. With 0 it is cleared."""
+    for slot in _slots(overlaps, i):
+        k = unsigned(overlaps.others[slot])
+        marks[k, 0], marks[k, 1] = mark, overlaps.covered[slot] if mark else 0.0
+
+
+@fused
+def _shared_sums(overlaps: Overlaps, j: int, marks: Array) -> tuple[float, float]:
+    """Over the neighbours of j that are also those of the marking atom: what they cover of j, and of that atom."""
+    slot, stop = unsigned(overlaps.starts[j]), unsigned(overlaps.starts[j + 1])
+    one, two = unsigned(1), unsigned(2)
+    # Two sums of each kind, so that an addition need not wait for the one before.
+    of_j = of_i = more_of_j = more_of_i = 0.0
+    while slot + one < stop:
+        k, m = unsigned(overlaps.others[slot]), unsigned(overlaps.others[slot + one])
+        of_j, of_i = of_j + overlaps.covered[slot] * marks[k, 0], of_i + marks[k, 1]
+        more_of_j, more_of_i = more_of_j + overlaps.covered[slot + one] * marks[m, 0], more_of_i + marks[m, 1]
+        slot += two
+    if slot < stop:
+        k = unsigned(overlaps.others[slot])
+        of_j, of_i = of_j + overlaps.covered[slot] * marks[k, 0], of_i + marks[k, 1]
+    return of_j + more_of_j, of_i + more_of_i
+
+
+@inline
+def _lcpo_term(factors: Array, i: int, covered: float, shared: float) -> float:
+    return factors[i, 1] * covered + (factors[i, 2] + factors[i, 3] * covered) * shared  # type: ignore[no-any-return]
+
+
+@subroutine
+def _lcpo_forces(
+    frame: Array, overlaps: Overlaps, radii: Array, factors: Array, on_areas: Array, on_atoms: Array
+) -> None:
+    on_covered, marks = np.zeros(len(overlaps.covered)), np.zeros((len(radii), 2))
+    for i in range(len(radii)):
+        _mark(overlaps, i, marks, 1.0)
+        for slot in _slots(overlaps, i):
+            j = overlaps.others[slot]
+            shared, _ = _shared_sums(overlaps, j, marks)
+            on_covered[slot] += on_areas[i] * (factors[i, 1] + factors[i, 3] * shared)
+            on_shared = on_areas[i] * (factors[i, 2] + factors[i, 3] * overlaps.covered[slot])
+            for further in _slots(overlaps, j):
+                on_covered[further] += on_shared * marks[unsigned(overlaps.others[further]), 0]
+        _mark(overlaps, i, marks, 0.0)
+    for i in range(len(radii)):
+        for slot in _slots(overlaps, i):
+            j = overlaps.others[slot]
+            d = bond(frame, i, j)
+            inverse = 1 / math.sqrt(dot(d, d))
+            stretch(on_atoms, i, j, d, on_covered[slot] * _covered_slope(radii[i], radii[j], inverse) * inverse)
 
 
 @kernel
 def lcpo(frame: Array, pairs: IntArray, radii: Array, factors: Array, on_areas: Array, on_atoms: Array) -> Array:
-    # Atom i's neighbours, and the part of i that each covers, lie in the slots from starts[i] to starts[i + 1].
-    starts = np.zeros(len(radii) + 2, np.int64)
-    for p in range(len(pairs)):
-        starts[pairs[p, 0] + 2] += 1
-        starts[pairs[p, 1] + 2] += 1
+    overlaps, areas, marks = _overlaps(frame, pairs, radii), np.empty(len(radii)), np.zeros((len(radii), 2))
     for i in range(len(radii)):
-        starts[i + 2] += starts[i + 1]
-    others, overlaps = np.empty(2 * len(pairs), np.int64), np.empty(2 * len(pairs))
-    for p in range(len(pairs)):
-        d = bond(frame, pairs[p, 0], pairs[p, 1])
-        r = math.sqrt(dot(d, d))
-        for end in range(2):
-            i, j = pairs[p, end], pairs[p, 1 - end]
-            others[starts[i + 1]], overlaps[starts[i + 1]] = j, _covered(radii[i], radii[j], r, 1 / r)
-            starts[i + 1] += 1
-
-    areas, marks, shared = np.empty(len(radii)), np.zeros(len(radii)), np.empty(len(radii))
-    on_overlaps = np.zeros(len(overlaps) if len(on_areas) else 0)
+        areas[i] = factors[i, 0] * 4 * math.pi * radii[i] * radii[i]
+    # Each pair is taken once, from its earlier atom, and adds to the areas of both.
     for i in range(len(radii)):
-        start, stop = starts[i], starts[i + 1]
-        _mark(marks, others, start, stop, 1.0)
-        area = factors[i, 0] * 4 * math.pi * radii[i] * radii[i]
-        for slot in range(start, stop):
-            j = others[slot]
-            shared[j] = _marked_sum(overlaps, others, marks, starts[j], starts[j + 1])
-            area += factors[i, 1] * overlaps[slot] + (factors[i, 2] + factors[i, 3] * overlaps[slot]) * shared[j]
-        areas[i] = 0.0 if area < 0 else area
-        for slot in range(start, stop if len(on_areas) and not area < 0 else start):
-            j = others[slot]
-            on_overlaps[slot] += on_areas[i] * (factors[i, 1] + factors[i, 3] * shared[j])
-            on_shared = on_areas[i] * (factors[i, 2] + factors[i, 3] * overlaps[slot])
-            for further in range(unsigned(starts[j]), unsigned(starts[j + 1])):
-                on_overlaps[further] += on_shared * marks[unsigned(others[further])]
-        _mark(marks, others, start, stop, 0.0)
-
+        _mark(overlaps, i, marks, 1.0)
+        for slot in _slots(overlaps, i):
+            j = overlaps.others[slot]
+            if j > i:
+                of_j, of_i = _shared_sums(overlaps, j, marks)
+                d = bond(frame, i, j)
+                r = math.sqrt(dot(d, d))
+                areas[i] += _lcpo_term(factors, i, overlaps.covered[slot], of_j)
+                areas[j] += _lcpo_term(factors, j, _covered(radii[j], radii[i], r, 1 / r), of_i)
+        _mark(overlaps, i, marks, 0.0)
+    on_exposed = np.empty(len(on_areas))
     for i in range(len(on_areas)):
-        for slot in range(starts[i], starts[i + 1]):
-            j = others[slot]
-            d = bond(frame, i, j)
-            inverse = 1 / math.sqrt(dot(d, d))
-            stretch(on_atoms, i, j, d, on_overlaps[slot] * _covered_slope(radii[i], radii[j], inverse) * inverse)
+        on_exposed[i] = 0.0 if areas[i] < 0 else on_areas[i]
+    if len(on_areas):
+        _lcpo_forces(frame, overlaps, radii, factors, on_exposed, on_atoms)
+    for i in range(len(radii)):
+        areas[i] = 0.0 if areas[i] < 0 else areas[i]
     return areas
