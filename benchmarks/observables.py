@@ -27,8 +27,8 @@ SASA = "MOLINFO STRUCTURE=pdb-names.pdb\nv: {} ATOMS=1-3339 NL_STRIDE=1\nPRINT A
 # The input, and the frames at a scale of 1.
 WORKLOADS = {
     "SAXS, 20 q": (f"MOLINFO STRUCTURE=template.pdb\nv: SAXS ATOMS=1-3341 ATOMISTIC {WAVES}\nPRINT ARG=v.*", 10),
-    "SASA_HASEL": (SASA.format("SASA_HASEL"), 2000),
-    "SASA_LCPO": (SASA.format("SASA_LCPO"), 400),
+    "SASA_HASEL": (SASA.format("SASA_HASEL"), 3000),
+    "SASA_LCPO": (SASA.format("SASA_LCPO"), 600),
     "CS2BACKBONE": ("v: CS2BACKBONE ATOMS=1-3341 DATADIR=. NEIGH_FREQ=1 NOEXP\nPRINT ARG=v.*", 1500),
 }
 
@@ -76,7 +76,7 @@ def main(plumed, scale, camshift):
         folder, ratios = Path(scratch), []
         # In a child, so that the libraries' memory does not count towards that of the programs started later.
         if not (child := os.fork()):
-            warnings.simplefilter("ignore")
+            warnings.showwarning = lambda *_: None
             write_system(folder, camshift, set(frames.values()))
             os._exit(0)
         if os.waitpid(child, 0)[1]:
