@@ -8,7 +8,7 @@ from pycvdriver import compute
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.errors import InputError
 from pycvdriver.formats.pdb import read_models
-from pycvdriver.formats.topology import load_topology
+from pycvdriver.formats.topology.loading import load_topology
 from topology_files import atoms_of, gro, logged, pdb, pdb_atom, psf, written
 
 ALANINE = "ALA N CA CB C O"

@@ -147,9 +147,9 @@ def test_checking_an_input_imports_nothing_heavy_and_only_the_actions_in_use():
     for _ in range(2):
         done = subprocess.run([sys.executable, "-c", code, "--parse-only"], capture_output=True, text=True, check=True)
     imported = set(done.stderr.split())
-    assert not imported & {"lark", "numba", "mdtraj", "scipy", "importlib.metadata", "hashlib", "xml"}
+    assert not imported & {"lark", "numba", "mdtraj", "scipy", "importlib.metadata", "hashlib", "tempfile", "xml"}
     assert "pycvdriver.actions.colvar.coordination" in imported
-    assert "pycvdriver.actions.colvar.distance" not in imported
+    assert not imported & {"pycvdriver.actions.colvar.distance", "pycvdriver.formats.topology.loading"}
 
 
 @pytest.mark.parametrize("name", action_names())

@@ -9,7 +9,7 @@ import pytest
 from pycvdriver import compute
 from pycvdriver.core.topology.molecules import molecule_labels
 from pycvdriver.errors import InputError
-from pycvdriver.formats.topology import load_topology
+from pycvdriver.formats.topology.loading import load_topology
 from topology_files import bond_set, logged, system_of
 
 MDAnalysis = pytest.importorskip("MDAnalysis")

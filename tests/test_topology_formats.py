@@ -10,7 +10,7 @@ import pytest
 
 from helpers import values
 from pycvdriver.errors import InputError
-from pycvdriver.formats.topology import load_topology
+from pycvdriver.formats.topology.loading import load_topology
 from topology_files import bond_set, gro, logged, pdb, pdb_atom, prmtop, psf, system_of, written
 
 METHYL = [("A", 1, "MOL", "C", "CT3", -0.27, 9.995), ("A", 1, "MOL", "HG1", "HA", 0.27, 3.024)]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pycvdriver.core.topology.system import System
-from pycvdriver.formats.topology import load_topology
+from pycvdriver.formats.topology.loading import load_topology
 
 
 def written(name, text):

@@ -15,7 +15,6 @@ from pycvdriver.core.numerics.units import parse_unit
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
 from pycvdriver.formats.rows import check_number_format
-from pycvdriver.formats.topology import topology_in_memory
 
 Path = str | os.PathLike[str]
 
@@ -26,7 +25,11 @@ def settings_of(arguments: Mapping[str, Any], replicas: int | None = None) -> Se
     _check_combinations(given)
     trajectory, top, replica = given.trajectory, given.top, Replica(given.replica, replicas)
     top = own_topology(trajectory) if top is None else top
-    topology = None if top is None or isinstance(top, str | os.PathLike) else topology_in_memory(top)
+    topology = None
+    if top is not None and not isinstance(top, str | os.PathLike):
+        from pycvdriver.formats.topology.loading import topology_in_memory
+
+        topology = topology_in_memory(top)
     box = None if given.box is None else real_array(given.box, "box")
     files, fixed_box = trajectories_and_box(trajectory, given.format, box)
     wanted, gradients = _listed(given.values), given.gradients

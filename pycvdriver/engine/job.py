@@ -22,7 +22,6 @@ from pycvdriver.engine.source import Source
 from pycvdriver.engine.system import describe_system
 from pycvdriver.engine.whole import whole_molecules
 from pycvdriver.errors import InputError, UnknownAction
-from pycvdriver.formats.topology import load_topology
 from pycvdriver.language.items import choosing_replica
 from pycvdriver.language.statements import Statement, parse_statements
 
@@ -31,7 +30,11 @@ class Job:
     def __init__(self, settings: Settings) -> None:
         self.settings, text = settings, settings.text
         statements = read_statements(settings.plumed) if text is None else parse_statements(text, settings.plumed)
-        topology = load_topology(settings.top) if settings.top and settings.topology is None else settings.topology
+        topology = settings.topology
+        if settings.top and topology is None:
+            from pycvdriver.formats.topology.loading import load_topology
+
+            topology = load_topology(settings.top)
         self.source = Source(settings, topology)
         with ExitStack() as unless_it_is_valid, choosing_replica(settings.replica.number or 0):
             unless_it_is_valid.callback(self.source.close)

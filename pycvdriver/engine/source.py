@@ -13,7 +13,6 @@ from pycvdriver.core.data.block import Strides, on_stride
 from pycvdriver.engine.decoding import Decoding, Piece, Stretch
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import InputError, TrajectoryError
-from pycvdriver.formats.energies import Energies
 from pycvdriver.formats.frame_columns import ExtraVariable, FrameColumn
 from pycvdriver.formats.trajectory import check_readable, open_reader
 from pycvdriver.formats.trajectory.arrays import ArrayReader
@@ -48,7 +47,11 @@ class Source:
         for file in settings.trajectories:
             if file.frames is None:
                 check_readable(file.path, file.kind)
-        self.energies = Energies(settings.energy) if settings.energy else None
+        self.energies = None
+        if settings.energy:
+            from pycvdriver.formats.energies import Energies
+
+            self.energies = Energies(settings.energy)
         self.extra_cvs = {name: ExtraVariable(name, table) for name, table in settings.extracv.items()}
         self.columns: list[FrameColumn] = [*filter(None, [self.energies]), *self.extra_cvs.values()]
         self.first_reader = self.open(settings.trajectories[0]) if settings.trajectories else None

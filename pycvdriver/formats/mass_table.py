@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.colvar import ColvarReader, Header
-from pycvdriver.formats.pdb import read_structure
 from pycvdriver.formats.table_kinds import TableKind, kind_of, wrong_kind
 
 _log = logging.getLogger(__name__)
@@ -24,6 +23,8 @@ class MassAndCharge(NamedTuple):
 
 def read_pdb_masses(path: str) -> Iterator[MassAndCharge]:
     """Occupancy is the mass, and beta the charge."""
+    from pycvdriver.formats.pdb import read_structure
+
     model = read_structure(path)
     return map(MassAndCharge, model.atoms.tolist(), model.occupancy.tolist(), model.beta.tolist(), model.lines)
 

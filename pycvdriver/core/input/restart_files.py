@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 
@@ -32,6 +31,8 @@ class RestartFiles:
             return path
         with (gzip.open if path.endswith(".gz") else open)(path, "rb") as file:
             contents = file.read().rsplit(HEADER_MARK, self._appended[real])[0]
+        import tempfile
+
         folder = self._open_files.enter_context(tempfile.TemporaryDirectory())
         with open(copy := os.path.join(folder, os.path.basename(path).removesuffix(".gz")), "wb") as file:
             file.write(contents)

@@ -9,12 +9,9 @@ import numpy as np
 
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.topology import residues
-from pycvdriver.core.topology.elements import MASSLESS, identify_elements
 from pycvdriver.core.topology.structure import Residue, Structure
 from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.formats.topology import Topology
-from pycvdriver.formats.topology.through_mdanalysis import to_mdanalysis
-from pycvdriver.formats.topology.through_mdtraj import to_mdtraj
 from pycvdriver.language.items import value_text
 
 Warn = Callable[[str], None]
@@ -104,6 +101,9 @@ def _with_mdtraj(topology: Topology, expression: str) -> Any:
     if topology.mdtraj_topology is None:
         from mdtraj import element
 
+        from pycvdriver.core.topology.elements import MASSLESS, identify_elements
+        from pycvdriver.formats.topology.through_mdtraj import to_mdtraj
+
         topology.mdtraj_topology = to_mdtraj(topology)
         # mdtraj takes CHARMM's alpha carbons for calcium, which would mislead `element` and `mass`.
         for atom, symbol in zip(topology.mdtraj_topology.atoms, identify_elements(topology).symbols, strict=True):
@@ -113,6 +113,8 @@ def _with_mdtraj(topology: Topology, expression: str) -> Any:
 
 
 def _with_mdanalysis(topology: Topology, expression: str) -> Any:
+    from pycvdriver.formats.topology.through_mdanalysis import to_mdanalysis
+
     atoms = topology.mdanalysis_atoms = to_mdanalysis(topology)
     # An AtomGroup from the caller may be only a part of its Universe.
     rows = np.empty(len(atoms.universe.atoms), np.int64)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.topology import residues
 from pycvdriver.core.topology.molecules import chain_indices
 from pycvdriver.errors import InputError, did_you_mean
-from pycvdriver.formats.pdb import Model
 from pycvdriver.formats.topology import Topology
-from pycvdriver.formats.topology.pdb import names_in
 from pycvdriver.language.atom_lists import parse_atom_list
+
+if TYPE_CHECKING:
+    from pycvdriver.formats.pdb import Model
 
 _log = logging.getLogger(__name__)
 _LONGEST_RANGE = 10**7
@@ -45,7 +46,9 @@ class Structure:
     listed_backbones: list[IntArray] = field(default_factory=list)
 
     @classmethod
-    def from_pdb(cls, model: Model) -> "Structure":
+    def from_pdb(cls, model: "Model") -> "Structure":
+        from pycvdriver.formats.topology.pdb import names_in
+
         return cls(names_in(model), model.atoms)
 
     @classmethod

@@ -3,13 +3,16 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.topology.elements import Elements, identify_elements
 from pycvdriver.errors import Location
 from pycvdriver.formats.topology import Topology
+
+if TYPE_CHECKING:
+    from pycvdriver.core.topology.elements import Elements
 
 _log = logging.getLogger(__name__)
 _PLURALS = {"mass": "Masses", "charge": "Charges"}
@@ -29,7 +32,7 @@ class System:
     # For "mass" and "charge": where they come from. A later source overrides some atoms of an earlier one.
     origins: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # Those that stand in for masses which the topology lacks.
-    elements: Elements | None = None
+    elements: "Elements | None" = None
 
     def with_topology(self, topology: Topology) -> "System":
         system, path = replace(self, topology=topology), topology.path
@@ -38,6 +41,8 @@ class System:
             system = system.overridden("charge", topology.charges, stated)
         if topology.masses is not None:
             return system.overridden("mass", topology.masses, stated)
+        from pycvdriver.core.topology.elements import identify_elements
+
         elements = identify_elements(topology)
         origin = f"the standard atomic weights of the elements in {path}"
         return replace(system.overridden("mass", elements.masses, origin), elements=elements)
@@ -87,7 +92,7 @@ class OriginLog:
             self._show_guesses(system, system.elements, system.topology.path, atoms, location)
 
     def _show_guesses(
-        self, system: System, elements: Elements, path: str, atoms: IntArray, location: Location | None
+        self, system: System, elements: "Elements", path: str, atoms: IntArray, location: Location | None
     ) -> None:
         guessed = atoms[elements.guessed[atoms]].tolist()
         kinds = {system.describe_atom(atom): elements.symbols[atom] for atom in guessed}

@@ -40,6 +40,12 @@ class Species(NamedTuple):
         rows, columns = self.shape
         return max(2, rows * (columns if math.isinf(cutoff) else min(columns, _USUAL_NEIGHBOURS)))
 
+    def _likely_bonds(self, cell: Cell, cutoff: float) -> int:
+        """A little more than a uniform liquid has. If there are too few slots, the search has to be repeated."""
+        a, b, c = cell.box[0]
+        sphere, volume = 4.19 * cutoff * cutoff * cutoff, abs(a @ np.cross(b, c))
+        return int(math.prod(self.shape) * min(1.0, 1.2 * sphere / volume)) if volume > 0 else 0
+
     def new_pattern(self, cutoff: float) -> Pattern:
         return Pattern("", (self._slots(cutoff),), matrix=self.shape, hollow=self.others is None)
 
@@ -48,7 +54,8 @@ class Species(NamedTuple):
 
     def find(self, positions: Array, cell: Cell, cutoff: float) -> IntArray:
         """The keys (frames, slots) of the bonds no longer than the cut-off."""
-        slots, most = self._slots(cutoff), most_numbers()
+        most = most_numbers()
+        slots = max(self._slots(cutoff), min(self._likely_bonds(cell, cutoff), most // len(positions)))
         while True:
             self.require_room(slots)
             keys = np.full((len(positions), slots), -1)
