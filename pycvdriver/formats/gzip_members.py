@@ -2,8 +2,6 @@
 
 import gzip
 import os
-import shutil
-import tempfile
 import zlib
 from contextlib import ExitStack
 from typing import IO
@@ -20,6 +18,8 @@ class LastMember:
     """`contents` is a temporary file with as much of it as can be unpacked: a crash may have cut it short."""
 
     def __init__(self, path: str, closing: ExitStack) -> None:
+        import tempfile
+
         self._path, self._start = path, 0
         self.contents = closing.enter_context(tempfile.TemporaryFile(dir=os.path.dirname(path) or "."))  # noqa: SIM115
         with open(path, "rb") as file:
@@ -34,6 +34,8 @@ class LastMember:
 
     def packed_again(self, closing: ExitStack) -> gzip.GzipFile:
         """Replace the member by one with `contents`, and leave it open for more."""
+        import shutil
+
         folder, name = os.path.split(self._path)
         partial = os.path.join(folder, f".{name}.{os.getpid()}.partial")
         shutil.copy(self._path, partial)

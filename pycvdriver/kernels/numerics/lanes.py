@@ -41,8 +41,8 @@ def copy_lanes(_: Any, source: Any, at: Any, offset: Any, target: Any, to: Any) 
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         add = builder.fadd if isinstance(source.dtype, types.Float) else builder.add
-        numbers = _load(context, builder, source, *arguments[:2], LANES)
-        address = _address(context, builder, target, *arguments[3:], LANES)[1]
+        numbers = _load(context, builder, source, arguments[0], arguments[1], LANES)
+        address = _address(context, builder, target, arguments[3], arguments[4], LANES)[1]
         builder.store(add(numbers, _in_every_lane(builder, arguments[2], LANES)), address, align=1)
 
     assert source.dtype == target.dtype
@@ -56,7 +56,7 @@ def lanes_not_above(_: Any, numbers: Any, at: Any, limit: Any) -> Any:
     from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = _load(context, builder, numbers, *arguments[:2], LANES)
+        lanes = _load(context, builder, numbers, arguments[0], arguments[1], LANES)
         bits = builder.fcmp_unordered("<=", lanes, _in_every_lane(builder, arguments[2], LANES))
         return builder.zext(builder.bitcast(bits, ir.IntType(LANES)), ir.IntType(64))
 
@@ -73,7 +73,7 @@ def sum_of_lanes(_: Any, numbers: Any, at: Any, count: Any) -> Any:
         def counting(start: int, stop: int, bits: int = 32) -> Any:
             return ir.VectorType(ir.IntType(bits), stop - start)(list(range(start, stop)))
 
-        lanes = _load(context, builder, numbers, *arguments[:2], WIDE_LANES)
+        lanes = _load(context, builder, numbers, arguments[0], arguments[1], WIDE_LANES)
         used = builder.icmp_signed("<", counting(0, WIDE_LANES, 64), _in_every_lane(builder, arguments[2], WIDE_LANES))
         lanes = builder.select(used, lanes, lanes.type([0.0] * WIDE_LANES))
         while half := lanes.type.count // 2:

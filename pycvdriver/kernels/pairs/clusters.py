@@ -44,8 +44,8 @@ def cluster_ranks(keys: IntArray, size: int) -> Array:
         for root in roots:
             sizes[root] += 1
         # A counting sort: the clusters of one size follow all the larger ones.
-        for members in sizes:
-            next_rank[members] += 1
+        for counted in sizes:
+            next_rank[counted] += 1
         rank = 1
         for members in range(size, 0, -1):
             next_rank[members], rank = rank, rank + next_rank[members]

@@ -110,8 +110,8 @@ def switch_contacts(
     batch = new_batch(program.registers)
     # x, y and z of each atom, and last the r² under which a vector is its own minimum image.
     along_frames = aligned_rows(3 * len(rows) + 1, min(_FRAMES, len(positions)))
-    for k in range(along_frames.shape[1]):
-        along_frames[-1, k] = np.inf
+    for column in range(along_frames.shape[1]):
+        along_frames[-1, column] = np.inf
     for start in range(0, len(positions), _FRAMES):
         end = min(start + _FRAMES, len(positions))
         for f in range(start, end):

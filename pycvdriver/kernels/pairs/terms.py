@@ -103,7 +103,7 @@ def _switch(switch: SwitchData, members: Run | Listed, batch: Batch, count: int,
 
 
 @by_type
-def sum_of_term(term: Any, members: Run | Listed, batch: Batch, count: int) -> float:
+def sum_of_term(term: Any, members: Run | Listed, batch: Batch, count: int) -> Any:
     """The sum of what `evaluate_term` gives. Of the batch, only `r2` is filled, and may be changed."""
 
 
