@@ -20,6 +20,7 @@ nav:
       - metadynamics.md
       - opes.md
       - own-input.md
+      - replicas.md
       - clusters.md
   - Python:
       - python.md

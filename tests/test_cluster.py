@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 
 import pycvdriver
-from helpers import BOXES, COMMAND, ROOT, command, random_frames, save_torch_model, write_masses, write_xyz
+from helpers import BOXES, COMMAND, ROOT, command, files_after, random_frames, save_torch_model, write_masses, write_xyz
 from pycvdriver import ClusterError, PycvdriverError, TrajectoryError, UserCodeError
 from pycvdriver.actions import action_names
 from pycvdriver.formats.trajectory.streaming import StreamReader
@@ -425,6 +425,19 @@ def test_the_command_line_with_replicas(client):
     for number, (a, b) in enumerate([(0, 4), (1, 8)]):
         expected = np.linalg.norm(positions[number, :, a] - positions[number, :, b], axis=1)
         np.testing.assert_allclose(np.loadtxt(f"COLVAR.{number}")[:, 1], expected, rtol=1e-14)
+
+
+def test_walkers_in_step(client):
+    text = (
+        "d: DISTANCE ATOMS=1,9\ne: ENSEMBLE ARG=d\nm: METAD ARG=d ADAPTIVE=GEOM SIGMA=0.1 HEIGHT=1 PACE=3 WALKERS_MPI"
+    )
+    Path("plumed.dat").write_text(f"{text}\nPRINT ARG=d,e.d,m.bias FILE=COLVAR FMT=%.17g")
+    for number, positions in enumerate(random_frames(90, 12).reshape(3, 30, 12, 3)):
+        write_xyz(positions, path=f"traj.{number}.xyz")
+    flags = "--traj", "traj.xyz", "--multi", "3"
+    here = files_after(lambda: command(*flags).returncode)
+    assert here[None] == 0 and len(np.loadtxt(here["HILLS"].decode().splitlines())) == 27
+    assert files_after(lambda: command(*flags, "--scheduler", client.scheduler.address).returncode) == here
 
 
 def test_an_unreachable_scheduler():

@@ -1,14 +1,18 @@
 """One input over several trajectories. `regtest/replicas` holds the comparison with PLUMED."""
 
 import os
+import re
+import signal
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pycvdriver
-from helpers import BOXES, command, random_frames, write_colvar, write_xyz
+from helpers import BOXES, command, files_after, random_frames, write_colvar, write_xyz
 from pycvdriver.core.input.replica import Replica
+from test_faults import command_after
 
 POSITIONS = random_frames(12, 4).reshape(3, 4, 4, 3)
 PRINT_X = "p: POSITION ATOM=@replicas:1,2,3 NOPBC\nPRINT ARG=p.x FILE=COLVAR FMT=%.17g\n"
@@ -91,3 +95,48 @@ def test_from_python_and_at_any_depth_of_a_value():
     assert result["c"][0].tolist() == [5, 7]
     np.testing.assert_allclose(result["n"], np.exp(-distances / 2))
     assert pycvdriver.compute(text, POSITIONS[0])["c"][0].tolist() == [5, 6]
+
+
+def test_the_others_run_to_their_ends_if_one_fails():
+    text = f"{PRINT_X}r: READ FILE=rows VALUES=r\nPRINT ARG=r"
+    for number, rows in enumerate((2, 4, 3)):
+        write_colvar(f"rows.{number}", {"r": np.arange(float(rows))})
+    status, log = run_replicas(text)
+    assert status == 1 and "In replica 0: On frame 3" in log and "Replica 2 has failed too" in log
+    assert [len(column(f"COLVAR.{number}")) for number in range(3)] == [2, 4, 3]
+
+
+def test_a_python_module_starts_afresh_for_each():
+    Path("counting.py").write_text(
+        "import itertools\ncalls = itertools.count()\nplumedInit = {'Value': {'period': None, 'derivative': False}}\n"
+        "def plumedCalculate(action):\n    return float(next(calls))\n"
+    )
+    assert run_replicas("n: PYCVINTERFACE IMPORT=counting ATOMS=1\nPRINT ARG=n FILE=COLVAR")[0] == 0
+    assert [column(f"COLVAR.{number}") for number in range(3)] == [[0, 1, 2, 3]] * 3
+
+
+@pytest.mark.parametrize("walkers", ["", "WALKERS_MPI"])
+def test_resume_goes_on_after_a_signal(walkers):
+    """Replica 0 prints to a pipe that is too small for all its rows, so the signal finds it under way."""
+    frames = 30_000
+    for number in range(3):
+        write_colvar(f"rows.{number}", {"r": np.random.default_rng(number).uniform(0, 1, frames)})
+    Path("plumed.dat").write_text(
+        f"r: READ FILE=rows VALUES=r\nm: METAD ARG=r SIGMA=0.1 HEIGHT=1 PACE=900 {walkers}\n"
+        "PRINT ARG=m.bias FILE=COLVAR\nPRINT ARG=r,r,r,r,r,r,r,r,r,r,r,r,r,r,r,r FMT=%40.0f"
+    )
+    flags = "--noatoms", "--multi", "3", "--threads", "2"
+
+    def interrupted_and_resumed():
+        launch = command_after("signal.signal(signal.SIGINT, signal.SIG_DFL)")
+        with subprocess.Popen([*launch, *flags], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+            process.stdout.read(1000)
+            process.send_signal(signal.SIGINT)
+            log = process.communicate()[1].decode()
+        assert process.returncode == 130 and "Traceback" not in log, log
+        resume = re.search(r"To go on, add --resume ([\d,]+)\.", log)[1]
+        written = [len(column(path)) if os.path.exists(path) else 0 for path in (f"COLVAR.{n}" for n in range(3))]
+        assert written == np.resize([*map(int, resume.split(","))], 3).tolist() and written[0] < frames
+        return command(*flags, "--resume", resume).returncode
+
+    assert files_after(interrupted_and_resumed) == files_after(lambda: command(*flags).returncode)

@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import math
 import os
 import sys
 import time
@@ -19,7 +18,7 @@ from pycvdriver.engine.decoding import Piece
 from pycvdriver.engine.interrupts import uninterrupted
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.passes import Rendered, render, render_snapshots, run_stage
-from pycvdriver.engine.pipeline import Pace, available_cpus, map_in_order
+from pycvdriver.engine.pipeline import Pace, Share, available_cpus, map_in_order
 from pycvdriver.engine.plan import Stage
 from pycvdriver.engine.replay import Replay
 from pycvdriver.engine.replicas.lockstep import Alone
@@ -81,18 +80,18 @@ class Driver:
         self,
         progress: Progress | None = None,
         from_workers: Generator[HalfDone, None, None] | None = None,
-        runs: int = 1,
+        share: Share | None = None,
     ) -> int:
         """Returns the number of frames. `from_workers` takes the place of reading and of the stateless stage.
 
-        This many `runs` share the threads and the memory.
+        A replica that runs beside others has only its `share` of the machine.
         """
         plan, threads = self._plan, self._settings.threads or available_cpus()
         if not plan.outputs:
             _log.warning("The input writes nothing: it has no PRINT or other output.")
         threads, length = (1, 1) if plan.frame_by_frame else (threads, self._settings.block_frames)
         pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
-        threads = math.ceil(threads / runs)
+        threads, pace = share if share and not plan.frame_by_frame else (threads, pace)
         done, described = 0, self._settings.noatoms
         work = self.stateless_work()
         blocks = from_workers or map_in_order(lambda read: work.begin(*read), self.pieces(pace.length), threads)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -43,6 +43,13 @@ class Pace:
     def record(self, frames: int, seconds: float) -> None:
         for_the_frames = max(seconds - self._overhead, seconds / 10, 1e-6)
         self._frames_in_time = int(frames * self._seconds / for_the_frames)
+
+
+class Share(NamedTuple):
+    """What one of several runs at once may use."""
+
+    threads: int
+    pace: Pace
 
 
 def map_in_order(work: Callable[[Item], Result], items: Iterator[Item], threads: int) -> Generator[Result, None, None]:

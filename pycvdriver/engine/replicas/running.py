@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import math
 import re
 import shutil
 import tempfile
@@ -14,13 +15,14 @@ from typing import IO
 from pycvdriver.core.input.restart_files import ReadOwnRows
 from pycvdriver.engine.driver import Driver, Progress
 from pycvdriver.engine.job import Job
-from pycvdriver.engine.pipeline import available_cpus
+from pycvdriver.engine.pipeline import Pace, Share, available_cpus
 from pycvdriver.engine.replicas.lockstep import InStep, Lockstep, OtherReplicaFailed
 from pycvdriver.engine.replicas.matching import align_plans, check_exchanges, join_exchanges
-from pycvdriver.engine.replicas.shared_pipeline import SharedPipeline
+from pycvdriver.engine.replicas.shared_pipeline import TASKS_PER_REPLICA, SharedPipeline
 from pycvdriver.engine.replicas.threads import run_on_threads
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import PycvdriverError, TrajectoryError
+from pycvdriver.formats.topology import load_topology
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +38,10 @@ class Replicas:
     """Making one checks every replica's input, so that a mistake in the last does not wait hours to be found."""
 
     def __init__(self, settings: Sequence[Settings], standard_output: IO[bytes]) -> None:
-        self._settings, self._threads = list(settings), settings[0].threads or available_cpus()
+        top = settings[0].top
+        topology = settings[0].topology or (load_topology(top) if top else None)
+        self._settings = [replace(own, topology=topology) for own in settings]
+        self._threads = settings[0].threads or available_cpus()
         self._closing = ExitStack()
         # What the others print waits, and follows what replica 0 prints.
         self._printed = [standard_output, *(self._spool() for _ in settings[1:])]
@@ -127,9 +132,17 @@ class Replicas:
     def _run_side_by_side(self) -> None:
         at_once = min(len(self._drivers), _AT_ONCE_ON_CLUSTER if self._on_cluster else self._threads)
 
+        @functools.cache
+        def share(bytes_per_frame: int, tasks: int) -> Share:
+            """Replicas with like plans have one pace, so a short one need not find its length of block again."""
+            tasks += 2 * TASKS_PER_REPLICA
+            pace = Pace(bytes_per_frame, tasks, self._threads, self._settings[0].block_frames)
+            return Share(math.ceil(self._threads / at_once), pace)
+
         def run(replica: int) -> None:
+            plan = self._drivers[replica].job.plan
             if not self._interrupted.is_set():
-                self._run_one(replica, functools.partial(Driver.run, runs=at_once))
+                self._run_one(replica, functools.partial(Driver.run, share=share(plan.bytes_per_frame, plan.size)))
 
         run_on_threads(run, self._drivers, at_once, self._interrupted)
 

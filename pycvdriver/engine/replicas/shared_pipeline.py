@@ -12,6 +12,9 @@ from pycvdriver.engine.pipeline import Pace, map_in_order
 from pycvdriver.engine.stateless import HalfDone
 from pycvdriver.formats.trajectory.base import Chunk
 
+# What it costs a replica to take a block while others do too, in the tasks of a plan.
+TASKS_PER_REPLICA = 40
+
 # By replica: its next frames, or the error that ends them, or None after its last frame.
 _Read = dict[int, tuple[Piece, Chunk] | Exception | None]
 _Computed = dict[int, HalfDone | Exception | None]
@@ -24,13 +27,14 @@ class SharedPipeline:
         plans, length = [driver.job.plan for driver in drivers], drivers[0].job.settings.block_frames
         if any(plan.frame_by_frame for plan in plans):
             threads, length = 1, 1
-        self._pace = Pace(sum(plan.bytes_per_frame for plan in plans), sum(p.size for p in plans), threads, length)
+        tasks = sum(plan.size + TASKS_PER_REPLICA for plan in plans)
+        self._pace = Pace(sum(plan.bytes_per_frame for plan in plans), tasks, threads, length)
         self._drivers, self._works = drivers, [driver.stateless_work() for driver in drivers]
         # The chosen frames that each replica has read, and how many all are to have read before any reads more.
         self._frames_read, self._goal = [0] * len(drivers), 0
         self._tasks = map_in_order(self._begin, self._read(), threads)
         self._ready: list[collections.deque[HalfDone | Exception | None]] = [collections.deque() for _ in drivers]
-        self._lock, self._handed_out_at = threading.Lock(), time.perf_counter()
+        self._lock, self._handed_out_at = threading.Lock(), time.process_time()
 
     def blocks(self, replica: int) -> Generator[HalfDone, None, None]:
         ready = self._ready[replica]
@@ -49,14 +53,14 @@ class SharedPipeline:
         self._tasks.close()
 
     def _hand_out(self) -> None:
-        ordered_seconds = time.perf_counter() - self._handed_out_at
         computed = next(self._tasks)
         if halves := [half for half in computed.values() if isinstance(half, HalfDone)]:
             frames = max(len(half.piece.steps) for half in halves)
-            self._pace.record(frames, ordered_seconds + sum(half.seconds for half in halves))
+            # By the clock, waiting for each other would count, and could keep the blocks at one frame for good.
+            self._pace.record(frames, time.process_time() - self._handed_out_at)
         for replica, half in computed.items():
             self._ready[replica].append(half)
-        self._handed_out_at = time.perf_counter()
+        self._handed_out_at = time.process_time()
 
     def _read(self) -> Iterator[_Read]:
         sources = {replica: self._pieces(replica) for replica in range(len(self._drivers))}
