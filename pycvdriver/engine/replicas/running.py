@@ -22,7 +22,7 @@ from pycvdriver.engine.replicas.shared_pipeline import TASKS_PER_REPLICA, Shared
 from pycvdriver.engine.replicas.threads import run_on_threads
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import PycvdriverError, TrajectoryError
-from pycvdriver.formats.topology import load_topology
+from pycvdriver.formats.topology.loading import load_topology
 
 _log = logging.getLogger(__name__)
 
