@@ -1,7 +1,8 @@
 """The errors that a user can cause, and how they read."""
 
+import operator
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 _WIDEST_EXCERPT = 160
 
@@ -66,6 +67,14 @@ class UnknownAction(InputError):
 
 class EndOfRows(InputError):
     """READ has no row left. That ends a run without a trajectory, and is an error in any other."""
+
+
+class FrameError(InputError):
+    """An action has no value on one of the frames given to `evaluate`. The run ends there, and keeps those before."""
+
+    def __init__(self, message: str, frame: SupportsIndex = 0) -> None:
+        super().__init__(message)
+        self.frame = operator.index(frame)
 
 
 class StoppedAtFrame(Exception):

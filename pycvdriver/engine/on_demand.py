@@ -64,9 +64,9 @@ class OnDemand:
         with np.errstate(all="ignore"):
             for node in self.nodes:
                 node.advance(block)
+                node.compute(block)
                 if block.error:
                     raise block.error
-                node.compute(block)
         return frame
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.grids import on_grid, with_slopes
+from pycvdriver.core.action.grids import on_same_grid, with_slopes
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.data.value import Domain, Value
@@ -13,7 +13,8 @@ from pycvdriver.core.input.keywords import Arguments, keyword, one_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
 from pycvdriver.tools.functions.symbolic import formula, formulas
-from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, Totals, sum_values
+from pycvdriver.tools.grids.kde import kde_behind
+from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, Totals, sum_densities, sum_values
 
 
 def normalised(owner: Action, totals: Totals, normalisation: str, samples: int = 1) -> Value:
@@ -47,8 +48,10 @@ NORMALISATION_DOC = "Divide by the sum of the weights (true), by the number of f
 
 
 def _sum_of(owner: Accumulating, value: Value, log_weights: list[Value]) -> Totals:
+    if kde := kde_behind(owner, value):
+        return sum_densities(owner, [kde], log_weights)
     totals = sum_values(owner, with_slopes(value), log_weights)
-    return totals._replace(sums=[on_grid(value.grid.axes, *totals.sums)]) if value.grid else totals
+    return totals._replace(sums=[on_same_grid(value.grid, *totals.sums)]) if value.grid else totals
 
 
 @action("ACCUMULATE")

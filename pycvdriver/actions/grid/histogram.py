@@ -13,7 +13,7 @@ from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, flag, keyword, keyword_group
 from pycvdriver.tools.grids.kde import GridKeywords, Kde, KdeKeywords, density
 from pycvdriver.tools.grids.kde_kernels import DISCRETE
-from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, sum_density
+from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, sum_densities
 
 
 class _WeightedKernels(KdeKeywords):
@@ -93,6 +93,6 @@ class Histogram(Accumulating):
         self.keywords.refuse_together("ARG", "DATA")
         if not (samples := self.samples or self.older_samples):
             raise self.error("HISTOGRAM needs ARG=.")
-        totals = sum_density(self, self.kernels.on_grid(samples, self.grid), self.log_weights)
+        totals = sum_densities(self, [self.kernels.on_grid(samples, self.grid)], self.log_weights)
         name_totals(self, totals, "_u", "_nsum", samples[0].size)
         named(self, normalised(self, totals, self.normalisation, samples[0].size))

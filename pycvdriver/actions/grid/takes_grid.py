@@ -12,11 +12,17 @@ class TakesGrid(Action):
     def setup(self) -> None:
         self.keywords.refuse_together("ARG", "GRID")
         self.args = self.args or self.older_args
-        self.value, self.grid = only_grid(self)
+        self.value = self.only_argument()
+        self.grid = grid_of(self, self.value, "GRID" if self.older_args else "ARG")
 
 
-def only_grid(owner: Action) -> tuple[Value, Grid]:
-    value = owner.only_argument()
+def grid_of(owner: Action, value: Value, keyword: str) -> Grid:
     if value.grid is None:
-        raise owner.error(f"{owner.name} needs a grid, such as a HISTOGRAM, and {value.name} is not one.", "ARG")
-    return value, value.grid
+        raise owner.error(f"{owner.name} needs a grid, such as a HISTOGRAM, and {value.name} is not one.", keyword)
+    return value.grid
+
+
+def without_derivatives(owner: Action, value: Value) -> Value:
+    """Mark a result, so that what needs its forces gets an error."""
+    value.differentiable, value.loses_forces = False, f"{owner.name} has no derivatives, as in PLUMED."
+    return value

@@ -5,7 +5,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.exchange import Exchange
-from pycvdriver.core.action.grids import on_grid, with_slopes
+from pycvdriver.core.action.grids import on_same_grid, with_slopes
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import own_value
 from pycvdriver.core.bases.function import TakesArguments
@@ -36,7 +36,7 @@ class GatherReplicas(TakesArguments):
             value = self.add_value(f"rep-{replica + 1}", arg.shape, arg.domain)
             value.differentiable = arg.differentiable
             if arg.grid:
-                on_grid(arg.grid.axes, value, *(own_value(self, arg.shape) for _ in self.extra_args))
+                on_same_grid(arg.grid, value, *(own_value(self, arg.shape) for _ in self.extra_args))
 
     def advance(self, inputs: Inputs) -> Array:
         """(frames, replicas, the value and then its slopes, *shape)."""

@@ -1,7 +1,7 @@
 """Results over many frames: what adds frames up or keeps them, and the action that feeds it."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Accumulator:
 
     # The results.
     values: list[Value]
+
+    def settle(self, read: Container[Value]) -> None:
+        """Learn which values anything reads. It may give the others with no elements."""
 
     def add(self, args: list[Array], steps: IntArray) -> None:
         raise NotImplementedError
@@ -52,6 +55,7 @@ class Accumulating(Updating):
     """
 
     schedule, restart = Schedule.IN_ORDER, "NO"
+    _accumulator = Accumulator()
 
     stride: PositiveCount = keyword("STRIDE", "Count the steps that are multiples of this, but for step 0.", default=1)
     clear: Count = keyword(
@@ -67,6 +71,9 @@ class Accumulating(Updating):
         for value in self.values:
             value.differentiable = False
         self._accumulator, self._frames, self._must_clear = accumulator, 0, False
+
+    def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        self._accumulator.settle(read)
 
     def result(self) -> list[Array]:
         """Its values now, each (1, *shape)."""

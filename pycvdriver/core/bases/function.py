@@ -9,6 +9,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Differentiable
+from pycvdriver.core.action.finite_differences import CENTRAL_STEP
 from pycvdriver.core.action.grids import follow_grid
 from pycvdriver.core.action.sparse import follow_sparsity
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
@@ -92,9 +93,11 @@ class Function(TakesArguments):
 
     def _partials(self, index: int, x: Array) -> Array:
         unit = [np.ones(x.shape[1:]) if i == index else None for i in range(len(self.values))]
-        partials = self.backward(x, stack_forces(unit))
-        assert partials is not None
-        return partials.reshape(x.shape)
+        if (partials := self.backward(x, stack_forces(unit))) is not None:
+            return partials.reshape(x.shape)
+        steps = CENTRAL_STEP * np.eye(len(x))[:, :, None, None]
+        changes = np.array([self.forward(x + step) - self.forward(x - step) for step in steps])
+        return changes.reshape(len(x), -1, *x.shape[1:])[:, index] / (2 * CENTRAL_STEP)
 
     def _is_zero_without(self, zeroed: Collection[int]) -> bool:
         """Whether the result is surely 0 where these arguments are."""

@@ -168,10 +168,16 @@ class Grid:
     """The points of a value, with the first axis running fastest, and its derivative along each axis."""
 
     # Shared by all the values on one grid. Ends that follow the box are filled in on the first frame.
-    axes: list[Axis]
+    axes: Sequence[Axis]
     slopes: list[Value]
     # If the value may overflow: a grid, and the logarithm of the scalar that multiplies it to give the value.
     factored: tuple[Value, Value] | None = None
+    # Its points are directions, as `formats/sphere_grid.py` lays them out, and its axes only name their components.
+    on_sphere: bool = False
+    # Where it is 0 there is nothing, so a product or a quotient that has it as a factor is 0 too, whatever the rest is.
+    has_empty_points: bool = False
+    # It is NaN by definition where it has no data.
+    has_gaps: bool = False
 
 
 # How a value is laid out beyond its plain array; None is dense. Element-wise functions carry it to their results.

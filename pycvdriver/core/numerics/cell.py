@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.errors import InputError
 from pycvdriver.kernels.layouts import KIND, OPEN
@@ -41,6 +41,11 @@ class Cell:
         single = Cell(self.box[index : index + 1])
         single.lattices = self.lattices[index : index + 1]
         return single
+
+    def of_frames(self, frames: IntArray) -> "Cell":
+        some = Cell(self.box[frames])
+        some.lattices = self.lattices[frames]
+        return some
 
     def without_boundaries(self) -> "Cell":
         return Cell(np.zeros_like(self.box))

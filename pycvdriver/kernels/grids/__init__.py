@@ -7,7 +7,9 @@ from pycvdriver.kernels import import_on_use
 if TYPE_CHECKING:
     from pycvdriver.kernels.grids import hills as hills
     from pycvdriver.kernels.grids import histograms as histograms
+    from pycvdriver.kernels.grids import interpolation as interpolation
     from pycvdriver.kernels.grids import kde as kde
+    from pycvdriver.kernels.grids import sphere as sphere
     from pycvdriver.kernels.grids import splines as splines
 else:
     __getattr__ = import_on_use(__name__)

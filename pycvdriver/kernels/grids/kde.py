@@ -1,4 +1,8 @@
-"""Adds samples to a grid, as Gaussians along its axes or as counts at the nearest point."""
+"""Adds samples to grids, as Gaussians along the axes or as counts at the nearest point.
+
+`x` is (axes, samples), and sample s belongs to the table `targets[s]`. A table's rows are its values and, if it has
+more rows, their slopes along each axis. A precision is 1 / σ².
+"""
 
 import math
 
@@ -6,59 +10,128 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.grids.layouts import LOW, PERIOD, POINTS, SPACING
-from pycvdriver.kernels.runtime.jit import helper, kernel, signed
+from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed, subroutine
+
+
+@kernel
+def count_samples(axes: Array, x: Array, heights: Array, targets: IntArray, tables: Array) -> None:
+    for s in range(len(heights)):
+        point, size, counts = signed(0), signed(1), heights[s] != 0
+        for j in range(len(axes) if counts else 0):
+            points = int(axes[j, POINTS])
+            place = np.floor((x[j, s] + 0.5 * axes[j, SPACING] - axes[j, LOW]) / axes[j, SPACING])
+            if 0 <= place < points:
+                point += size * int(place)
+            elif axes[j, PERIOD] and abs(place) < 1e15:
+                point += size * (int(place) % points)
+            else:
+                counts = False
+            size *= points
+        if counts:
+            tables[targets[s], 0, point] += heights[s]
 
 
 @helper
-def _along(axis: Array, x: float, precision: float, reach: int, places: IntArray, factors: Array, rates: Array) -> int:
-    """The points that a sample covers along one axis, its factor on each, and that factor's slope over its value."""
+def _along(axis: Array, x: float, precision: float, reach: int, places: IntArray, factors: Array, rises: Array) -> int:
+    """The points that a sample covers along one axis, its factor on each, and that factor's slope."""
     points, period, count = int(axis[POINTS]), axis[PERIOD], signed(0)
     middle = np.floor((x + (0.0 if reach else 0.5 * axis[SPACING]) - axis[LOW]) / axis[SPACING])
     if not abs(middle) < 1e15:
         return count
     first = int(middle) - reach
     start = first if period else max(first, 0)
-    for point in range(start, min(first + 2 * reach + 1, start + points if period else points)):
-        places[count] = point % points
-        away = axis[LOW] + places[count] * axis[SPACING] - x
+    place = start % points
+    for _ in range(start, min(first + 2 * reach + 1, start + points if period else points)):
+        away = axis[LOW] + place * axis[SPACING] - x
         if period:
             away -= period * np.floor(away / period + 0.5)
-        factors[count], rates[count] = math.exp(-0.5 * precision * away * away), -precision * away
-        count += 1
+        places[count], factors[count] = place, math.exp(-0.5 * precision * away * away)
+        rises[count] = -precision * away * factors[count]
+        count, place = count + 1, place + 1 if place + 1 < points else 0
     return count
 
 
-@kernel
-def add_samples(axes: Array, precisions: Array, reach: IntArray, x: Array, heights: Array, tables: Array) -> None:
-    """`x` is (axes, tables, samples). A table's rows are its values, and their slopes along each axis.
-
-    A precision is 1 / σ². With that and the reach at 0, a sample counts at the nearest point.
-    """
+@subroutine
+def _workspace(axes: Array, reach: IntArray) -> tuple[IntArray, Array, Array, IntArray, IntArray]:
     d, widest = len(axes), signed(1)
     for j in range(d):
         widest = max(widest, min(2 * reach[j] + 1, int(axes[j, POINTS])))
-    places, factors, rates = np.empty((d, widest), np.int64), np.empty((d, widest)), np.empty((d, widest))
-    counts, line = np.empty(d, np.int64), np.empty(d, np.int64)
-    for t in range(len(tables)):
-        table = tables[t]
-        for s in range(x.shape[2]):
-            lines = signed(heights[t, s] != 0)
-            for j in range(d if lines else 0):
-                counts[j] = _along(axes[j], x[j, t, s], precisions[j], reach[j], places[j], factors[j], rates[j])
-                lines, line[j] = lines * (counts[j] if j else 1), 0
-            for _ in range(lines):
-                origin, size, height = 0, int(axes[0, POINTS]), heights[t, s]
-                for j in range(1, d):
-                    origin, height = origin + size * places[j, line[j]], height * factors[j, line[j]]
-                    size *= int(axes[j, POINTS])
-                for k in range(counts[0]):
-                    at, value = np.uint64(origin + places[0, k]), height * factors[0, k]
-                    table[0, at] += value
-                    table[1, at] += value * rates[0, k]
-                    for j in range(1, d):
-                        table[1 + j, at] += value * rates[j, line[j]]
-                for j in range(1, d):
-                    line[j] += 1
-                    if line[j] < counts[j]:
-                        break
-                    line[j] = 0
+    places, factors, rises = np.empty((d, widest), np.int64), np.empty((d, widest)), np.empty((d, widest))
+    return places, factors, rises, np.empty(d, np.int64), np.empty(d, np.int64)
+
+
+@inline
+def _line_start(axes: Array, places: IntArray, factors: Array, line: IntArray) -> tuple[int, float]:
+    """A line runs along the first axis. Returns the index of its point 0, and the other axes' factors on it."""
+    origin, size, across = signed(0), int(axes[0, POINTS]), 1.0
+    for j in range(1, len(axes)):
+        origin, across = origin + size * places[j, line[j]], across * factors[j, line[j]]
+        size *= int(axes[j, POINTS])
+    return origin, across
+
+
+@inline
+def _slope_across(factors: Array, rises: Array, line: IntArray, along: int) -> float:
+    """The slope of those factors along one of the other axes."""
+    product = 1.0
+    for j in range(1, len(line)):
+        product *= rises[j, line[j]] if j == along else factors[j, line[j]]
+    return product
+
+
+@inline
+def _next_line(line: IntArray, counts: IntArray) -> None:
+    for j in range(1, len(line)):
+        line[j] += 1
+        if line[j] < counts[j]:
+            break
+        line[j] = 0
+
+
+@kernel
+def add_samples(
+    axes: Array, precisions: Array, reach: IntArray, x: Array, heights: Array, targets: IntArray, tables: Array
+) -> None:
+    places, factors, rises, counts, line = _workspace(axes, reach)
+    for s in range(len(heights)):
+        lines, t = signed(heights[s] != 0), np.uint64(targets[s])
+        for j in range(len(axes) if lines else 0):
+            counts[j] = _along(axes[j], x[j, s], precisions[j], reach[j], places[j], factors[j], rises[j])
+            lines, line[j] = lines * (counts[j] if j else signed(counts[j] > 0)), 0
+        for _ in range(lines):
+            origin, across = _line_start(axes, places, factors, line)
+            for row in range(tables.shape[1]):
+                height = heights[s] * (across if row < 2 else _slope_across(factors, rises, line, row - 1))
+                if row == 1:
+                    for k in range(counts[0]):
+                        tables[t, row, np.uint64(origin + places[0, k])] += height * rises[0, k]
+                else:
+                    for k in range(counts[0]):
+                        tables[t, row, np.uint64(origin + places[0, k])] += height * factors[0, k]
+            _next_line(line, counts)
+
+
+@kernel
+def pull_on_samples(
+    axes: Array, precisions: Array, reach: IntArray, x: Array, counted: Array, targets: IntArray, forces: Array
+) -> tuple[Array, Array]:
+    """From `forces` (tables, points), to those on samples of unit height and on their heights, where `counted`."""
+    places, factors, rises, counts, line = _workspace(axes, reach)
+    on_x, on_heights = np.zeros(x.shape), np.zeros(len(counted))
+    for s in range(len(counted)):
+        lines, t = signed(counted[s] != 0), np.uint64(targets[s])
+        for j in range(len(axes) if lines else 0):
+            counts[j] = _along(axes[j], x[j, s], precisions[j], reach[j], places[j], factors[j], rises[j])
+            lines, line[j] = lines * (counts[j] if j else 1), 0
+        for _ in range(lines):
+            origin, across = _line_start(axes, places, factors, line)
+            work, slope = 0.0, 0.0
+            for k in range(counts[0]):
+                force = forces[t, np.uint64(origin + places[0, k])]
+                work, slope = work + force * factors[0, k], slope + force * rises[0, k]
+            on_heights[s] += work * across
+            on_x[0, s] -= slope * across
+            for j in range(1, len(axes)):
+                on_x[j, s] -= work * _slope_across(factors, rises, line, j)
+            _next_line(line, counts)
+    return on_x, on_heights

@@ -1,5 +1,6 @@
 """Sub-actions that reduce many numbers to one."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.grids import follow_grid
 from pycvdriver.core.action.sparse import spread, stored
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.bases.function import TakesArguments
@@ -58,7 +60,12 @@ class Statistic(TakesArguments):
         raise NotImplementedError
 
     def add_statistic(self, component: str = "") -> None:
-        self.add_value(component, () if len(self.args) == 1 else self.shape)
+        value = self.add_value(component, () if len(self.args) == 1 else self.shape)
+        if len(self.args) > 1:
+            follow_grid(self, value, functools.partial(self._partials, len(self.values) - 1))
+
+    def _partials(self, index: int, x: Array) -> Array:
+        return self.slopes(dense(x.reshape(len(x), -1).T), index).T.reshape(x.shape)
 
     def setup(self) -> None:
         self.add_statistic()

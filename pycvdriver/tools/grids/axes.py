@@ -1,12 +1,14 @@
-"""Values on grids, and the arrays that describe a grid to a kernel."""
+"""The axes of grids: new ones, those that follow from others, and the array that describes them to a kernel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.data.value import Domain
+from pycvdriver.core.data.value import Domain, Grid
+from pycvdriver.core.numerics.plumed_rounding import six_digits
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
 from pycvdriver.language.expressions import parse_real
@@ -27,3 +29,51 @@ def axis_table(axes: Sequence[Axis], interval: Sequence[float] = (-math.inf, mat
     """The axes as the array that kernels take; `kernels/grids/layouts.py` names its rows."""
     periods = (parse_real(axis.high_text) - axis.low if axis.periodic else 0.0 for axis in axes)
     return np.array([[a.low, a.spacing, a.points, period, *interval] for a, period in zip(axes, periods, strict=True)])
+
+
+def axis_between(axis: Axis, low: float, high: float, bins: int) -> Axis:
+    """The axis with other ends, which have six digits, as in PLUMED."""
+    return Axis(axis.name, f"{low:g}", f"{high:g}", six_digits(low), six_digits(high), bins, axis.periodic)
+
+
+def with_spacing(axis: Axis, spacing: float, keeps_bins: bool) -> Axis:
+    """The axis with this spacing. Unless it `keeps_bins`, it gets one more than fit, as in PLUMED."""
+    fitting = min((axis.high - axis.low) / spacing, 1e15)
+    if keeps_bins and round(fitting) != axis.bins:
+        raise InputError(f"GRID_SPACING makes {round(fitting)} bins, and GRID_BIN is {axis.bins}.")
+    bins = axis.bins if keeps_bins else math.floor(fitting) + 1
+    return axis._replace(bins=bins, high=axis.low + bins * spacing)
+
+
+def midpoints(axis: Axis) -> Axis:
+    """The axis whose points are halfway between this one's."""
+    half = axis.spacing / 2
+    if axis.periodic:
+        return axis_between(axis, axis.low + half, axis.high + half, axis.bins)
+    return axis_between(axis, axis.low + half, axis.high - half, axis.bins - 1)
+
+
+def follows_box(axes: Sequence[Axis]) -> bool:
+    """While the input is read: whether some ends wait for the first frame."""
+    return any(math.isnan(axis.low) for axis in axes)
+
+
+def cell_volume(grid: Grid, points: int) -> float:
+    """The share of the grid's volume, or of the sphere's area, that each point stands for."""
+    return 4 * math.pi / points if grid.on_sphere else math.prod(axis.spacing for axis in grid.axes)
+
+
+class DerivedAxes(Sequence[Axis]):
+    """Axes that follow from others by a rule. It is applied on each use, since theirs may wait for the first frame."""
+
+    def __init__(self, source: Sequence[Axis], rule: Callable[[Sequence[Axis]], list[Axis]]) -> None:
+        self._source, self._rule = source, rule
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rule(self._source)[index]
+
+    def __iter__(self) -> Iterator[Axis]:
+        return iter(self._rule(self._source))
+
+    def __len__(self) -> int:
+        return len(self._rule(self._source))

@@ -1,29 +1,28 @@
 """The keywords of a kernel density estimate, and the sub-action that computes one for each frame."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action, KeywordGroup
-from pycvdriver.core.action.grids import on_grid
+from pycvdriver.core.action.grids import fitting_size, on_grid
 from pycvdriver.core.action.schedule import Schedule
-from pycvdriver.core.action.sparse import on_pattern
 from pycvdriver.core.action.subactions import part, value_of
 from pycvdriver.core.data.block import Forces, Inputs
-from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, PositiveCount, keyword, one_of
 from pycvdriver.core.numerics.plumed_rounding import six_digits
 from pycvdriver.errors import InputError, located
-from pycvdriver.formats.grid import Axis, grid_size
+from pycvdriver.formats.grid import Axis
 from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.grids.axes import new_axis, spans_domain
+from pycvdriver.tools.grids.axes import follows_box, new_axis, spans_domain, with_spacing
 from pycvdriver.tools.grids.kde_kernels import DISCRETE, GAUSSIAN, GAUSSIAN_BIN, TRIANGULAR_BIN, Smoothing
+from pycvdriver.tools.grids.kde_samples import KdeSamples
 
 _NOT_RADIAL = (DISCRETE, GAUSSIAN_BIN, TRIANGULAR_BIN)
 KernelName = Annotated[str, one_of(GAUSSIAN, *_NOT_RADIAL, "EXP", "RATIONAL", "TANH", "COSINUS")]
@@ -33,42 +32,23 @@ KERNEL_DOC = (
 )
 CUTOFF_DOC = "Leave out the points that are more than √(2 CUTOFF) widths away along some axis."
 
+# A box that is tilted by less than this share of its half length counts as upright.
+_LEAST_TILT = 1e-4
+
 
 class Kde:
     """Which samples are spread over which grid, and with which kernel.
 
-    The action that does it takes `operands` as its arguments, and `prerequisites` as its extra ones.
+    The action that does it takes the samples' operands as its arguments, and `prerequisites` as its extra ones.
     """
 
     def __init__(
         self, keywords: "KdeKeywords", samples: Sequence[Value], heights: Value | None, axes: list[Axis]
     ) -> None:
-        self._keywords, self.axes, self.size, owner = keywords, axes, grid_size(axes), keywords.owner
-        require_room(self.size * (1 + len(axes)), f"A grid of {self.size:,} points", "Use fewer bins.")
-        follows_box = any(math.isnan(axis.low) for axis in axes)
-        self.prerequisites = [value_of(owner, _FitToBox, axes=axes)] if follows_box else []
-        self._has_heights, values = heights is not None, [*samples, *filter(None, [heights])]
-        for value in values:
-            if value is not heights or value.size > 1:
-                message = f"{value.name} and {samples[0].name} have different sizes."
-                owner.require_equal((value.size,), (samples[0].size,), message.__str__)
-        sparse = [v.sparse for v in values if v.sparse and (v is heights or not v.sparse.zero_elsewhere)]
-        self._is_sparse = bool(sparse)
-        self.operands = (
-            [*(on_pattern(owner, v, sparse[0].pattern) for v in values), sparse[0].pattern] if sparse else values
-        )
-
-    def samples(self, args: Sequence[Array]) -> tuple[Array, Array]:
-        """From the arrays of the operands, to the positions and heights that `Smoothing` takes."""
-        d, frames = len(self.axes), len(args[0])
-        x = np.array([own.reshape(frames, -1) for own in args[:d]])
-        heights = np.broadcast_to(args[d].reshape(frames, -1) if self._has_heights else 1.0, x.shape[1:])
-        if self._is_sparse:
-            heights = np.where(args[len(self.operands) - 1] < 0, 0.0, heights)
-        return x, heights * self._keywords.peak
-
-    def forces(self, inputs: Inputs, on_x: Array, on_heights: Array) -> Forces:
-        return Forces.on_arguments(inputs, [*on_x, *([on_heights * self._keywords.peak] if self._has_heights else [])])
+        self._keywords, self.axes, owner = keywords, axes, keywords.owner
+        self.size = fitting_size(owner, axes, next(filter(owner.given, ("NBINS", "GRID_SPACING")), "GRID_BIN"))
+        self.prerequisites = [value_of(owner, _FitToBox, axes=axes)] if follows_box(axes) else []
+        self.samples = KdeSamples(owner, samples, heights, keywords.peak)
 
     @cached_property
     def smoothing(self) -> Smoothing:
@@ -92,10 +72,17 @@ class _FitToBox(Action):
     def advance(self, inputs: Inputs) -> None:
         for j, axis in enumerate(self.axes):
             if math.isnan(axis.low):
-                half = six_digits(float(np.diag(inputs.cell.box[0])["xyz".index(axis.name[-1])]) / 2)
+                component = "xyz".index(axis.name[-1])
+                lengths = inputs.cell.box[0, :, component]
+                half = six_digits(float(lengths[component]) / 2)
                 if not half > 0:
                     raise InputError(
                         f"There is no box to take the grid of {axis.name} from. Give GRID_MIN and GRID_MAX."
+                    )
+                if np.abs(np.delete(lengths, component)).max() > _LEAST_TILT * half:
+                    self.warn(
+                        f"The box is tilted, so it does not repeat along {axis.name[-1]}. The grid of {axis.name} does, "
+                        "which misplaces atoms near its ends. GRID_MIN and GRID_MAX make one that does not repeat."
                     )
                 self.axes[j] = Axis(axis.name, f"{-half:g}", f"{half:g}", -half, half, axis.bins, True)
 
@@ -111,6 +98,7 @@ class KdeKeywords(KeywordGroup):
     bandwidths: list[Positive] = keyword("BANDWIDTH", "The kernel's width along each axis.", default=[])
     cutoff: Positive = keyword("CUTOFF", CUTOFF_DOC, default=CUTOFF)
     keeps_outside = False
+    width_keyword = "BANDWIDTH"
     # The height of a kernel for a sample of weight 1.
     peak = 1.0
 
@@ -118,18 +106,16 @@ class KdeKeywords(KeywordGroup):
         if self.kernel == DISCRETE:
             self.bandwidths = []
         elif len(self.bandwidths) != len(axes) and not self.owner.given("METRIC"):
-            raise self.owner.error(
-                f"{self.owner.name} needs one BANDWIDTH for each axis, or KERNEL=DISCRETE.", "BANDWIDTH"
-            )
+            problem = f"{self.owner.name} needs one {self.width_keyword} for each axis, or KERNEL=DISCRETE."
+            raise self.owner.error(problem, self.width_keyword)
         self.radial = (
             None if self.kernel in _NOT_RADIAL else Switch.from_text(f"{self.kernel} R_0=1", self.owner.builder)
         )
         if self.kernel == GAUSSIAN and unit_volume and self.bandwidths:
             self.peak = 1 / (math.prod(self.bandwidths) * six_digits((2 * math.pi) ** (len(axes) / 2)))
-        with located(self.owner.where("GRID_BIN")):
-            kde = Kde(self, samples, heights, axes)
+        kde = Kde(self, samples, heights, axes)
         if not kde.prerequisites and not self.owner.given("METRIC"):
-            with located(self.owner.where("BANDWIDTH")):
+            with located(self.owner.where(self.width_keyword)):
                 _ = kde.smoothing
         return kde
 
@@ -169,17 +155,12 @@ class GridKeywords(KeywordGroup):
             self.owner.warn(f"{value.name} is periodic {ends}, and is wrapped into this other range.", "GRID_MIN")
         if not self.spacings:
             return axis
-        fitting = min((axis.high - axis.low) / self.spacings[j], 1e15)
-        if self.bins and round(fitting) != axis.bins:
-            raise self.owner.error(
-                f"GRID_SPACING makes {round(fitting)} bins, and GRID_BIN is {axis.bins}.", "GRID_SPACING"
-            )
-        bins = axis.bins if self.bins else math.floor(fitting) + 1
-        return axis._replace(bins=bins, high=axis.low + bins * self.spacings[j])
+        with located(self.owner.where("GRID_SPACING")):
+            return with_spacing(axis, self.spacings[j], bool(self.bins))
 
 
 class _Density(Action):
-    """The density of each frame. Its arguments are the `Kde`'s operands, and then the metric if a value gives it."""
+    """The density of each frame. Its arguments are the samples' operands, and then the metric if a value gives it."""
 
     kde: Kde
 
@@ -187,29 +168,54 @@ class _Density(Action):
         self.extra_args = self.kde.prerequisites
         for _ in range(1 + len(self.kde.axes)):
             self.add_value("", (self.kde.size,))
+        self._rows = len(self.values)
+
+    @property
+    def has_fixed_kernel(self) -> bool:
+        return len(self.args) == len(self.kde.samples.operands)
+
+    def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        self._rows = rows_read(self.values, read)
 
     def _smoothings(self, inputs: Inputs) -> list[tuple[slice, Smoothing]]:
-        if len(self.args) == len(self.kde.operands):
+        if self.has_fixed_kernel:
             return [(slice(None), self.kde.smoothing)]
         return [
             (slice(f, f + 1), self.kde.with_metric(metric)) for f, metric in enumerate(inputs.args[len(self.args) - 1])
         ]
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        x, heights = self.kde.samples(inputs.args)
-        tables = np.zeros((len(heights), len(self.values), self.kde.size))
+        x, heights = self.kde.samples.of(inputs.args)
+        tables = np.zeros((len(heights), self._rows, self.kde.size))
         for frames, smoothing in self._smoothings(inputs):
             smoothing.add(tables[frames], x[:, frames], heights[frames])
-        return list(np.moveaxis(tables, 1, 0))
+        return [*np.moveaxis(tables, 1, 0), *[np.empty((len(tables), 0))] * (len(self.values) - self._rows)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         if forces[0] is None:
             return Forces()
-        x, heights = self.kde.samples(inputs.args)
+        x, heights = self.kde.samples.of(inputs.args)
         parts = [own.pull_back(x[:, f], heights[f], forces[0][f]) for f, own in self._smoothings(inputs)]
         on_x, on_heights = zip(*parts, strict=True)
-        return self.kde.forces(inputs, np.concatenate(on_x, axis=1), np.concatenate(on_heights))
+        return self.kde.samples.forces(inputs, np.concatenate(on_x, axis=1), np.concatenate(on_heights))
+
+
+def rows_read(rows: Sequence[Value], read: Container[Value]) -> int:
+    """How many of a grid's value and its slopes to compute. The slopes are most of the work, and often unread."""
+    return len(rows) if any(slope in read for slope in rows[1:]) else 1
 
 
 def density(owner: Action, kde: Kde, *metric: Value) -> Value:
-    return on_grid(kde.axes, *part(owner, _Density, *kde.operands, *metric, kde=kde, checks=owner.checks).values)
+    made = part(owner, _Density, *kde.samples.operands, *metric, kde=kde, checks=owner.checks)
+    value = on_grid(kde.axes, *made.values)
+    assert value.grid
+    value.grid.has_empty_points = True
+    return value
+
+
+def kde_behind(owner: Action, value: Value) -> Kde | None:
+    """If the value is an earlier line's density of each frame, with a fixed kernel: what makes it."""
+    maker = owner.builder.makers.get(value)
+    if isinstance(maker, _Density) and maker.has_fixed_kernel and not any(arg.is_variable for arg in maker.args):
+        return maker.kde
+    return None

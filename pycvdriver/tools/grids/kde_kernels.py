@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
+from pycvdriver.core.numerics.per_frame import dense, flat, indices, sum_of_rows
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
 from pycvdriver.kernels.grids.layouts import CUTOFF, PERIOD
@@ -32,6 +33,12 @@ class _Footprints(NamedTuple):
     slopes: Array
 
 
+def _flattened(x: Array, targets: IntArray | None) -> tuple[Array, IntArray]:
+    """The samples of all frames end to end, (axes, samples), and the table of each."""
+    tables = np.repeat(np.arange(x.shape[1]), x.shape[2]) if targets is None else indices(targets).ravel()
+    return dense(x).reshape(len(x), -1), tables
+
+
 class Smoothing:
     """The kernel that spreads each sample. `metric` is its inverse covariance, and `radial` a switching function that
     gives its shape, for the kinds that need one.
@@ -48,7 +55,7 @@ class Smoothing:
             keeps_outside,
         )
         self._table, self._precisions = axis_table(axes), dense(np.diag(metric))
-        self._is_diagonal = np.array_equal(metric, np.diag(self._precisions))
+        self._is_separable = kind == GAUSSIAN and np.array_equal(metric, np.diag(self._precisions))
         self._ends = np.array([(-math.inf, math.inf) if a.periodic else (a.low, parse_real(a.high_text)) for a in axes])
         self._widths = np.zeros(len(axes))
         if kind != DISCRETE:
@@ -64,31 +71,43 @@ class Smoothing:
         self._reach = np.ceil(np.minimum(self._support / [axis.spacing for axis in axes], 1e12)).astype(np.int64)
 
     def _counted(self, x: Array, heights: Array) -> Array:
-        """Which samples lie on the grid. A NaN counts, so that it shows in the result."""
+        """The heights, with 0 for a sample outside the grid. A NaN counts, so that it shows in the result."""
+        if self._keeps_outside or all(axis.periodic for axis in self._axes):
+            return flat(heights)
         outside = ((x < self._ends[:, :1, None]) | (x > self._ends[:, 1:, None])).any(axis=0)
-        return dense(heights if self._keeps_outside else np.where(outside, 0.0, heights))
+        return flat(np.where(outside, 0.0, heights))
 
-    def add(self, tables: Array, x: Array, heights: Array) -> None:
-        """Add each frame's samples to that frame's table of values and slopes."""
-        heights = self._counted(x, heights)
-        tables[(np.isnan(x).any(axis=0) & (heights != 0)).any(axis=1)] = np.nan
-        if self._kind == DISCRETE or (self._kind == GAUSSIAN and self._is_diagonal):
-            kernels.grids.kde.add_samples(self._table, self._precisions, self._reach, dense(x), heights, tables)
-            return
-        for table, own, weights in zip(tables, np.moveaxis(x, 1, 0), heights, strict=True):
-            own, weights = own[:, weights != 0], weights[weights != 0]
-            for samples, places, values, slopes in self._footprints(own):
-                for row, numbers in zip(table, (values, *slopes), strict=True):
-                    np.add.at(row, places.ravel(), (numbers * weights[samples, None]).ravel())
+    def add(self, tables: Array, x: Array, heights: Array, targets: IntArray | None = None) -> None:
+        """Add each sample to its frame's table, or else to the one that `targets` names.
 
-    def pull_back(self, x: Array, heights: Array, force: Array) -> tuple[Array, Array]:
-        """From the force on each frame's values, to those on the samples and their heights."""
-        on_x, on_heights = np.zeros(x.shape), np.zeros(heights.shape)
-        for frame in range(len(force)):
-            for samples, places, values, slopes in self._footprints(x[:, frame]):
-                on_heights[frame, samples] = (values * force[frame, places]).sum(axis=1)
-                on_x[:, frame, samples] = -(slopes * force[frame, places]).sum(axis=2)
-        return on_x * self._counted(x, heights), self._counted(x, on_heights)
+        A table has a row of values and, if it has more rows, their slopes along each axis.
+        """
+        heights, (x, targets) = self._counted(x, heights), _flattened(x, targets)
+        if np.isnan(x.sum()):
+            tables[targets[np.isnan(x).any(axis=0) & (heights != 0)]] = np.nan
+        if self._kind == DISCRETE:
+            kernels.grids.kde.count_samples(self._table, x, heights, targets, tables)
+        elif self._is_separable:
+            kernels.grids.kde.add_samples(self._table, self._precisions, self._reach, x, heights, targets, tables)
+        else:
+            x, targets, heights = x[:, heights != 0], targets[heights != 0, None], heights[heights != 0, None]
+            for samples, places, values, slopes in self._footprints(x):
+                for row, numbers in enumerate([values, *slopes][: tables.shape[1]]):
+                    at = (targets[samples] * tables.shape[1] + row) * tables.shape[2] + places
+                    np.add.at(tables.reshape(-1), at.ravel(), (numbers * heights[samples]).ravel())
+
+    def pull_back(self, x: Array, heights: Array, force: Array, targets: IntArray | None = None) -> tuple[Array, Array]:
+        """From the force on each table's values, to those on the samples and their heights."""
+        shape, counted, (x, targets) = x.shape, self._counted(x, np.ones(heights.shape)), _flattened(x, targets)
+        if self._is_separable:
+            pull = kernels.grids.kde.pull_on_samples
+            on_x, on_heights = pull(self._table, self._precisions, self._reach, x, counted, targets, dense(force))
+        else:
+            on_x, on_heights = np.zeros(x.shape), np.zeros(len(counted))
+            for samples, places, values, slopes in self._footprints(x):
+                on_heights[samples] = (values * force[targets[samples, None], places]).sum(axis=1)
+                on_x[:, samples] = -(slopes * force[targets[samples, None], places]).sum(axis=2)
+        return (on_x * counted).reshape(shape) * heights, (on_heights * counted).reshape(shape[1:])
 
     def _footprints(self, x: Array) -> Iterator[_Footprints]:
         spans = [min(2 * reach + 1, axis.points) for reach, axis in zip(self._reach.tolist(), self._axes, strict=True)]
@@ -121,12 +140,16 @@ class Smoothing:
             spacings = np.array([axis.spacing for axis in self._axes])[:, None, None]
             support = self._support[:, None, None]
             within = ((offsets < support) & (offsets + spacings > -support)).all(axis=0)
-            return np.where(within, Compiled(self._share_of_bin, len(offsets)).results(offsets), 0.0)
+            return np.where(within, self._shares_of_bins.results(offsets), 0.0)
         leaning = np.array(
             [sum(weight * own for weight, own in zip(row, offsets, strict=True)) for row in self._metric]
         )
         values, slopes = self._radial.of_squares(sum_of_rows(offsets * leaning))
         return np.concatenate([values[None], slopes * leaning])
+
+    @cached_property
+    def _shares_of_bins(self) -> Compiled:
+        return Compiled(self._share_of_bin, len(self._axes))
 
     def _share_of_bin(self, *offsets: Term) -> list[Term]:
         """The share of the kernel in each bin. A bin runs from one grid point to the next."""

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call, total
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.symbolic import Compiled, formula
-from pycvdriver.tools.grids.kde import Kde
+from pycvdriver.tools.grids.kde import Kde, rows_read
 
 # The factor changes when a weight exceeds it by the exponential of this.
 _HEADROOM = 200.0
@@ -83,19 +83,41 @@ class _WeightedSums(Accumulator):
 
 
 class _DensitySums(_WeightedSums):
-    """Samples go straight onto the one grid, so a frame that nothing reads makes no array of the grid's size."""
+    """Samples go straight onto the grids, so a frame that nothing reads makes no array of a grid's size.
 
-    def __init__(self, kde: Kde) -> None:
-        super().__init__([(kde.size,)] * (1 + len(kde.axes)))
-        self._kde = kde
+    The densities share their axes. The arguments are the operands of each in turn.
+    """
+
+    def __init__(self, kdes: Sequence[Kde]) -> None:
+        self._kdes, self._size, self._width = kdes, kdes[0].size, 1 + len(kdes[0].axes)
+        self.values = [*(Value("", (self._size,)) for _ in range(len(kdes) * self._width)), Value(""), Value("")]
+        self.settle(())
+
+    @property
+    def grids(self) -> list[list[Value]]:
+        """Each density's value and its slopes."""
+        return [self.values[start : start + self._width] for start in range(0, len(self.values) - 2, self._width)]
+
+    def settle(self, read: Container[Value]) -> None:
+        self._rows = max(rows_read(grid, read) for grid in self.grids)
+        self._ends = np.array([len(self._kdes) * self._rows * self._size])
+        self.clear()
+
+    def _results(self, sums: Array, weights: Array) -> list[Array]:
+        tables = sums.reshape(len(sums), len(self._kdes), self._rows, self._size).transpose(1, 2, 0, 3)
+        unread = [np.empty((len(sums), 0))] * (self._width - self._rows)
+        return [*(row for table in tables for row in (*table, *unread)), weights, np.full(len(sums), self._log_factor)]
 
     def _add_weighted(self, args: list[Array], weights: Array, read: BoolArray) -> Array:
-        (x, heights), sums = self._kde.samples(args), np.empty((read.sum(), len(self._sums)))
-        table, heights = self._sums.reshape(1, -1, self._kde.size), heights * weights[:, None]
-        for row, (a, b) in enumerate(itertools.pairwise([0, *(np.flatnonzero(read) + 1), len(read)])):
-            self._kde.smoothing.add(table, x[:, a:b].reshape(len(x), 1, -1), heights[a:b].reshape(1, -1))
-            sums[row : row + 1] = self._sums
-        return sums
+        sums = np.empty((read.sum(), len(self._kdes), self._rows, self._size))
+        tables = self._sums.reshape(len(self._kdes), 1, self._rows, self._size)
+        for k, kde in enumerate(self._kdes):
+            (x, heights), args = kde.samples.of(args), args[len(kde.samples.operands) :]
+            heights *= weights[:, None]
+            for row, (a, b) in enumerate(itertools.pairwise([0, *(np.flatnonzero(read) + 1), len(read)])):
+                kde.smoothing.add(tables[k], x[:, a:b].reshape(len(x), 1, -1), heights[a:b].reshape(1, -1))
+                sums[row : row + 1, k] = tables[k]
+        return sums.reshape(len(sums), len(self._sums))
 
 
 def sum_values(owner: Accumulating, values: Sequence[Value], log_weights: Sequence[Value] = ()) -> Totals:
@@ -105,11 +127,11 @@ def sum_values(owner: Accumulating, values: Sequence[Value], log_weights: Sequen
     return _totals(owner, _WeightedSums([value.shape for value in values]), values, log_weights)
 
 
-def sum_density(owner: Accumulating, kde: Kde, log_weights: Sequence[Value] = ()) -> Totals:
-    """Make `owner` add up a kernel density over the frames. The only sum is the grid."""
-    owner.extra_args = kde.prerequisites
-    totals = _totals(owner, _DensitySums(kde), kde.operands, log_weights)
-    return totals._replace(sums=[on_grid(kde.axes, *totals.sums)])
+def sum_densities(owner: Accumulating, kdes: Sequence[Kde], log_weights: Sequence[Value] = ()) -> Totals:
+    """Make `owner` add up kernel densities on one grid over the frames. There is a sum for each."""
+    owner.extra_args, sums = kdes[0].prerequisites, _DensitySums(kdes)
+    totals = _totals(owner, sums, [operand for kde in kdes for operand in kde.samples.operands], log_weights)
+    return totals._replace(sums=[on_grid(kdes[0].axes, *grid) for grid in sums.grids])
 
 
 def _totals(owner: Accumulating, sums: _WeightedSums, args: Sequence[Value], log_weights: Sequence[Value]) -> Totals:
