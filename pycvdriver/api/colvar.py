@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,16 @@ class ByName(dict[str, Array]):
         return super().__contains__(name) or super().__contains__(str(name).replace(".", "_", 1))
 
 
+class GridArrays(NamedTuple):
+    """A grid. `values[i, j]` is at the i-th number of the first of `axes` and the j-th of the second.
+
+    On a sphere, `values[i]` is at the direction whose components are the i-th numbers of the three.
+    """
+
+    values: Array
+    axes: dict[str, Array]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Array]):
     """Arrays by name, each with one row a frame: `result["d"]`. The first is `"time"`.
@@ -57,6 +67,8 @@ class Result(Mapping[str, Array]):
     _of_the_run: frozenset[str] = frozenset()
     constants: dict[str, float | str] = field(default_factory=dict)
     """The `#! SET` lines of a file. Each is a number if its text is one."""
+    grids: dict[str, GridArrays] = field(default_factory=dict)
+    """Each grid that was asked for, as it is when the run ends."""
 
     def __post_init__(self) -> None:
         for attribute in ("_arrays", "gradients", "box_gradients"):
@@ -105,7 +117,7 @@ def flat_columns(table: Any, what: str) -> dict[str, Array]:
 
 
 def result_of(collected: Collected) -> Result:
-    times, arrays, on_atoms, on_box, atoms, of_the_run = collected
+    times, arrays, on_atoms, on_box, atoms, of_the_run, grids = collected
     names = {value: value.name for value in arrays}
     for value, array in arrays.items():
         if value.name == "time" and not np.array_equal(array, times):
@@ -119,8 +131,20 @@ def result_of(collected: Collected) -> Result:
         {names[value]: array for value, array in on_atoms.items()},
         {names[value]: array for value, array in on_box.items()},
         atoms,
-        frozenset(names[value] for value in of_the_run),
+        frozenset(names[value] for value in of_the_run if value in names),
+        grids={value.name: _grid_arrays(value, array) for value, array in grids.items()},
     )
+
+
+def _grid_arrays(value: Value, numbers: Array) -> GridArrays:
+    assert value.grid
+    axes = value.grid.axes
+    if value.grid.on_sphere:
+        from pycvdriver.formats.sphere_grid import sphere_points
+
+        return GridArrays(numbers.copy(), dict(zip((a.name for a in axes), sphere_points(len(numbers)).T, strict=True)))
+    shaped = numbers.reshape([axis.points for axis in axes], order="F").copy()
+    return GridArrays(shaped, {axis.name: axis.coordinates() for axis in axes})
 
 
 def read_colvar(path: str | os.PathLike[str]) -> Result:

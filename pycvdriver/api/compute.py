@@ -30,6 +30,7 @@ def compute(
     *,
     only: bool | str | Iterable[str] | None = None,
     gradients: bool | str | Iterable[str] = False,
+    grids: str | Iterable[str] = (),
     box: ArrayLike | None = None,
     masses: ArrayLike | None = None,
     charges: ArrayLike | None = None,
@@ -75,6 +76,7 @@ def compute(
         only: Set up just the statements that these values depend on, write no file, and return them. True means
             `values`. If `values` is empty, they are printed to `stdout` instead.
         gradients: The values whose gradients are wanted too; True means all that are returned.
+        grids: Grids to return only in `Result.grids`, as they are when the run ends, and not for every frame.
         box: 3 lengths or a 3 × 3 matrix, in place of the trajectory's. With arrays, also (frames, 3, 3).
         masses, charges: A number for each atom. They override `top`, `pdb` and `mc`.
         top: A path, mdtraj's Topology or Trajectory, MDAnalysis's Universe or AtomGroup, or OpenMM's Topology.

@@ -45,6 +45,7 @@ def settings_of(arguments: Mapping[str, Any], replicas: int | None = None) -> Se
         only=only,
         values=wanted,
         gradients=(wanted if gradients else "") if isinstance(gradients, bool) else _listed(gradients),
+        grids=_listed(given.grids),
         box=fixed_box,
         masses=None if given.masses is None else real_array(given.masses, "masses"),
         charges=None if given.charges is None else real_array(given.charges, "charges"),

@@ -68,13 +68,17 @@ def joined(blocks: Sequence[Packed]) -> Packed:
         np.concatenate([piece.steps for piece in pieces]),
     )
     steps, times = [half.block.steps for half in halves], [half.block.times for half in halves]
+    starts = np.cumsum([0, *map(len, steps[:-1])]).tolist()
+    whole = Block(np.concatenate(steps), np.concatenate(times), {})
+    for start, own in reversed(list(zip(starts, halves, strict=True))):
+        if own.block.error:
+            whole.fail_at(start + own.block.end, own.block.error)
     half = halves[-1]._replace(
         piece=piece,
-        block=Block(np.concatenate(steps), np.concatenate(times), {}),
+        block=whole,
         first_box=np.concatenate([half.first_box for half in halves])[:1],
         seconds=sum(half.seconds for half in halves),
     )
-    starts = np.cumsum([0, *map(len, steps[:-1])]).tolist()
     rendered = [_Written.joined(parts, starts) for parts in zip(*(block.rendered for block in blocks), strict=True)]
     return Packed(half, [None] * len(blocks[0].values), [None] * len(blocks[0].forces), rendered)
 
@@ -103,8 +107,10 @@ class Returning:
     def pack(self, half: HalfDone) -> Packed:
         block, rendered = half.block, half.rendered
         piece = half.piece._replace(stretch=half.piece.stretch._replace(energies=None, extra_cvs=None))
+        emptied = Block(block.steps, block.times, {})
+        emptied.end, emptied.error = block.end, block.error
         return Packed(
-            half._replace(piece=piece, block=Block(block.steps, block.times, {}), rendered={}),
+            half._replace(piece=piece, block=emptied, rendered={}),
             [self._trimmed(value, block.values[value]) if value in block.values else None for value in self._values],
             [block.forces.get(value) for value in self._forces],
             [_Written.of(rendered[output]) if output in rendered else None for output in self._outputs],

@@ -46,7 +46,7 @@ class Job:
                 self.actions += self._build(statements)
             for output in (action for action in self.actions if isinstance(action, Output) and not action.is_shared):
                 output.path = settings.replica.own(output.path)
-            wanted = settings.values, settings.gradients
+            wanted = settings.values, settings.gradients, settings.grids
             self.collector = Collector(*wanted, self.actions, self.builder) if any(wanted) else None
             forces = force_files(settings, self.builder)
             planned = [*self.actions, *forces, *([self.collector, self.collector.at_end] if self.collector else [])]
@@ -72,7 +72,7 @@ class Job:
         if self.settings.only:
             from pycvdriver.engine.only import build_only
 
-            returned = f"{self.settings.values} {self.settings.gradients}".strip()
+            returned = f"{self.settings.values} {self.settings.gradients} {self.settings.grids}".strip()
             return build_only(statements, self.builder, f"{self.settings.only} {returned}", prints=not returned)
         try:
             return build_actions(statements, self.builder)

@@ -59,6 +59,7 @@ class Settings:
     charges: Any = None
     values: str = ""
     gradients: str = ""
+    grids: str = ""
     # Under --resume: how many sections the earlier run appended to each file that it restarted from.
     appended: Mapping[str, int] = field(default_factory=dict)
     # Fixes the length of a block, which changes no result.

@@ -166,7 +166,7 @@ class FindContourSurface(_ContourOfGrid):
     not cut ends the run with an error. To choose between two interfaces, limit the grid with GRID_MIN and GRID_MAX.
 
     ```plumed
-    wave: REFERENCE_GRID FUNC=z-0.2*sin(x)*cos(y) GRID_MIN=0,0,-1 GRID_MAX=2*pi,2*pi,1 GRID_BIN=4,4,5 PERIODIC=YES,YES,NO
+    wave: REFERENCE_GRID FUNC=z-sin(x)*cos(y)/5 GRID_MIN=0,0,-1 GRID_MAX=2*pi,2*pi,1 GRID_BIN=4,4,5 PERIODIC=YES,YES,NO
     height: FIND_CONTOUR_SURFACE ARG=wave CONTOUR=0.1 SEARCHDIR=z
     DUMPGRID ARG=height FILE=height.dat
     ```
@@ -212,7 +212,7 @@ class FindContourSurface(_ContourOfGrid):
 
 @action("FIND_SPHERICAL_CONTOUR")
 class FindSphericalContour(_ContourOfGrid):
-    """The shape of a droplet: along each of many rays from the origin, the radius at which a grid has the value CONTOUR.
+    """The shape of a droplet: on each of many rays from the origin, the radius at which a grid has the value CONTOUR.
 
     The result is a grid on a sphere, which DUMPGRID with PRINT_XYZ writes as points. Its slopes are 0, and it has no
     derivatives. A ray on which no contour is found ends the run with an error.

@@ -4,7 +4,7 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.constants import GivesConstants
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
@@ -15,7 +15,7 @@ from pycvdriver.language.expressions import parse_real
 
 
 @action("CONSTANT")
-class Constant(Action):
+class Constant(GivesConstants):
     """A scalar, vector or matrix that never changes.
 
     ```plumed

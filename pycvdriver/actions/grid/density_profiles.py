@@ -147,7 +147,7 @@ class _SlabKernels(KdeKeywords):
     kernel: KernelName = keyword("KERNEL", KERNEL_DOC, default=GAUSSIAN_BIN)
     bandwidths: list[Positive] = keyword("SIGMA", "The kernel's width.", default=[])
     cutoff = CUTOFF
-    width_keyword = "SIGMA"
+    width_keyword, warns_of_walls = "SIGMA", False
 
 
 class _Slabs(GridKeywords):
@@ -160,6 +160,7 @@ class Gradient(Action):
     """How unevenly atoms fill the box: Σ (n(i + 1) - n(i))² over neighbouring slabs, which hold n(i) atoms.
 
     The slabs divide the first frame's box, and move with ORIGIN. With several directions, the sums are added.
+    As in PLUMED, a `-bin` kernel does not reach across the faces of the box, so the two outer slabs count fewer atoms.
 
     ```plumed
     g: GRADIENT ATOMS=2-40 ORIGIN=1 DIR=xz NBINS=4 SIGMA=0.15

@@ -34,7 +34,7 @@ class FourierTransform(TakesGrid):
     """The discrete Fourier transform of a grid f of N points: F(k) = N^((A - 1) / 2) Σ f(x) exp(i B k · x).
 
     x is measured from the grid's first point. The new axes are the wavenumbers k, from 0, in radians per unit of the
-    old ones. The upper half of each stands for the negative wavenumbers. The result has slopes of 0, and no derivatives.
+    old ones. The upper half of each stands for the negative wavenumbers. Its slopes are 0, and it has no derivatives.
 
     ```plumed
     v: DISTANCES ORIGIN=1 ATOMS=2-60 COMPONENTS

@@ -38,7 +38,7 @@ def _integrand(pairs: Term, ideal: Term) -> Term:
 
 
 class _Entropy(Action):
-    """Its arguments are the pairs per unit of distance around `centres` atoms, grid after grid, and the bulk density."""
+    """Its arguments are the pairs per unit of distance around `centres` atoms, grid after grid, and the density ρ."""
 
     axis: Axis
     centres: int

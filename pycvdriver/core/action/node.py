@@ -7,6 +7,7 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action import finite_differences
 from pycvdriver.core.action.base import Action, Differentiable
+from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.data.block import Block, Forces, Frames, Inputs, Strides, on_stride
 from pycvdriver.core.data.length import Length, number_or_zero
 from pycvdriver.core.data.size_limits import require_room_now
@@ -22,6 +23,12 @@ def dependencies(action: Action) -> list[Value]:
     sources = (source.positions for source in action.requested.sources)
     conditions = gate.conditions if (gate := action.update_gate) else ()
     return [*action.args, *action.extra_args, *sources, *filter(None, [action.box]), *conditions]
+
+
+def needs_only_values(action: Action) -> bool:
+    """Whether its results follow from its arguments on the same frame alone."""
+    has_memory = action.schedule not in (Schedule.ANY_ORDER, Schedule.IN_STEP)
+    return not (has_memory or action.box or action.update_gate or action.reads_upstream)
 
 
 def downstream(actions: Iterable[Action], values: Iterable[Value]) -> dict[Action, Value]:

@@ -6,12 +6,13 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.constants import GivesConstants
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 
 
-class Fixed(Action):
+class Fixed(GivesConstants):
     numbers: Array
 
     def setup(self) -> None:

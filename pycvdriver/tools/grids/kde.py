@@ -21,10 +21,10 @@ from pycvdriver.formats.grid import Axis
 from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.grids.axes import follows_box, new_axis, spans_domain, with_spacing
-from pycvdriver.tools.grids.kde_kernels import DISCRETE, GAUSSIAN, GAUSSIAN_BIN, TRIANGULAR_BIN, Smoothing
+from pycvdriver.tools.grids.kde_kernels import BIN_KERNELS, DISCRETE, GAUSSIAN, Smoothing
 from pycvdriver.tools.grids.kde_samples import KdeSamples
 
-_NOT_RADIAL = (DISCRETE, GAUSSIAN_BIN, TRIANGULAR_BIN)
+_NOT_RADIAL = (DISCRETE, *BIN_KERNELS)
 KernelName = Annotated[str, one_of(GAUSSIAN, *_NOT_RADIAL, "EXP", "RATIONAL", "TANH", "COSINUS")]
 KERNEL_DOC = (
     "GAUSSIAN; DISCRETE, to count at the nearest point; gaussian-bin or triangular-bin, for the kernel's integral "
@@ -49,6 +49,7 @@ class Kde:
         self.size = fitting_size(owner, axes, next(filter(owner.given, ("NBINS", "GRID_SPACING")), "GRID_BIN"))
         self.prerequisites = [value_of(owner, _FitToBox, axes=axes)] if follows_box(axes) else []
         self.samples = KdeSamples(owner, samples, heights, keywords.peak)
+        self.walled = [j for j, axis in enumerate(axes) if follows_box([axis]) and keywords.kernel in BIN_KERNELS]
 
     @cached_property
     def smoothing(self) -> Smoothing:
@@ -56,7 +57,7 @@ class Kde:
 
     def with_metric(self, metric: Array) -> Smoothing:
         given, square = self._keywords, metric if metric.ndim == 2 else np.diag(metric.ravel())
-        return Smoothing(self.axes, given.kernel, given.radial, square, given.cutoff, given.keeps_outside)
+        return Smoothing(self.axes, given.kernel, given.radial, square, given.cutoff, given.keeps_outside, self.walled)
 
 
 class _FitToBox(Action):
@@ -81,8 +82,8 @@ class _FitToBox(Action):
                     )
                 if np.abs(np.delete(lengths, component)).max() > _LEAST_TILT * half:
                     self.warn(
-                        f"The box is tilted, so it does not repeat along {axis.name[-1]}. The grid of {axis.name} does, "
-                        "which misplaces atoms near its ends. GRID_MIN and GRID_MAX make one that does not repeat."
+                        f"The grid of {axis.name} repeats along {axis.name[-1]}, and this tilted box does not, so "
+                        "atoms near its ends are misplaced. GRID_MIN and GRID_MAX make a grid that does not repeat."
                     )
                 self.axes[j] = Axis(axis.name, f"{-half:g}", f"{half:g}", -half, half, axis.bins, True)
 
@@ -98,7 +99,7 @@ class KdeKeywords(KeywordGroup):
     bandwidths: list[Positive] = keyword("BANDWIDTH", "The kernel's width along each axis.", default=[])
     cutoff: Positive = keyword("CUTOFF", CUTOFF_DOC, default=CUTOFF)
     keeps_outside = False
-    width_keyword = "BANDWIDTH"
+    width_keyword, warns_of_walls = "BANDWIDTH", True
     # The height of a kernel for a sample of weight 1.
     peak = 1.0
 
@@ -114,6 +115,10 @@ class KdeKeywords(KeywordGroup):
         if self.kernel == GAUSSIAN and unit_volume and self.bandwidths:
             self.peak = 1 / (math.prod(self.bandwidths) * six_digits((2 * math.pi) ** (len(axes) / 2)))
         kde = Kde(self, samples, heights, axes)
+        if kde.walled and self.warns_of_walls:
+            self.warns_of_walls = False
+            lost = "the share of a kernel that lies beyond a face of the box is lost"
+            self.owner.warn(f"As in PLUMED, {lost} with KERNEL={self.kernel}. GAUSSIAN wraps round.", "KERNEL")
         if not kde.prerequisites and not self.owner.given("METRIC"):
             with located(self.owner.where(self.width_keyword)):
                 _ = kde.smoothing

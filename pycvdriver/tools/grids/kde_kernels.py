@@ -1,7 +1,7 @@
 """How a sample is spread over a grid. Samples are (axes, frames, samples), and heights (frames, samples)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,13 +14,14 @@ from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
 from pycvdriver.kernels.grids.layouts import CUTOFF, PERIOD
 from pycvdriver.language.expressions import parse_real
-from pycvdriver.language.terms import Term, gradient, term
+from pycvdriver.language.terms import Term, gradient, term, total
 from pycvdriver.tools.functions.histogram_bead import Window
 from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.functions.symbolic import Compiled
 from pycvdriver.tools.grids.axes import axis_table
 
 GAUSSIAN, DISCRETE, GAUSSIAN_BIN, TRIANGULAR_BIN = "GAUSSIAN", "DISCRETE", "gaussian-bin", "triangular-bin"
+BIN_KERNELS = (GAUSSIAN_BIN, TRIANGULAR_BIN)
 _POINTS_AT_A_TIME = 2**18
 
 
@@ -41,19 +42,21 @@ def _flattened(x: Array, targets: IntArray | None) -> tuple[Array, IntArray]:
 
 class Smoothing:
     """The kernel that spreads each sample. `metric` is its inverse covariance, and `radial` a switching function that
-    gives its shape, for the kinds that need one.
+    gives its shape, for the kinds that need one. A bin kernel does not reach across the ends of the axes `walled`.
     """
 
     def __init__(
-        self, axes: list[Axis], kind: str, radial: Switch | None, metric: Array, cutoff: float, keeps_outside: bool
+        self,
+        axes: list[Axis],
+        kind: str,
+        radial: Switch | None,
+        metric: Array,
+        cutoff: float,
+        keeps_outside: bool,
+        walled: Container[int] = (),
     ) -> None:
-        self._axes, self._kind, self._radial, self._metric, self._keeps_outside = (
-            axes,
-            kind,
-            radial,
-            metric,
-            keeps_outside,
-        )
+        self._axes, self._kind, self._radial, self._metric = axes, kind, radial, metric
+        self._keeps_outside, self._walled = keeps_outside, walled
         self._table, self._precisions = axis_table(axes), dense(np.diag(metric))
         self._is_separable = kind == GAUSSIAN and np.array_equal(metric, np.diag(self._precisions))
         self._ends = np.array([(-math.inf, math.inf) if a.periodic else (a.low, parse_real(a.high_text)) for a in axes])
@@ -128,8 +131,11 @@ class Smoothing:
         first = middle.clip(-1e15, 1e15).astype(np.int64) - reach
         points = (first + window) % axis.points if period else np.maximum(first, 0) + window
         offsets = axis.low + points * axis.spacing - x
-        if period:
-            offsets -= period * np.floor(offsets / period + 0.5)
+        if j in self._walled:
+            offsets += period * np.floor((x - axis.low) / period)
+        elif period:
+            centres = offsets + axis.spacing / 2 * (self._kind in BIN_KERNELS)
+            offsets -= period * np.floor(centres / period + 0.5)
         return points, offsets, ((points < axis.points) & (points <= first + 2 * reach)) | bool(period)
 
     def _shape(self, offsets: Array) -> Array:
@@ -154,6 +160,10 @@ class Smoothing:
     def _share_of_bin(self, *offsets: Term) -> list[Term]:
         """The share of the kernel in each bin. A bin runs from one grid point to the next."""
         share = term(1)
-        for axis, width, offset in zip(self._axes, self._widths.tolist(), offsets, strict=True):
-            share *= Window(self._kind.removesuffix("-bin"), 0, axis.spacing, width).term(-offset)
+        for j, (axis, offset) in enumerate(zip(self._axes, offsets, strict=True)):
+            window = Window(self._kind.removesuffix("-bin"), 0, axis.spacing, float(self._widths[j]))
+            period = 0.0 if j in self._walled else float(self._table[j, PERIOD])
+            # A wide kernel reaches a wide bin both ways round.
+            images = (-period, 0.0, period) if 0 < period < axis.spacing + 2 * self._support[j] else (0.0,)
+            share *= total(window.term(image - offset) for image in images)
         return [share, *gradient(share, len(offsets))]

@@ -18,7 +18,7 @@ _ONE_TABLE = np.zeros(1, np.int64)
 
 
 class _Optimum(Action):
-    """Its values are the coordinates of the optimum, and then the optimum. Without a finite point they are `missing`."""
+    """Its values are the optimum's coordinates, and then the optimum. Without a finite point they are `missing`."""
 
     grid: Grid
     sign: float
