@@ -102,7 +102,9 @@ def check_derivatives(text, box, mc):
             made += action.values
     # Of Steinhardt's many components, a few show the rest.
     made = [value for value in made if value.name and not re.search(r"_sp\..*[2-6]$|_mat\.[yz]", value.name)]
-    for value in (value for value in made if not isinstance(value, Positions | Box | Condition)):
+    for value in (
+        value for value in made if not isinstance(value, Positions | Box | Condition) and not value.loses_forces
+    ):
         weights = 1 + 0.37 * np.arange(value.size)
         layout = "NROWS={} NCOLS={}".format(*value.shape) if len(value.shape) == 2 else ""
         bias = f"k_: CONSTANT VALUES={','.join(map(str, weights))} {layout}\n"
