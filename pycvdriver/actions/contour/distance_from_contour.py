@@ -125,7 +125,7 @@ class DistanceFromContour(_FromContour):
     This is the interface of Willard and Chandler, J. Phys. Chem. B 114, 1954 (2010).
 
     ```plumed
-    slab: DISTANCE_FROM_CONTOUR POSITIONS=2-20 ATOM=1 DIR=z BANDWIDTH=0.15,0.15,0.08 CONTOUR=0.02
+    slab: DISTANCE_FROM_CONTOUR POSITIONS=2-10 ATOM=1 DIR=z BANDWIDTH=0.4,0.3,0.03 CONTOUR=0.5
     ```
     """
 

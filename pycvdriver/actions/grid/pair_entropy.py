@@ -121,7 +121,7 @@ class PairEntropy(Action):
     See Piaggi, Valsson and Parrinello, Phys. Rev. Lett. 119, 015701 (2017).
 
     ```plumed
-    s: PAIRENTROPY GROUP=1-60 MAXR=0.5 GRID_BIN=10 BANDWIDTH=0.03
+    s: PAIRENTROPY GROUP=1-20 MAXR=0.6 GRID_BIN=30 BANDWIDTH=0.015
     DUMPGRID ARG=s_rdf FILE=rdf.dat
     ```
     """
