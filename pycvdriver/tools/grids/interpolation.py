@@ -75,7 +75,8 @@ class Interpolant:
         """From the force on each value, to those on the grids' values: `shape` is (tables, points). Not for SPLINE."""
         points, weights = self.stencil(x)
         shares = weights * np.where(self.is_outside(x) & self.zero_outside, 0.0, force)
-        return np.bincount((which * shape[1] + points).ravel(), shares.ravel(), math.prod(shape)).reshape(shape)
+        sums = np.bincount((which * shape[1] + points).ravel(), shares.ravel(), math.prod(shape))
+        return np.asarray(sums, np.float64).reshape(shape)
 
     def stencil(self, x: Array) -> tuple[IntArray, Array]:
         """The grid points that each value is a sum of, and their weights: (terms, places). Not for SPLINE.
