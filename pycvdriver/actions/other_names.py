@@ -8,6 +8,15 @@ _INTERNAL = [
     re.compile(r"(BETWEEN|COMBINE|CUSTOM|MATHEVAL|LESS_THAN|MORE_THAN|SUM|.*_HARMONIC|FCCUBIC_FUNC)_(?:MATRIX|GRID)"),
 ]
 
+# Actions of PLUMED 2.9 that still work here, and those that took their place.
+_OLDER = {
+    "EUCLIDEAN_DISSIMILARITIES": "DISSIMILARITIES",
+    "OUTPUT_ANALYSIS_DATA_TO_COLVAR": "DUMPVECTOR",
+    "OUTPUT_ANALYSIS_DATA_TO_PDB": "DUMPPDB",
+    "PROJECT_ALL_ANALYSIS_DATA": "PROJECT_POINTS",
+    "SKETCH_MAP": "SKETCHMAP",
+}
+
 # What to write today in place of an action of PLUMED 2.9.
 REPLACED = {
     "LANDMARK_SELECT_STAGED": "LANDMARK_SELECT_FPS ARG=frames NLANDMARKS=n, or LANDMARK_SELECT_RANDOM",
@@ -24,8 +33,8 @@ REPLACED = {
 
 
 def usual_name(name: str) -> str:
-    """The action that an internal name stands for, or else the name itself.
+    """The action that an internal or older name stands for, or else the name itself.
 
-    An internal name that takes other keywords, such as RMSD_VECTOR, may have a class of its own.
+    A name that takes other keywords, such as RMSD_VECTOR, may have a class of its own.
     """
-    return next((match[1] for pattern in _INTERNAL if (match := pattern.fullmatch(name))), name)
+    return next((match[1] for pattern in _INTERNAL if (match := pattern.fullmatch(name))), _OLDER.get(name, name))

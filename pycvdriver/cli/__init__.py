@@ -11,6 +11,7 @@ from pycvdriver.cli.graph import graph
 from pycvdriver.cli.kt import kt
 from pycvdriver.cli.manual import manual
 from pycvdriver.cli.options import hide_bounds
+from pycvdriver.cli.pathtools import pathtools
 from pycvdriver.cli.pictures import plot, report
 from pycvdriver.cli.plumed_flags import without_plumed_flags
 from pycvdriver.cli.surfaces import fes, minima, sum_hills, wham
@@ -59,6 +60,6 @@ def main() -> None:
     """
 
 
-for command in (driver, sum_hills, fes, wham, minima, plot, report, graph, kt, manual, warmup):
+for command in (driver, sum_hills, fes, wham, minima, plot, report, pathtools, graph, kt, manual, warmup):
     hide_bounds(command)
     main.add_command(command)

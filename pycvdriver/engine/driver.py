@@ -102,6 +102,7 @@ class Driver:
                     described = True
                     _log.info("%s: %s", piece.stretch.name, self.job.describe(half.first_box[0]))
                 stopped_after = self._finish(half)
+                plan.on_demand.require_room()
                 pace.record(len(piece.steps), half.seconds + time.perf_counter() - start)
                 done += len(piece.steps) if stopped_after is None else stopped_after
                 if progress:
@@ -249,6 +250,9 @@ class Driver:
 
     def _write_at_end(self) -> None:
         on_demand = self._plan.on_demand
+        if self._settings.noatoms and not on_demand.accumulators and not on_demand.last_frame.args:
+            # Outputs of constants alone need no frame.
+            self._latest = self._latest or (0, 0.0)
         if not on_demand.outputs or self._latest is None:
             return
         frame = on_demand.run(*self._latest)

@@ -16,6 +16,7 @@ from pycvdriver.core.topology.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.collector import Collector
 from pycvdriver.engine.force_files import CheckedForces, force_files
+from pycvdriver.engine.pipeline import available_cpus
 from pycvdriver.engine.plan import Plan
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Source
@@ -86,7 +87,13 @@ class Job:
         settings, source = self.settings, self.source
         system = describe_system(settings, source.first_reader, topology)
         options = RunOptions(
-            source.timestep, source.step_divisor, settings.kt, settings.frames, settings.replica, settings.appended
+            source.timestep,
+            source.step_divisor,
+            settings.kt,
+            settings.frames,
+            settings.replica,
+            settings.appended,
+            threads=settings.threads or available_cpus(),
         )
         builder = Builder(system, options, settings.restart)
         builder.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))

@@ -7,12 +7,13 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.node import Node, dependencies, store
+from pycvdriver.core.action.node import Node, bind_lengths, dependencies, needs_only_values, store
 from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import EVERY_STEP, Block, Frames, Inputs
+from pycvdriver.core.data.size_limits import require_room_now
 from pycvdriver.core.input.builder import Builder
-from pycvdriver.errors import Location
+from pycvdriver.errors import Location, located
 
 
 class _LastFrame(Action):
@@ -45,7 +46,7 @@ class OnDemand:
                 continue
             if isinstance(action, Accumulating):
                 self.accumulators.append(action)
-            elif _needs_only_values(action):
+            elif needs_only_values(action):
                 self.nodes.insert(0, Node(action, EVERY_STEP))
                 wanted |= dict.fromkeys(dependencies(action))
             else:
@@ -53,6 +54,18 @@ class OnDemand:
             for value in action.values:
                 wanted.pop(value, None)
         self.last_frame = _LastFrame("", "", [], Location("", 0), builder, args=list(wanted))
+
+    def require_room(self) -> None:
+        """Refuse now, and not after the last frame, what the frames so far would already make too large."""
+        for accumulating in self.accumulators:
+            if any(value.is_variable for value in accumulating.values):
+                for value, numbers in zip(accumulating.values, accumulating.result(), strict=True):
+                    bind_lengths(value, numbers)
+        held = 0
+        for action in (node.action for node in self.nodes if node.is_variable):
+            for value in action.values:
+                with located(action.location):
+                    held += require_room_now(value, action.name, held)
 
     def run(self, step: int, time: float) -> Frames:
         """The last frame, with all that the outputs read."""
@@ -68,8 +81,3 @@ class OnDemand:
                 if block.error:
                     raise block.error
         return frame
-
-
-def _needs_only_values(action: Action) -> bool:
-    has_memory = action.schedule not in (Schedule.ANY_ORDER, Schedule.IN_STEP)
-    return not (has_memory or action.box or action.update_gate or action.reads_upstream)

@@ -67,11 +67,11 @@ class References:
                 yield from self._labelled(item, before)
 
     def _labelled(self, name: str, before: int) -> list[Entry]:
-        """`d.x`, `d.mean` and `d_mean` all belong to `d`, unless a longer label fits."""
+        """`d.x`, `d.mean`, `d_mean` and `d-1` all belong to `d`, unless a longer label fits."""
         for spelling in (name, name.replace(".", "_", 1)):
             if found := self._earlier(spelling, before):
                 return found + self._earlier(name.partition(".")[0], before)
-        ends = [match.start() for match in re.finditer(r"[._]", name)]
+        ends = [match.start() for match in re.finditer(r"[._-]", name)]
         return next(filter(None, (self._earlier(name[:end], before) for end in reversed(ends))), [])
 
     def _earlier(self, label: str, before: int) -> list[Entry]:

@@ -83,3 +83,14 @@ def _openmm_step(last: int, text: str, width: int) -> int:
         return 0
     steps = (1, 2) if width == 5 else (1,)
     return next((step for step in steps if text == f"{(last + step + _openmm_offset(width)) % 16**width:X}"), 0)
+
+
+def as_hybrid36(number: int, width: int) -> str:
+    """In five columns, A0000 follows 99999."""
+    if number < 10**width:
+        return f"{number:{width}d}"
+    per_letter: int = 36 ** (width - 1)
+    in_lower_case, place = divmod(number - 10**width, 26 * per_letter)
+    digits = "0123456789abcdefghijklmnopqrstuvwxyz"
+    text = "".join(digits[(place + 10 * per_letter) // 36**power % 36] for power in reversed(range(width)))
+    return text if in_lower_case else text.upper()

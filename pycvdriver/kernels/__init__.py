@@ -22,6 +22,7 @@ def import_on_use(package: str) -> Callable[[str], ModuleType]:
 
 
 if TYPE_CHECKING:
+    from pycvdriver.kernels import analysis as analysis
     from pycvdriver.kernels import biomolecules as biomolecules
     from pycvdriver.kernels import geometry as geometry
     from pycvdriver.kernels import grids as grids

@@ -1,30 +1,19 @@
 from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from pycvdriver.actions.colvar.milestones import MilestoneKeywords
 from pycvdriver.arrays import Array
+from pycvdriver.core.action.base import Differentiable
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import as_result, named, own_value
-from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
-from pycvdriver.core.input.keywords import Arguments, Positive, flag, keyword, one_of
-from pycvdriver.core.numerics.plumed_rounding import each_to_six_digits
-from pycvdriver.errors import located
+from pycvdriver.core.input.keywords import Positive, flag, keyword, keyword_group
 from pycvdriver.tools.geometry.metrics import (
-    FITS,
-    PAIRINGS,
-    FitMetric,
-    Metric,
-    PairMetric,
-    Reference,
-    ValueMetric,
     VectorMetric,
-    common_atoms,
-    remark_table,
 )
 from pycvdriver.tools.geometry.paths import LAMBDA_DOC, GeometricPath, SmoothPath, milestone_numbers
-from pycvdriver.tools.geometry.reference import weighted_atoms
 
 _DISTANCE_DOCS = {
     "zpath": "The distance from the milestones, in the units of D. Also `label_z` and `label_zpath`.",
@@ -32,22 +21,15 @@ _DISTANCE_DOCS = {
 }
 
 
-class _GeneralPath(Colvar):
-    models: Reference = keyword("REFERENCE", "A PDB file with a model for each milestone.")
-    kind: Annotated[str, one_of(*FITS, *PAIRINGS, "EUCLIDEAN")] = keyword(
-        "TYPE", "A TYPE of RMSD or of DRMSD; or EUCLIDEAN, for models that hold no atoms.", default="OPTIMAL-FAST"
-    )
-    named_args: Arguments | None = keyword(
-        "ARG", "The values that the models' REMARK lines give. By default, those in `REMARK ARG=`.", default=None
-    )
-    coefficients: list[float] | None = keyword("COEFFICIENTS", "A factor on each value's difference.", default=None)
+class _GeneralPath(Differentiable):
+    milestones: MilestoneKeywords = keyword_group()
     sharpness: Positive | None = keyword("LAMBDA", LAMBDA_DOC, default=None)
     without_s: bool = flag("NOSPATH", "Do not give spath.")
     without_z: bool = flag("NOZPATH", "Do not give zpath.")
     geometric: bool = flag("GPATH", "Give gspath and gzpath. With NOSPATH and NOZPATH, it needs no LAMBDA.")
 
     def _set_up(self, properties: dict[str, Array]) -> None:
-        self._metric = self._of_atoms() if self.models[0].records else self._of_values()
+        self._metric = self.milestones.metric_for(self)
         self._geometric_path = self._set_up_geometric(next(iter(properties.values()))) if self.geometric else None
         # For each value after the geometric ones, its place among the smooth path's results.
         self._sources: list[int] = []
@@ -67,38 +49,10 @@ class _GeneralPath(Colvar):
                 named(self, own_value(self), f"_{name[0]}")
                 self._sources.append(source)
 
-    def _of_atoms(self) -> Metric:
-        for name in ("ARG", "COEFFICIENTS", *(["TYPE"] if self.kind == "EUCLIDEAN" else [])):
-            if self.given(name):
-                raise self.error(f"This is for a path through values, but {self.models[0].path} holds atoms.", name)
-        self.request_atoms(common_atoms(self.models))
-        if self.nopbc or self.kind not in PAIRINGS:
-            self.expect_whole(not self.nopbc, self.models[0].positions, weighted=weighted_atoms(self.models))
-        if self.kind in PAIRINGS:
-            return PairMetric(self.models, self.kind, self.nopbc)
-        return FitMetric.with_weights_of(self.models[0], self.models, self.kind, self.nopbc)
-
-    def _of_values(self) -> Metric:
-        first = self.models[0]
-        if self.kind in PAIRINGS:
-            raise self.error(f"{self.kind} needs atoms, but {first.path} starts with none.", "TYPE")
-        if self.named_args:
-            self.args = self.named_args
-        elif "ARG" in first.remarks:
-            with located(first.remark_lines["ARG"]):
-                self.args = self.builder.values.parse(first.remarks["ARG"])
-        else:
-            raise self.error(f"{first.path} holds no atoms and no REMARK ARG=, so {self.name} needs ARG=.", "REFERENCE")
-        size = sum(arg.size for arg in self.args)
-        if self.coefficients is not None and len(self.coefficients) != size:
-            message = f"COEFFICIENTS needs one number for each value: {size}, not {len(self.coefficients)}."
-            raise self.error(message, "COEFFICIENTS")
-        return ValueMetric(self.models, self.args, np.array(self.coefficients or [1.0] * size))
-
     def _set_up_geometric(self, progress: Array) -> GeometricPath:
         if not isinstance(self._metric, VectorMetric):
-            raise self.error(f"GPATH cannot be used with TYPE={self.kind}.", "GPATH")
-        if len(self.models) < 2:
+            raise self.error(f"GPATH cannot be used with TYPE={self.milestones.kind}.", "GPATH")
+        if len(self.milestones.models) < 2:
             raise self.error("GPATH needs at least two milestones.", "GPATH")
         self._add_geometric_values()
         return GeometricPath(self._metric, progress)
@@ -162,7 +116,7 @@ class Path(_GeneralPath):
     }
 
     def setup(self) -> None:
-        self._set_up({"spath": milestone_numbers(len(self.models))[0]})
+        self._set_up({"spath": milestone_numbers(len(self.milestones.models))[0]})
 
 
 @action("GPROPERTYMAP")
@@ -186,7 +140,7 @@ class GeneralPropertyMap(_GeneralPath):
     names: list[str] = keyword("PROPERTY", "The names of the properties.")
 
     def setup(self) -> None:
-        self._set_up({name: each_to_six_digits(remark_table(self.models, name)[:, 0]) for name in self.names})
+        self._set_up({name: self.milestones.remarked(name) for name in self.names})
 
 
 @action("GPATH")
@@ -212,9 +166,9 @@ class GeometricPathAction(_GeneralPath):
 
     def setup(self) -> None:
         if self.progress is None:
-            self._set_up({"s": milestone_numbers(len(self.models))[0]})
+            self._set_up({"s": milestone_numbers(len(self.milestones.models))[0]})
         else:
-            self._set_up({"s": each_to_six_digits(remark_table(self.models, self.progress)[:, 0])})
+            self._set_up({"s": self.milestones.remarked(self.progress)})
 
     def _add_geometric_values(self) -> None:
         self.add_value("s")

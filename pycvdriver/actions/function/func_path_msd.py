@@ -41,9 +41,19 @@ class FuncPathMsd(TakesArguments):
         "NEIGH_STRIDE", "Choose them on the first frame, and at multiples of this time.", default=1.0
     )
 
-    def setup(self) -> None:
+    def count_milestones(self) -> int:
         self.refuse_periodic_arguments()
-        count = sum(arg.size for arg in self.args)
+        return sum(arg.size for arg in self.args)
+
+    def from_milestones(self, inputs: Inputs) -> Array:
+        """The distances D, (frames, milestones)."""
+        return table_of(*inputs.args)
+
+    def argument_forces(self, inputs: Inputs, on_distances: Array) -> Forces:
+        return Forces.on_columns(inputs, on_distances)
+
+    def setup(self) -> None:
+        count = self.count_milestones()
         self._path = SmoothPath(self.sharpness, milestone_numbers(count))
         self._size = max(self.list_size or 0, 0)
         if self.given("NEIGH_STRIDE") and not self._size:
@@ -60,7 +70,9 @@ class FuncPathMsd(TakesArguments):
     def advance(self, inputs: Inputs) -> Sequence[IntArray]:
         """The milestones that count on each frame; a list has the nearest first."""
         memory = []
-        for distances, step, time in zip(table_of(*inputs.args), inputs.steps.tolist(), inputs.times, strict=True):
+        for distances, step, time in zip(
+            self.from_milestones(inputs), inputs.steps.tolist(), inputs.times, strict=True
+        ):
             # As in PLUMED, two frames in a row never both make a list.
             if self._listed is None or (not self._just_listed and self._is_due(step, time)):
                 self._listed, self._just_listed = np.argsort(distances, kind="stable")[: self._size], True
@@ -78,7 +90,7 @@ class FuncPathMsd(TakesArguments):
         return step % max(int(self.list_interval / timestep), 1) == 0
 
     def _distances(self, inputs: Inputs) -> Array:
-        distances = table_of(*inputs.args)
+        distances = self.from_milestones(inputs)
         if not self.schedule.is_ordered:
             return distances
         counted = np.full(distances.shape, np.inf)
@@ -90,4 +102,4 @@ class FuncPathMsd(TakesArguments):
         return self._path.evaluate(self._distances(inputs))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        return Forces.on_columns(inputs, self._path.pull_back(self._distances(inputs), forces))
+        return self.argument_forces(inputs, self._path.pull_back(self._distances(inputs), forces))

@@ -9,6 +9,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.length import is_variable
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import Arguments, keyword
 from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
@@ -27,9 +28,13 @@ def eigensystem(matrices: Array) -> tuple[Array, Array]:
     finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     values, vectors = np.linalg.eigh(np.where(finite[:, None, None], matrices, 0.0))
     values[~finite] = vectors[~finite] = np.nan
-    values, vectors = values[:, ::-1], vectors.transpose(0, 2, 1)[:, ::-1]
-    leading = np.take_along_axis(vectors, (np.abs(vectors) > _NOT_ZERO).argmax(axis=2)[..., None], axis=2)
-    return values, np.where(leading < 0, -vectors, vectors)
+    return values[:, ::-1], with_fixed_signs(vectors.transpose(0, 2, 1)[:, ::-1])
+
+
+def with_fixed_signs(vectors: Array) -> Array:
+    """Of unit vectors along the last axis."""
+    leading = np.take_along_axis(vectors, (np.abs(vectors) > _NOT_ZERO).argmax(axis=-1)[..., None], axis=-1)
+    return np.where(leading < 0, -vectors, vectors)
 
 
 def _read_ranks(text: str, _: Builder) -> list[int]:
@@ -45,8 +50,20 @@ def _not_a_rank(name: str) -> IntArray:
     raise InputError(f"Expected all, or numbers and ranges as in 1,3-5; got {name}.")
 
 
+class OfSquareMatrix(Action):
+    args: Arguments = keyword("ARG", "The square matrix.", default=[])
+    older_args: Arguments = keyword("MATRIX", "The older spelling of ARG.", default=[])
+
+    def square_matrix(self) -> Value:
+        self.keywords.refuse_together("ARG", "MATRIX")
+        matrix = only_value(self, self.args or self.older_args, "a square matrix", 2)
+        self.args, (rows, columns) = [matrix], matrix.shape
+        self.require_equal((rows,), (columns,), lambda: f"{matrix.name} is {rows} × {columns}, and not square.")
+        return matrix
+
+
 @action("DIAGONALIZE")
-class Diagonalize(Action):
+class Diagonalize(OfSquareMatrix):
     """The eigenvalues λ and the unit eigenvectors v of a symmetric matrix: A v = λ v.
 
     An eigenvector's sign is arbitrary. As in PLUMED, its first element that exceeds 1e-7 in size is made positive.
@@ -63,17 +80,13 @@ class Diagonalize(Action):
         "vecs-1, vecs-2, ...": "Their eigenvectors.",
     }
 
-    args: Arguments = keyword("ARG", "The matrix.", default=[])
-    older_args: Arguments = keyword("MATRIX", "The older spelling of ARG.", default=[])
     ranks: Annotated[list[int], _read_ranks] = keyword(
         "VECTORS", "Which to give: 1 is the largest. By default, all.", default=[]
     )
 
     def setup(self) -> None:
-        self.keywords.refuse_together("ARG", "MATRIX")
-        matrix = only_value(self, self.args or self.older_args, "a square matrix", 2)
-        self.args, (rows, columns) = [matrix], matrix.shape
-        self.require_equal((rows,), (columns,), lambda: f"{matrix.name} is {rows} × {columns}, and not square.")
+        matrix = self.square_matrix()
+        rows = matrix.shape[0]
         if not self.ranks and is_variable(rows):
             raise self.error(f"{matrix.name} grows during the run, so VECTORS must list the eigenvectors.", "VECTORS")
         self.ranks = self.ranks or list(range(1, rows + 1))
@@ -91,6 +104,8 @@ class Diagonalize(Action):
         # A matrix that grows may still have fewer rows than are asked for.
         missing = (0, max(0, max(self.ranks) - matrices.shape[1]))
         values, vectors = eigensystem(matrices)
+        # The padding below copies them.
+        values, vectors = values[:, : max(self.ranks)], vectors[:, : max(self.ranks)]
         values = np.pad(values, [(0, 0), missing], constant_values=np.nan)
         vectors = np.pad(vectors, [(0, 0), missing, (0, 0)], constant_values=np.nan)
         return [own[:, rank - 1] for rank in self.ranks for own in (values, vectors)]

@@ -36,13 +36,13 @@ class Multiplied(Action):
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         left, right = dense(inputs.args[0]), self._right(inputs)
         if len(self.args) == 3:
-            product = kernels.numerics.sparse.multiply(indices(inputs.args[2]), left, *self.left_shape, False, right)
+            result = kernels.numerics.sparse.multiply(indices(inputs.args[2]), left, *self.left_shape, False, right)
         elif any(arg.is_variable for arg in self.args):
             # These come one frame at a time, so the order of BLAS's sums cannot depend on the block.
-            product = left @ right
+            result = left @ right
         else:
-            product = kernels.numerics.sparse.multiply_dense(left, right)
-        return [product.reshape(-1, *self.values[0].shape)]
+            result = kernels.numerics.sparse.multiply_dense(left, right)
+        return [result.reshape(-1, *self.values[0].shape)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
@@ -58,7 +58,7 @@ class Multiplied(Action):
         return Forces([on_left, on_right.reshape(inputs.args[1].shape)])
 
 
-def _product(owner: Action, left: Value, right: Value) -> Value:
+def product(owner: Action, left: Value, right: Value) -> Value:
     value, rows = Value("", (left.shape[0], *right.shape[1:])), (right.shape or (1,))[0]
     earlier = len(owner.checks)
     owner.require_equal(
@@ -97,7 +97,7 @@ class MatrixVectorProduct(Action):
             for vector in vectors:
                 varying = (matrix if len(matrices) > 1 else vector).name
                 suffix = "" if len(self.operands) == 2 else "." + (varying.partition(".")[2] or varying)
-                named(self, _product(self, matrix, vector), suffix)
+                named(self, product(self, matrix, vector), suffix)
 
 
 class MultipliedOnPattern(Action):
@@ -139,7 +139,7 @@ class MatrixProduct(Action):
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.operands] != [2, 2]:
             raise self.error("MATRIX_PRODUCT takes two matrices. For a vector, use MATRIX_VECTOR_PRODUCT.", "ARG")
-        named(self, _product(self, *self.operands)).storage = Lazy(self._on_pattern)
+        named(self, product(self, *self.operands)).storage = Lazy(self._on_pattern)
 
     def _on_pattern(self, owner: Action, pattern: Pattern) -> Entries:
         entries = pattern.new_entries()

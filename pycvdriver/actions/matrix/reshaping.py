@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.actions.grid.collect import Collect
+from pycvdriver.actions.analysis.collect import Collect
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
@@ -12,10 +12,10 @@ from pycvdriver.core.action.sparse import as_matrix, derive, on_pattern, stored
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
-from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Lazy, Pattern, Titles, Value
-from pycvdriver.core.input.keywords import PositiveCount, keyword, numbered
+from pycvdriver.core.input.keywords import Arguments, PositiveCount, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_integer
 from pycvdriver.tools.functions.concatenate import common_domain
@@ -47,7 +47,7 @@ class Ones(Fixed):
 class Elements(Action):
     """Some elements of its one argument. `index` takes all frames, and an array of places along each other axis."""
 
-    index: tuple[slice | IntArray, ...]
+    index: tuple[slice | int | IntArray, ...]
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [inputs.args[0][self.index]]
@@ -151,6 +151,16 @@ class Transposed(Action):
         return Forces([forces[0].T.reshape(-1, len(inputs.steps)).T.reshape(inputs.args[0].shape)])
 
 
+def transposed(owner: Action, source: Value) -> Value:
+    """A dense matrix. That of a vector has one row."""
+    maker = owner.builder.makers.get(source)
+    if isinstance(maker, Transposed) and len(source.shape) == len(maker.args[0].shape) == 2:
+        return maker.args[0]
+    value = Value("", (*source.shape, 1)[1::-1], source.domain)
+    part(owner, Transposed, source, values=[value])
+    return value
+
+
 def _transposed_pattern(owner: Action, pattern: Pattern) -> Pattern:
     rows, columns = pattern.matrix
     made = Pattern("", pattern.shape, matrix=(columns, rows), hollow=pattern.hollow)
@@ -186,3 +196,27 @@ class Transpose(Action):
         part(self, Transposed, source, values=[value])
         if isinstance(source.storage, Lazy):
             value.storage = Lazy(lambda owner, pattern: on_pattern(owner, source, _transposed_pattern(owner, pattern)))
+
+
+@action("FLATTEN")
+class Flatten(Action):
+    """The elements of a matrix as a vector, row after row.
+
+    ```plumed
+    contacts: CONTACT_MATRIX GROUPA=1-2 GROUPB=3-5 R_0=0.5
+    all: FLATTEN ARG=contacts
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The vector. As in PLUMED, it is not periodic."}
+
+    args: Arguments = keyword("ARG", "The matrix.")
+
+    def setup(self) -> None:
+        self.add_value("", (only_value(self, self.args, "a matrix", 2).size,))
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [inputs.args[0].reshape(len(inputs.steps), -1)]
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        return Forces.on_arguments(inputs, [stack_forces(forces)])

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.actions.grid.collect import Collect
+from pycvdriver.actions.analysis.collect import Collect
 from pycvdriver.actions.output.dump_vector import DumpVector
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action, KeywordGroup

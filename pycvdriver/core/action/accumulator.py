@@ -10,6 +10,7 @@ from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
+from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import Count, PositiveCount, keyword
 
 
@@ -109,3 +110,15 @@ class Accumulating(Updating):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return Forces()
+
+
+def follows_accumulator(builder: Builder, value: Value) -> bool:
+    """Whether it depends on a sum over frames or a collected series."""
+    pending, seen = [value], set()
+    while pending:
+        if isinstance(maker := builder.makers.get(pending.pop()), Accumulating):
+            return True
+        if maker and maker not in seen:
+            seen.add(maker)
+            pending += maker.args
+    return False

@@ -116,7 +116,11 @@ class Node:
 
 def store(action: Action, frames: Frames, results: Sequence[Array]) -> None:
     for value, numbers in zip(action.values, results, strict=True):
-        for length, number in zip(value.shape, numbers.shape[1:], strict=False):
-            if isinstance(length, Length):
-                length.bind(number)
+        bind_lengths(value, numbers)
         frames.set(value, value.wrapped(numbers))
+
+
+def bind_lengths(value: Value, numbers: Array) -> None:
+    for length, number in zip(value.shape, numbers.shape[1:], strict=False):
+        if isinstance(length, Length):
+            length.bind(number)

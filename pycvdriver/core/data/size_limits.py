@@ -96,14 +96,16 @@ def require_room(numbers: int, what: str, cure: str) -> None:
         )
 
 
-def require_room_now(value: Value, maker: str) -> None:
-    """Check the present size of a value whose shape holds a `Length`. Only one frame of it exists at a time."""
-    needed, room = 8 * number_or_zero(value.size), memory_bytes() / _COPIES_ON_DEMAND
+def require_room_now(value: Value, maker: str, held: int = 0) -> int:
+    """Check the present size of a value whose shape holds a `Length`, beside `held` bytes. Returns its bytes."""
+    needed, room = 8 * number_or_zero(value.size), max(0, memory_bytes() / _COPIES_ON_DEMAND - held)
     if needed > room:
         raise InputError(
-            f"{maker} would make {' × '.join(f'{length:,}' for length in value.shape)} numbers, which take "
-            f"{needed / 1e9:,.2f} GB, and there is room for {room / 1e9:.2f} GB. Collect fewer frames, with STRIDE."
+            f"With the frames so far, {maker} would make {' × '.join(f'{length:,}' for length in value.shape)} "
+            f"numbers, which take {needed / 1e9:,.2f} GB, and there is room for {room / 1e9:.2f} GB. "
+            "Collect fewer frames, with STRIDE, or work on landmarks, with LANDMARK_SELECT_FPS."
         )
+    return needed
 
 
 def fitting(value: Value) -> Value:

@@ -21,6 +21,8 @@ class RunOptions:
     replica: Replica = field(default_factory=Replica)
     # For `RestartFiles`.
     appended: Mapping[str, int] = field(default_factory=dict)
+    # For work on collected frames, which is not spread over blocks.
+    threads: int = 1
 
     def step_length(self, units: Units, needed_by: str) -> float:
         """The time step, in these units."""

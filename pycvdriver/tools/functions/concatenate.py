@@ -66,5 +66,5 @@ def block_matrix(owner: Action, grid: list[list[Value]], shape: tuple[int, int])
     """A dense matrix of the blocks, which are given row by row. The owner's checks see that they fit."""
     blocks = [block for row in grid for block in row]
     matrix = Value("", shape, common_domain(owner, blocks))
-    part(owner, Blocks, *blocks, columns=len(grid[0]), values=[matrix], checks=owner.checks)
+    part(owner, Blocks, *blocks, columns=len(grid[0]), values=[matrix], checks=[*owner.checks])
     return matrix

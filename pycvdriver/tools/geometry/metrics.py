@@ -56,6 +56,11 @@ def remark_table(models: Sequence[Model], name: str, size: int = 1) -> Array:
     return np.array(rows)
 
 
+def remarked_points(models: Sequence[Model], args: Sequence[Value]) -> Array:
+    """(models, elements): the numbers that the REMARK lines give for these values."""
+    return each_to_six_digits(np.hstack([remark_table(models, arg.name, arg.size) for arg in args]))
+
+
 class Metric:
     def squared(self, inputs: Inputs) -> Array:
         """(frames, models)"""
@@ -85,6 +90,19 @@ class VectorMetric(Metric):
     def displacement_forces(self, points: Array, model: int, force: Array) -> Array:
         raise NotImplementedError
 
+    def between(self, start: int, end: int) -> Array:
+        """(1, dimensions): from one model to another."""
+        return self.displacements(self.models[end : end + 1], start)
+
+    @staticmethod
+    def as_rows(points: Array) -> Array:
+        """In the layout of `displacements`."""
+        return points
+
+    def with_models(self, rows: Array) -> "VectorMetric":
+        """The same metric around other models, which are laid out as `as_rows` gives them."""
+        raise NotImplementedError
+
 
 class FitMetric(VectorMetric):
     """The mean squared deviation after the best superposition."""
@@ -107,6 +125,19 @@ class FitMetric(VectorMetric):
         structures = np.array([Alignment(model.positions[rows], align).centred for model in models])
         return cls(each_to_six_digits(structures), [align] * len(models), [displace] * len(models), kind, nopbc)
 
+    @staticmethod
+    def as_rows(points: Array) -> Array:
+        return points.transpose(0, 2, 1).reshape(len(points), -1)
+
+    @staticmethod
+    def from_rows(rows: Array) -> Array:
+        return dense(rows.reshape(len(rows), 3, -1).transpose(0, 2, 1))
+
+    def with_models(self, rows: Array) -> "FitMetric":
+        """They all take the weights of the first."""
+        align, displace = [self.deviations.alignments[0].weights] * len(rows), self.deviations.displace[:1] * len(rows)
+        return FitMetric(self.from_rows(rows), align, displace, "OPTIMAL" if self._rotates else "SIMPLE", self._nopbc)
+
     def points(self, inputs: Inputs) -> Array:
         return inputs.positions if self._nopbc else inputs.cell.make_whole(inputs.positions)
 
@@ -125,8 +156,7 @@ class FitMetric(VectorMetric):
 
     def displacements(self, points: Array, model: int) -> Array:
         """The vectors from one model to the fitted frames, (frames, 3 × atoms): every x, then every y and z."""
-        vectors = self._scales(model) * self.deviations.alignments[model].displacements(points)
-        return vectors.transpose(0, 2, 1).reshape(len(points), -1)
+        return self.as_rows(self._scales(model) * self.deviations.alignments[model].displacements(points))
 
     def displacement_forces(self, points: Array, model: int, force: Array) -> Array:
         on_vectors = self._scales(model) * force.reshape(len(points), 3, -1).transpose(0, 2, 1)
@@ -169,13 +199,15 @@ class PairMetric(Metric):
 
 
 class ValueMetric(VectorMetric):
-    """The squared Euclidean distance from the values in the models' REMARKs, each scaled by a coefficient."""
+    """The squared Euclidean distance from (models, elements) of some values, each scaled by a coefficient."""
 
-    def __init__(self, models: Sequence[Model], args: list[Value], coefficients: Array) -> None:
-        self.models = each_to_six_digits(np.hstack([remark_table(models, arg.name, arg.size) for arg in args]))
-        self._args, self._coefficients = args, coefficients
+    def __init__(self, models: Array, args: list[Value], coefficients: Array) -> None:
+        self.models, self._args, self._coefficients = models, args, coefficients
         ends = np.cumsum([arg.size for arg in args]).tolist()
         self._columns = [slice(end - arg.size, end) for arg, end in zip(args, ends, strict=True)]
+
+    def with_models(self, rows: Array) -> "ValueMetric":
+        return ValueMetric(rows, self._args, self._coefficients)
 
     def points(self, inputs: Inputs) -> Array:
         return np.hstack([x.reshape(len(x), -1) for x in inputs.args])

@@ -66,43 +66,53 @@ class GeometricPath:
     """The variables of Díaz Leines and Ensing (2012), from the two nearest milestones."""
 
     def __init__(self, metric: VectorMetric, progress: Array) -> None:
-        self._metric, self._progress = metric, progress
+        self.metric, self.progress = metric, progress
 
     def evaluate(self, inputs: Inputs) -> list[Array]:
-        points = self._metric.points(inputs)
+        points = self.metric.points(inputs)
         s, z = np.empty((2, len(points)))
         for first, second, frames in self._groups(points):
             found = self._project(points[frames], first, second)
-            s[frames] = self._progress[first] + (self._progress[first] - self._progress[second]) * found.fraction
+            s[frames] = self.progress[first] + (self.progress[first] - self.progress[second]) * found.fraction
             z[frames] = np.sqrt(_dot(found.offset, found.offset))
         return [s, z]
 
     def pull_back(self, inputs: Inputs, on_s: Array, on_z: Array) -> Forces:
-        metric, points = self._metric, self._metric.points(inputs)
-        forces = np.empty(points.shape)
+        points = self.metric.points(inputs)
+        return self.metric.point_forces(points, self.point_forces(points, on_s, on_z))
+
+    def point_forces(self, points: Array, on_s: Array, on_z: Array) -> Array:
+        metric, forces = self.metric, np.empty(points.shape)
         for first, second, frames in self._groups(points):
             to_first, to_second, onward, inward, root, _, offset = self._project(points[frames], first, second)
             on_offset = 2 * through_root(on_z[frames], _dot(offset, offset))[:, None] * offset
-            on_fraction = on_s[frames] * (self._progress[first] - self._progress[second]) - _dot(on_offset, inward)
+            on_fraction = on_s[frames] * (self.progress[first] - self.progress[second]) - _dot(on_offset, inward)
             scale = (0.5 * on_fraction / root)[:, None]
             along = ((_dot(to_first, onward) + root) / _dot(onward, onward))[:, None] * onward
             forces[frames] = metric.displacement_forces(points[frames], first, on_offset + scale * (along - to_first))
             forces[frames] += metric.displacement_forces(points[frames], second, scale * to_second)
-        return metric.point_forces(points, forces)
+        return forces
+
+    def offsets(self, points: Array) -> tuple[IntArray, Array, Array]:
+        """For each point: its two nearest milestones, its `fraction`, and its offset from the onward segment."""
+        nearest, fractions = np.empty((len(points), 2), np.int64), np.empty(len(points))
+        offsets = np.empty(self.metric.as_rows(points).shape)
+        for first, second, frames in self._groups(points):
+            found = self._project(points[frames], first, second)
+            nearest[frames], fractions[frames] = (first, second), found.fraction
+            offsets[frames] = found.to_first - found.fraction[:, None] * found.onward
+        return nearest, fractions, offsets
 
     def _groups(self, points: Array) -> list[tuple[int, int, IntArray]]:
-        vectors = (self._metric.displacements(points, model) for model in range(len(self._progress)))
+        vectors = (self.metric.displacements(points, model) for model in range(len(self.progress)))
         distances = np.column_stack([_dot(vector, vector) for vector in vectors])
         closest = np.argsort(distances, axis=1, kind="stable")[:, :2]
         return [(a, b, np.flatnonzero((closest == (a, b)).all(axis=1))) for a, b in set(map(tuple, closest.tolist()))]
 
-    def _between(self, start: int, end: int) -> Array:
-        return self._metric.displacements(self._metric.models[end : end + 1], start)
-
     def _project(self, points: Array, first: int, second: int) -> _Projection:
-        to_first, to_second = self._metric.displacements(points, first), self._metric.displacements(points, second)
-        beyond, inward = first + (1 if first > second else -1), self._between(second, first)
-        onward = self._between(first, beyond) if 0 <= beyond < len(self._progress) else inward
+        to_first, to_second = self.metric.displacements(points, first), self.metric.displacements(points, second)
+        beyond, inward = first + (1 if first > second else -1), self.metric.between(second, first)
+        onward = self.metric.between(first, beyond) if 0 <= beyond < len(self.progress) else inward
         along, step2 = _dot(to_first, onward), _dot(onward, onward)
         root = np.sqrt(along * along + step2 * (_dot(to_second, to_second) - _dot(to_first, to_first)))
         fraction = 0.5 * ((root + along) / step2 - 1)

@@ -8,10 +8,12 @@ import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.input.builder import Builder
+from pycvdriver.core.numerics.plumed_rounding import each_to_six_digits
 from pycvdriver.core.topology.names import disagreement
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.formats.pdb import Model, read_models, read_structure
+from pycvdriver.tools.geometry.alignment import Alignment
 
 _log = logging.getLogger(__name__)
 
@@ -65,6 +67,16 @@ def fit_weights(model: Model, rows: slice = slice(None)) -> tuple[Array, Array]:
         normalised_weights(model, "occupancy", rows) if occupancy.any() else equal,
         normalised_weights(model, "beta", rows) if beta.any() else equal,
     )
+
+
+def centred_rows(models: Sequence[Model]) -> Array:
+    """Each structure about the centre that its occupancies give: every x, then every y, then every z, to six digits."""
+    for number, model in enumerate(models, 1):
+        if not model.records or len(model.records) != len(models[0].records):
+            count = f"{len(model.records)} atoms, and the first has {len(models[0].records)}"
+            raise InputError(f"Model {number} of {model.path} has {count if model.records else 'no atoms'}.")
+    centred = (Alignment(model.positions, fit_weights(model)[0]).centred for model in models)
+    return each_to_six_digits(np.array([positions.T.ravel() for positions in centred]))
 
 
 def weighted_atoms(models: Sequence[Model], rows: slice = slice(None)) -> BoolArray:

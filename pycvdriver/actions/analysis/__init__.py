@@ -1,0 +1,1 @@
+"""Collected frames, landmarks and projections."""
