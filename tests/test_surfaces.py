@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pycvdriver
 from helpers import command, invoke, write_colvar
 
 KT = 2.5
@@ -126,3 +127,25 @@ def test_plot_takes_any_finite_number(size, kind):
 def test_fes_names_a_bias_that_it_was_not_told_to_undo(flags, warns):
     write_colvar("COLVAR", {"x": np.arange(20.0), "m.rbias": np.zeros(20)})
     assert ("has m.rbias, but no --bias" in invoke(f"fes COLVAR --cv x --kt 1 {flags}").stderr) == warns
+
+
+@pytest.mark.parametrize("kind", ["stretched-gaussian", "gaussian"])
+@pytest.mark.parametrize("periodic", ["", "x", "yz", "xyz"])
+def test_hills_of_three_variables_and_their_slopes(kind, periodic):
+    random, names = np.random.default_rng(0), "xyz"
+    centres, widths, heights = random.uniform(-1.5, 1.5, (30, 3)), random.uniform(0.05, 0.2, (30, 3)), random.random(30)
+    columns = dict(zip([*names, *(f"sigma_{name}" for name in names)], [*centres.T, *widths.T], strict=True))
+    header = "".join(f"#! SET min_{name} -1\n#! SET max_{name} 1\n" for name in periodic)
+    write_colvar("HILLS", columns | {"height": heights}, f"#! SET kerneltype {kind}\n{header}")
+    surface = pycvdriver.sum_hills("HILLS", min=[-1] * 3, max=[1] * 3, bins=(37, 20, 23))
+    away = np.stack(np.meshgrid(*surface.axes.values(), indexing="ij"), axis=-1)[..., None, :] - centres
+    away = np.where([name in periodic for name in names], (away + 1) % 2 - 1, away)
+    exponents, tail = ((away / widths) ** 2).sum(axis=-1) / 2, np.exp(-6.25) * (kind != "gaussian")
+    gaussians = np.where(np.exp(-exponents) > tail, heights * np.exp(-exponents) / (1 - tail), 0)
+    # A plain Gaussian is cut at a box, beyond which it is below exp(-6.25).
+    tolerance = 1e-12 if tail else 4e-3
+    expected = -(gaussians - (gaussians > 0) * heights * tail / (1 - tail)).sum(axis=-1)
+    np.testing.assert_allclose(surface.free, expected, atol=tolerance)
+    for j, name in enumerate(names):
+        slopes = (gaussians * away[..., j] / widths[:, j] ** 2).sum(axis=-1)
+        np.testing.assert_allclose(surface[f"der_{name}"], slopes, atol=70 * tolerance)

@@ -13,7 +13,6 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.file_domains import domain_in
 from pycvdriver.core.data.value import Domain, Value
-from pycvdriver.engine.collector import Collected
 from pycvdriver.errors import InputError, did_you_mean, missing_extra
 from pycvdriver.formats.colvar import VALUE_LABELLED_TIME, ColvarReader, Constants, read_columns
 from pycvdriver.formats.output_file import whole_file
@@ -21,6 +20,8 @@ from pycvdriver.formats.rows import RowFormat, check_number_format, fields_line
 
 if TYPE_CHECKING:
     import pandas
+
+    from pycvdriver.engine.collector import Collected
 
 _log = logging.getLogger(__name__)
 _ROWS_AT_A_TIME = 2**16
@@ -116,7 +117,7 @@ def flat_columns(table: Any, what: str) -> dict[str, Array]:
     return columns
 
 
-def result_of(collected: Collected) -> Result:
+def result_of(collected: "Collected") -> Result:
     times, arrays, on_atoms, on_box, atoms, of_the_run, grids = collected
     names = {value: value.name for value in arrays}
     for value, array in arrays.items():

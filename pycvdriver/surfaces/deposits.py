@@ -19,8 +19,9 @@ from pycvdriver.formats.hills import Hills, read_hills, variables_in
 from pycvdriver.formats.table_kinds import expect_samples
 from pycvdriver.language.expressions import parse_real
 from pycvdriver.surfaces.extent import Span
+from pycvdriver.surfaces.grid_of_hills import GridOfHills
 from pycvdriver.surfaces.tables import Source, is_path, open_table
-from pycvdriver.tools.grids.hill_sums import EVERYWHERE, STRETCHED, UNSTRETCHED, HillSums, shapes_of
+from pycvdriver.tools.grids.hill_sums import EVERYWHERE, shapes_of
 
 _log = logging.getLogger(__name__)
 _POINTS_PER_REACH, _BINS_OF_AN_INTERVAL = 10, 200
@@ -88,11 +89,6 @@ class Deposits:
             spans.append(Span(name, domain, low, high, max(reach[:, j].min() / _POINTS_PER_REACH, 1e-300)))
         return spans
 
-    def _no_hills(self, axes: list[Axis]) -> HillSums:
-        # A hill has no slope at the very ends of an interval.
-        inner = [end if math.isinf(end) else math.nextafter(end, sum(self.interval) / 2) for end in self.interval]
-        return HillSums.on_grids([axes], [inner], splined=False, sparse=False)
-
     def history(self, axes: list[Axis], count: int) -> Iterator[tuple[float, Array]]:
         """The sum of every walker's hills up to each of `count` evenly spaced times."""
         for hills in self.chunks:
@@ -101,15 +97,13 @@ class Deposits:
         times = np.concatenate([cast(Array, hills.times) for hills in self.chunks])
         centres, factors, heights = (np.concatenate([hills[field] for hills in self.chunks]) for field in (1, 2, 3))
         are_stretched = np.concatenate([np.full(len(hills.heights), hills.are_stretched) for hills in self.chunks])
-        sums, periods = (
-            self._no_hills(axes),
-            np.searchsorted(np.linspace(times.min(), times.max(), count + 1)[1:], times),
-        )
+        sums, limits = GridOfHills(axes, self.interval), np.linspace(times.min(), times.max(), count + 1)[1:]
+        periods = np.searchsorted(limits, times)
         for period in np.unique(periods):
-            for kind, profile in ((True, STRETCHED), (False, UNSTRETCHED)):
+            for kind in (True, False):
                 if (own := (periods == period) & (are_stretched == kind)).any():
-                    sums.add(0, centres[own], heights[own], factors[own], profile)
-            yield float(times[periods == period].max()), sums.table(0)
+                    sums.add(centres[own], heights[own], factors[own], kind)
+            yield float(times[periods == period].max()), sums.table()
 
     def centres_by_file(self, names: Sequence[str]) -> Iterator[tuple[int, Array]]:
         files, places = [hills.header.location.file for hills in self.chunks], list(map(self.names.index, names))
@@ -117,16 +111,14 @@ class Deposits:
 
     def tables(self, axes: list[Axis], stride: int, forgets: bool, as_bias: bool) -> Iterator[Array]:
         """The sum after each `stride` hills, and at the end."""
-        sums, left = self._no_hills(axes), stride or math.inf
+        sums, left = GridOfHills(axes, self.interval), stride or math.inf
         for _, centres, factors, heights, gammas, are_stretched, _ in self.chunks:
             heights = heights * np.where(as_bias & (gammas > 1), 1 - 1 / np.maximum(gammas, 1), 1.0)
             while count := int(min(left, len(heights))):
-                sums.add(
-                    0, centres[:count], heights[:count], factors[:count], STRETCHED if are_stretched else UNSTRETCHED
-                )
+                sums.add(centres[:count], heights[:count], factors[:count], are_stretched)
                 centres, heights, factors, left = centres[count:], heights[count:], factors[count:], left - count
                 if not left:
-                    yield sums.table(0)
-                    sums.table(0)[:] *= not forgets
+                    yield sums.table()
+                    sums = GridOfHills(axes, self.interval) if forgets else sums
                     left = stride
-        yield sums.table(0)
+        yield sums.table()

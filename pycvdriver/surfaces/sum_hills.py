@@ -136,8 +136,8 @@ class _Sums:
     def axes_for(self, deposits: Deposits, number_format: str = "%14.9f") -> list[Axis]:
         axes = self._extent.axes(deposits.spans())
         written = [axis for axis in axes if axis.name in self.idw] or axes
-        # The sums, and two working copies of them.
-        size = 3 * 8 * (1 + len(axes)) * grid_size(axes) + bytes_to_format(written, 1 + len(written), number_format)
+        # The sums with their spare room, and working copies of them.
+        size = 6 * 8 * (1 + len(axes)) * grid_size(axes) + bytes_to_format(written, 1 + len(written), number_format)
         require_memory(size, f"A grid of {grid_size(axes):,} points", "Use fewer bins.")
         return axes
 

@@ -1,7 +1,14 @@
 """kT, from an action's TEMP or from --kt."""
 
-from pycvdriver.core.action.base import Action
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from pycvdriver.core.numerics.units import Units
+
+if TYPE_CHECKING:
+    # The commands for surfaces need only `boltzmann`, and start faster without the framework.
+    from pycvdriver.core.action.base import Action
 
 # In kJ/mol/K. This is PLUMED's value, which differs from today's in the eighth digit.
 _BOLTZMANN = 0.0083144621

@@ -11,5 +11,6 @@ if TYPE_CHECKING:
     from pycvdriver.kernels.grids import kde as kde
     from pycvdriver.kernels.grids import sphere as sphere
     from pycvdriver.kernels.grids import splines as splines
+    from pycvdriver.kernels.grids import upright_hills as upright_hills
 else:
     __getattr__ = import_on_use(__name__)
