@@ -236,3 +236,22 @@ def test_differences_from_hills():
     tables = [pycvdriver.read_colvar(name) for name in ("one", "two")]
     assert pycvdriver.sum_hills(tables, bins=2000).free == pytest.approx(np.loadtxt("fes.dat")[:, 1], abs=1e-8)
     assert "Basin B is empty" in invoke(line.replace("-1:1.0005", "1:1.5")).stderr
+
+
+def test_many_rows_on_several_threads():
+    run = biased_run(0, 300_007)
+    surface = fes(run, "x", bias="m.bias", kt=KT, min=-2, max=2, bins=4, blocks=7, basins=BASINS)
+    weights = np.exp(run["m.bias"] / KT)
+    counts = np.histogram(run["x"], [-1.5, -0.5, 0.5, 1.5], weights=weights)[0]
+    assert surface.free[1:4] == pytest.approx(-KT * np.log(counts / counts.max()))
+    assert surface.block_analysis["B.error"][-1] == pytest.approx(block_error(weights, run["x"] < 0, run["x"] > 0, 7))
+    run["x"][200_000] = np.nan
+    with pytest.raises(InputError, match="table 1:200001: A variable"):
+        fes(run, "x", kt=KT)
+
+
+def test_a_basin_that_the_grid_cuts_gets_a_warning(caplog):
+    hills = {"time": [1, 2, 3], "x": [-1, 1, 3], "sigma_x": [0.2] * 3, "height": [1] * 3}
+    pycvdriver.sum_hills(hills, kt=1, min=-2, max=2, basins={"A": ":0", "B": "0:"})
+    assert "Basin B has hills beyond --min and --max" in caplog.text
+    assert "Basin A has hills" not in caplog.text

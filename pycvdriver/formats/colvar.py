@@ -99,7 +99,7 @@ class ColvarReader:
         fields, time = self.header.fields, self.time_field
         columns = [*names, time] if time and time not in names else list(names)
         slots = np.full(len(fields), -1)
-        numbers = np.zeros((self._lines.stream.size // (2 * len(fields)) + 1, len(columns)))
+        numbers = np.empty((self._lines.stream.size // (2 * len(fields)) + 1, len(columns)))
         positions = {field: position for position, field in reversed(list(enumerate(fields)))}
         for column, name in enumerate(columns):
             if name in positions:

@@ -13,7 +13,7 @@ from pycvdriver.formats.text import decoded, reading, require_text
 _LINE_END = re.compile(rb"\r\n|\r|\n|\0")
 # The header of PLUMED, or of OpenMM's reporter, where a restart has appended it to an unfinished line.
 _APPENDED_HEADER = re.compile(rb'#!\s*FIELDS\b|#"[^"]+"[^"]+"')
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**22
 _LONGEST_LINE = 2**28
 _BYTES_LOOKED_AHEAD = 2**13
 

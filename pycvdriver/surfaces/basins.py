@@ -100,10 +100,18 @@ class Basins:
                 own &= below(x, self._width(basin, j)) if self._periods[j] else (x >= low) & below(x, high)
         return inside
 
-    def coverage(self, axes: Sequence[Axis]) -> Array:
-        """(basins, points): the part of each point's bin that lies both in the basin and on the grid."""
-        shares = []
+    def coverage(self, axes: Sequence[Axis], centres: Array, what: str) -> Array:
+        """(basins, points): the part of each point's bin that lies both in the basin and on the grid.
+
+        `centres` are those of the hills or kernels, which is `what` they are called.
+        """
+        shares, members, is_off_grid = [], self.members(centres), np.zeros(len(centres), bool)
+        self.require_rows(members.sum(axis=1), what)
+        for axis, x in zip(axes, centres.T, strict=True):
+            is_off_grid |= ((x < axis.low) | (x > axis.high)) & (not axis.periodic)
         for basin, name in enumerate(self.names):
+            if (members[basin] & is_off_grid).any():
+                _log.warning("Basin %s has %ss beyond --min and --max. Only its part on the grid counts.", name, what)
             share = np.ones(1)
             for j, axis in enumerate(axes):
                 starts, ends = (axis.coordinates() + side * axis.spacing / 2 for side in (-1, 1))

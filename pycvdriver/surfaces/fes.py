@@ -3,13 +3,15 @@
 import itertools
 import logging
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from pycvdriver.api.colvar import Result, as_result, flat_columns
-from pycvdriver.arrays import IntArray
+from pycvdriver.arrays import Array, IntArray
+from pycvdriver.engine.pipeline import available_cpus
 from pycvdriver.errors import InputError
 from pycvdriver.formats.table_kinds import TableKind, kind_of
 from pycvdriver.surfaces import blocks
@@ -31,6 +33,7 @@ from pycvdriver.surfaces.tables import (
 
 _log = logging.getLogger(__name__)
 _CHECKPOINTS = 50
+_ROWS_AT_A_TIME, _MOST_THREADS = 2**16, 8
 _ONE_TABLE = np.zeros(1, np.int64)
 
 
@@ -126,17 +129,33 @@ def _reweighted(samples: Samples, options: Options) -> Surface:
     # Walkers go end to end, so that one that disagrees with the others shows in the errors.
     everything = [[stretch for run in samples.runs for stretch in run.stretches]]
     histogram = Histogram(samples, options, count)
-    sums, squares = np.zeros((histogram.fine_blocks, histogram.width)), 0.0
-    for _, _, rows, edges in samples.chunks(everything, histogram.fine_blocks):
-        weights = np.exp(rows[:, LOG_WEIGHT] - samples.highest[LOG_WEIGHT])
-        histogram.add(sums, rows, weights[None], _ONE_TABLE, edges)
-        squares += float(np.einsum("i,i", weights, weights))
+    sums, squares = _block_histograms(samples, histogram, options.blocks)
     surface = histogram.surface(sums.sum(axis=0), sums, squares, count, count)
     blocks.warn_of_heavy_blocks(blocks.joined(sums[:, -1], options.blocks))
     if basins := histogram.basins:
         surface.delta = _differences(samples, everything, basins, options)
         basins.check_entries(lambda: ((c.group, c.rows) for c in samples.chunks([r.stretches for r in samples.runs])))
     return surface
+
+
+def _block_histograms(samples: Samples, histogram: Histogram, count: int) -> tuple[Array, float]:
+    """Each fine block's sums, and the sum of the squared weights. A thread takes whole blocks, so they share no sum."""
+    sums, rows = np.zeros((histogram.fine_blocks, histogram.width)), samples.spool.count
+    edges = np.arange(len(sums) + 1) * rows // len(sums)
+
+    def add_block(block: int) -> float:
+        squares, end = 0.0, (block + 1) * rows // count
+        for start in range(block * rows // count, end, _ROWS_AT_A_TIME):
+            own = samples.spool.read(start, min(start + _ROWS_AT_A_TIME, end))
+            weights = np.exp(own[:, LOG_WEIGHT] - samples.highest[LOG_WEIGHT])
+            histogram.add(sums, own, weights[None], _ONE_TABLE, (edges - start).clip(0, len(own)))
+            squares += float(np.einsum("i,i", weights, weights))
+        return squares
+
+    if rows < 2 * _ROWS_AT_A_TIME:
+        return sums, sum(map(add_block, range(count)))
+    with ThreadPoolExecutor(min(available_cpus(), _MOST_THREADS)) as pool:
+        return sums, sum(pool.map(add_block, range(count)))
 
 
 def _differences(samples: Samples, everything: Selection, basins: Basins, options: Options) -> Result:

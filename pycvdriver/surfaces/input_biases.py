@@ -8,7 +8,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -147,7 +147,7 @@ class TabulatedBiases:
         self._windows, self._rows = len(samples.runs), samples.spool.count
         self._spool = Spool(1)
         _log.info("The windows' bias is that of %s.", ", ".join(f"{b.name} ({b.location})" for b in source.biases))
-        with closing(_Quiet()), tempfile.TemporaryDirectory() as folder:
+        with _quiet_driver(), tempfile.TemporaryDirectory() as folder:
             _write_columns(table := os.path.join(folder, "rows"), samples, source.columns)
             for window in range(self._windows):
                 energies = source.energies(table, window) / kt
@@ -166,16 +166,16 @@ class TabulatedBiases:
         return windows, biases[windows]
 
 
-class _Quiet:
+@contextmanager
+def _quiet_driver() -> Iterator[None]:
     """Keeps the progress messages of the driver's many runs out of the log."""
-
-    def __init__(self) -> None:
-        self._logger = logging.getLogger("pycvdriver.engine")
-        self._level = self._logger.level
-        self._logger.setLevel(logging.WARNING)
-
-    def close(self) -> None:
-        self._logger.setLevel(self._level)
+    logger = logging.getLogger("pycvdriver.engine")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _write_columns(path: str, samples: Samples, columns: Sequence[str]) -> None:

@@ -64,7 +64,6 @@ def opes_surface(table: Table, options: Options) -> Surface:
     size = 4 * 8 * grid_size(axes) + bytes_to_format(list(shown.values()), 1, "%14.9f")
     require_memory(size, f"A grid of {grid_size(axes):,} points", "Use fewer bins.")
     basins = Basins(options.basins, kept, [domains[names.index(name)] for name in kept])
-    basins.require_rows(basins.members(centres[:, [names.index(name) for name in kept]]).sum(axis=1), "kernel's centre")
     energies = [project(axes, _free_energy(own, axes, thermal.kt), kept, thermal.kt)[1] for own in estimates]
     surface = Surface(list(shown.values()), {"free": energies[-1] - energies[-1].min()}, thermal.constants)
     _log.info(
@@ -72,7 +71,7 @@ def opes_surface(table: Table, options: Options) -> Surface:
         *(thermal.amount(thermal.kt), action.rpartition("_")[0], last.time, f"{len(centres):,}"),
     )
     if basins:
-        coverage = basins.coverage(list(shown.values()))
+        coverage = basins.coverage(list(shown.values()), centres[:, [names.index(name) for name in kept]], "kernel")
         rows = zip(estimates, energies, strict=True)
         surface.delta = basins.table(
             [(e.time, free_energies_on_grid(f, coverage, thermal.kt), None) for e, f in rows], thermal

@@ -4,7 +4,9 @@ import bisect
 import logging
 import math
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -21,7 +23,7 @@ from pycvdriver.surfaces.tables import Domains, Table
 from pycvdriver.surfaces.weighting import BIAS_FIELD, Weighting
 
 _log = logging.getLogger(__name__)
-# The last two columns of a row. The variables come before them.
+# The last two columns of a row. The variables come before them, and the time is there only if it was asked for.
 TIME, LOG_WEIGHT = -2, -1
 _BYTES_IN_MEMORY = 2**24
 _ROWS_AT_A_TIME = 2**15
@@ -46,12 +48,12 @@ class Spool:
     """A table of numbers that is written once and read often."""
 
     def __init__(self, width: int) -> None:
-        self.width, self.count = width, 0
+        self.width, self.count, self._lock = width, 0, threading.Lock()
         self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
 
     def append(self, rows: Array) -> None:
         try:
-            self._file.write(rows.tobytes())
+            self._file.write(np.ascontiguousarray(rows).data)
             self._file.flush()
         except OSError as error:
             message = (
@@ -62,8 +64,9 @@ class Spool:
 
     def read(self, start: int, stop: int) -> Array:
         rows = np.empty((stop - start, self.width))
-        self._file.seek(8 * self.width * start)
-        self._file.readinto(rows.data)
+        with self._lock:
+            self._file.seek(8 * self.width * start)
+            self._file.readinto(rows.data)
         return rows
 
     def close(self) -> None:
@@ -107,11 +110,12 @@ class Samples:
         self.names = list(variables)
         self.domains: list[Domain | None] = []
         self.runs: list[Run] = []
-        self.spool = Spool(len(variables) + 2)
+        self.spool = Spool(len(variables) + 1 + self._with_times)
         self.lowest, self.highest = np.full(self.spool.width, np.inf), np.full(self.spool.width, -np.inf)
         self.terms: dict[str, float] = {}
         self.bias_fields: dict[str, None] = {}
         self._fields: list[str] = []
+        self._latest_time = -math.inf
 
     def close(self) -> None:
         self.spool.close()
@@ -172,58 +176,65 @@ class Samples:
         self.bias_fields |= dict.fromkeys(filter(BIAS_FIELD.fullmatch, table.header.fields))
 
     def _read(self, table: Table) -> None:
-        d, time = len(self.names), table.time_field if self._with_times else None
+        time = table.time_field if self._with_times else None
         needed = list(dict.fromkeys([*self.names, *self.terms, *filter(None, [time])]))
-        starts, passed, latest, checked = [self.spool.count], 0, -math.inf, None
+        starts, passed, checked, keeping = [self.spool.count], 0, None, None
         biases: dict[str, list[float]] = {name: [] for name in table.header.fields if BIAS_FIELD.fullmatch(name)}
-        while table.has_rows():
-            if table.header is not checked:
-                self._check_header(table)
-                checked = table.header
-            is_early = self.spool.count - starts[0] < _FIRST_ROWS_KEPT and set(biases) <= set(table.header.fields)
-            columns = list(dict.fromkeys([*needed, *biases])) if is_early else needed
-            numbers, lines = table.read(columns)
-            skipped = min(max(self._skip - passed, 0), len(lines))
-            numbers, lines, passed = numbers[skipped:], lines[skipped:], passed + len(lines)
-            if not len(lines):
-                continue
-            for name, kept in biases.items() if is_early else ():
-                kept += numbers[: _FIRST_ROWS_KEPT - len(kept), columns.index(name)].tolist()
-            rows = np.zeros((len(lines), d + 2))
-            for j, name in enumerate(self.names):
-                rows[:, j] = numbers[:, columns.index(name)]
-            with np.errstate(all="ignore"):
-                for name, factor in self.terms.items():
-                    rows[:, LOG_WEIGHT] += factor * numbers[:, columns.index(name)]
-            if self._with_times:
-                rows[:, TIME] = numbers[:, columns.index(time)] if time else np.arange(passed - len(lines), passed)
-            self._note_extremes(rows, table.name, lines)
-            if self._with_times:
-                latest = self._cut_stretches(rows[:, TIME], latest, starts)
-            self.spool.append(rows)
+        self._latest_time = -math.inf
+        # A second thread keeps each chunk of rows while this one reads the next.
+        with ThreadPoolExecutor(1) as keeper:
+            while table.has_rows():
+                if table.header is not checked:
+                    self._check_header(table)
+                    checked = table.header
+                is_early = passed < self._skip + _FIRST_ROWS_KEPT and set(biases) <= set(table.header.fields)
+                names = list(dict.fromkeys([*needed, *biases])) if is_early else needed
+                numbers, lines = table.read(names)
+                skipped, passed = min(max(self._skip - passed, 0), len(lines)), passed + len(lines)
+                columns, lines = dict(zip(names, numbers[skipped:].T, strict=True)), lines[skipped:]
+                for name, kept in biases.items() if is_early else ():
+                    kept += columns[name][: _FIRST_ROWS_KEPT - len(kept)].tolist()
+                if len(lines):
+                    times = columns[time] if time else range(passed - len(lines), passed)
+                    if keeping:
+                        keeping.result()
+                    keeping = keeper.submit(self._keep, columns, times, Location(table.name, 0), lines, starts)
+            if keeping:
+                keeping.result()
         if self.spool.count == starts[0]:
             after = f" after --skip {self._skip}. It has {passed:,}" if passed else ""
             raise InputError(f"{table.name} has no rows to use{after}.")
         stretches = [range(*ends) for ends in zip(starts, [*starts[1:], self.spool.count], strict=True)]
         self.runs.append(Run(table.name, stretches, {name: np.array(kept) for name, kept in biases.items()}))
 
-    def _note_extremes(self, rows: Array, name: str, lines: IntArray) -> None:
-        lowest, highest = np.array([(column.min(), column.max()) for column in rows.T]).T
+    def _keep(
+        self, columns: dict[str, Array], times: Array | range, file: Location, lines: IntArray, starts: list[int]
+    ) -> None:
+        kept = [np.array(columns[name]) for name in self.names]
+        if self._with_times:
+            kept.append(np.arange(times.start, times.stop, 1.0) if isinstance(times, range) else np.array(times))
+        with np.errstate(all="ignore"):
+            kept.append(sum((factor * columns[name] for name, factor in self.terms.items()), np.zeros(len(lines))))
+        lowest, highest = np.array([(column.min(), column.max()) for column in kept]).T
         # A log weight of -inf is a weight of zero.
         if not (np.isfinite(lowest[:LOG_WEIGHT]).all() and (highest < np.inf).all()):
-            is_good = np.isfinite(rows[:, :LOG_WEIGHT]).all(axis=1) & (rows[:, LOG_WEIGHT] < np.inf)
+            is_good = np.isfinite(kept[:LOG_WEIGHT]).all(axis=0) & (kept[LOG_WEIGHT] < np.inf)
             message = "A variable, a bias or the time is not finite."
-            raise InputError(message, Location(name, int(lines[is_good.argmin()])))
+            raise InputError(message, file._replace(line=int(lines[is_good.argmin()])))
         self.lowest, self.highest = np.minimum(self.lowest, lowest), np.maximum(self.highest, highest)
+        if self._with_times:
+            self._cut_stretches(kept[TIME], starts)
+        self.spool.append(np.column_stack(kept))
 
-    def _cut_stretches(self, times: Array, latest: float, starts: list[int]) -> float:
-        backs = np.flatnonzero(np.diff(times, prepend=latest) < 0)
+    def _cut_stretches(self, times: Array, starts: list[int]) -> None:
+        backs = np.flatnonzero(np.diff(times, prepend=self._latest_time) < 0)
         room = _MOST_STRETCHES - len(starts)
         starts += (self.spool.count + backs[:room]).tolist()
         if len(backs) > room:
             first = int(backs[room])
-            times[first:] = np.maximum(np.maximum.accumulate(times[first:]), times[first - 1] if first else latest)
-        return float(times[-1])
+            floor = times[first - 1] if first else self._latest_time
+            times[first:] = np.maximum(np.maximum.accumulate(times[first:]), floor)
+        self._latest_time = float(times[-1])
 
     def chunks(self, selection: Selection, blocks: int = 1, most_rows: int = _ROWS_AT_A_TIME) -> Iterator[Chunk]:
         for group, stretches in enumerate(selection):
@@ -231,7 +242,7 @@ class Samples:
             for stretch in stretches:
                 for start in stretch[::most_rows]:
                     rows = self.spool.read(start, min(start + most_rows, stretch.stop))
-                    yield Chunk(group, start, rows, edges.clip(0, len(rows)))
+                    yield Chunk(group, start, rows, np.minimum(np.maximum(edges, 0), len(rows)))
                     edges = edges - len(rows)
 
     def checkpoints(self, selection: Selection, count: int) -> Iterator[tuple[float, Selection]]:

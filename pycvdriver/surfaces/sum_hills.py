@@ -165,8 +165,7 @@ class _Sums:
         thermal, names = self._needed_thermal("basin"), self.idw or deposits.names
         basins = Basins(given, names, [deposits.domains[name] for name in names])
         centres = np.concatenate([own for _, own in deposits.centres_by_file(names)])
-        basins.require_rows(basins.members(centres).sum(axis=1), "hill")
-        coverage = basins.coverage([axes[deposits.names.index(name)] for name in names])
+        coverage = basins.coverage([axes[deposits.names.index(name)] for name in names], centres, "hill")
         rows = [
             (time, free_energies_on_grid(project(axes, -table[0], names, thermal.kt)[1], coverage, thermal.kt), None)
             for time, table in deposits.history(axes, _CHECKPOINTS)

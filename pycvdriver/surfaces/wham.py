@@ -26,9 +26,9 @@ from pycvdriver.tools.functions import mbar
 _log = logging.getLogger(__name__)
 _CHECKPOINTS = 20
 # Few enough that the shares of a chunk stay in the processor's cache.
-_ROWS_AT_A_TIME = 4096
+_ROWS_AT_A_TIME = 8192
 # A first solution comes from this many pieces of each window, of this many rows.
-_FIRST_PIECES, _ROWS_OF_A_PIECE = 2, 250
+_FIRST_PIECES, _ROWS_OF_A_PIECE = 2, 500
 _FIRST_TOLERANCE, _CHECKPOINT_TOLERANCE = 1e-4, 1e-7
 _ONE_TABLE = np.zeros(1, np.int64)
 # In units of kT. Weights further apart than this underflow.
@@ -132,10 +132,15 @@ class _Wham:
 
     def _solve(self, selection: Selection, free_energies: Array, tolerance: float) -> mbar.Solution:
         counts = np.array([sum(map(len, stretches)) for stretches in selection], np.float64)
-        return mbar.solve(
-            lambda offsets: (shares for _, shares in self._shares(selection, offsets)),
-            *(counts, free_energies + np.log(counts), self._iterations, tolerance),
-        )
+
+        def all_shares(offsets: Array) -> Iterator[mbar.Shares]:
+            # A solution is that of the last pass, so these then scale its weights.
+            self._largest_by_window = tops = np.full(self._windows, -np.inf)
+            for chunk, shares in self._shares(selection, offsets):
+                tops[chunk.group] = max(tops[chunk.group], (shares.log_weights + chunk.rows[:, LOG_WEIGHT]).max())
+                yield shares
+
+        return mbar.solve(all_shares, counts, free_energies + np.log(counts), self._iterations, tolerance)
 
     def _solution(self) -> mbar.Solution:
         runs, kt = self._samples.runs, self._options.weighting.simulated.kt
@@ -176,9 +181,7 @@ class _Wham:
         solution = self._solution()
         neighbours = self._biases.neighbours() if isinstance(self._biases, HarmonicBiases) else []
         overlap.report_overlap(solution, neighbours, samples.runs)
-        tops = np.full(self._windows, -np.inf)
-        for chunk, shares in self._shares(self._everything, solution.offsets):
-            tops[chunk.group] = max(tops[chunk.group], (shares.log_weights + chunk.rows[:, LOG_WEIGHT]).max())
+        tops = self._largest_by_window
         self._largest_log_weight = tops.max()
         if np.ptp(tops) > _WIDEST_RANGE:
             _log.warning(

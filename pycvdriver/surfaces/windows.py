@@ -15,7 +15,7 @@ from pycvdriver.language.expressions import parse_real
 from pycvdriver.surfaces.samples import Chunk
 
 # A window whose share of a row is below exp(-this) of the row's own window changes no sum.
-NEGLIGIBLE = 40.0
+NEGLIGIBLE = 32.0
 
 
 class Biases(Protocol):
@@ -96,7 +96,7 @@ class HarmonicBiases:
             x = _shortest(chunk.rows[:, column] - self._at[own, j], period)
             middle, half = (x.max() + x.min()) / 2, (x.max() - x.min()) / 2
             centres = middle + _shortest(self._at[:, j] - self._at[own, j] - middle, period)
-            least += self._stiffness[:, j] * (np.abs(centres - middle) - half).clip(0) ** 2
+            least += self._stiffness[:, j] * np.maximum(np.abs(centres - middle) - half, 0) ** 2
             most += self._stiffness[own, j] * (abs(middle) + half) ** 2
             coordinates.append((x, centres, np.abs(centres - middle) + half))
         windows = np.flatnonzero(least - offsets <= most - offsets[own] + NEGLIGIBLE)
