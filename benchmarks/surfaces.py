@@ -3,7 +3,7 @@
 python benchmarks/surfaces.py OPES_SCRIPTS [--scale 0.1]
 
 OPES_SCRIPTS is user-doc/tutorials/others/opes-metad in PLUMED's source. At scale 1 there are 50 windows of 100,000
-rows, for which pymbar needs over 10 GB, and a COLVAR of 10 million rows. Ours also run at scale 1, for their memory.
+rows, and a COLVAR of 10 million rows. pymbar takes 1 GB already at scale 0.05. Ours also run at scale 1.
 """
 
 import argparse

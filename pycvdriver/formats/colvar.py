@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 _DIRECTIVE = re.compile(r"\s*#!\s*(FIELDS|SET)\b(.*)")
 _OTHER_SPELLINGS = str.maketrans("\N{MINUS SIGN}Dd_", "-ee?")
 _MOST_WARNINGS_OF_A_KIND = 3
+_BULK_BYTES = 2**22
 # The name of a value that is labelled `time`, beside the time itself.
 VALUE_LABELLED_TIME = "time_"
 
@@ -82,6 +83,10 @@ class ColvarReader:
 
     def close(self) -> None:
         self._lines.stream.close()
+
+    def read_in_bulk(self) -> None:
+        """From here on, take more rows at a time. That is faster, for some tens of megabytes."""
+        self._lines.chunk_bytes = _BULK_BYTES
 
     @property
     def time_field(self) -> str | None:

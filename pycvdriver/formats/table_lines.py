@@ -13,7 +13,7 @@ from pycvdriver.formats.text import decoded, reading, require_text
 _LINE_END = re.compile(rb"\r\n|\r|\n|\0")
 # The header of PLUMED, or of OpenMM's reporter, where a restart has appended it to an unfinished line.
 _APPENDED_HEADER = re.compile(rb'#!\s*FIELDS\b|#"[^"]+"[^"]+"')
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**20
 _LONGEST_LINE = 2**28
 _BYTES_LOOKED_AHEAD = 2**13
 
@@ -36,7 +36,7 @@ class TableLines:
     def __init__(self, path: str) -> None:
         with reading(path):
             self.stream = ByteStream(path)
-        self.name, self.passed = self.stream.name, 0
+        self.name, self.passed, self.chunk_bytes = self.stream.name, 0, _CHUNK_BYTES
         try:
             self.stream.fill(_CHUNK_BYTES)
             require_text(self.stream.peek(min(self.stream.size, 16)).rstrip(b"\0"), self.name)
@@ -56,7 +56,7 @@ class TableLines:
         while not (found := _LINE_END.search(stream.data.data, 0, self.bytes_at_hand)) and not stream.at_end:
             if stream.size > _LONGEST_LINE:
                 raise InputError("This line is too long to be a row.", here)
-            stream.fill(max(_CHUNK_BYTES, 2 * stream.size))
+            stream.fill(max(self.chunk_bytes, 2 * stream.size))
         if not found and stream.fault:
             raise InputError(f"Cannot read on from here: {stream.fault}.", here)
         text = stream.data[: found.start() if found else stream.size].tobytes()

@@ -79,7 +79,11 @@ def listed_sources(given: Source) -> list[Source]:
 
 
 def open_table(source: Source, number: int = 0) -> Table:
-    return ColumnReader(os.fspath(source)) if is_path(source) else ArrayTable(f"table {number + 1}", source)
+    if not is_path(source):
+        return ArrayTable(f"table {number + 1}", source)
+    reader = ColumnReader(os.fspath(source))
+    reader.read_in_bulk()
+    return reader
 
 
 def as_columns(source: Source, names: Sequence[str]) -> Source:
