@@ -38,6 +38,7 @@ def test_all_four_actions(x):
         "each: GATHER_REPLICAS ARG=r.bias\nall: CONCATENATE ARG=each.*\ns: COLLECT ARG=all TYPE=vector\n"
         "w: WHAM ARG=s TEMP=300\nl: REWEIGHT_WHAM ARG=r.bias TEMP=300\nxs: COLLECT ARG=x\n"
         "DUMPVECTOR ARG=xs,w,l FILE=vectors FMT=%.12f\n"
+        "f: COLLECT_FRAMES ARG=x LOGWEIGHTS=l\nDUMPVECTOR ARG=f_logweights FILE=frames FMT=%.12f\n"
         "WHAM_WEIGHTS TEMP=300 FILE=weights FMT=%.12f\n"
         "h: WHAM_HISTOGRAM ARG=x BIAS=r.bias TEMP=300 STRIDE=2 GRID_MIN=-2 GRID_MAX=0 GRID_BIN=10\n"
         "DUMPGRID ARG=h FILE=histogram FMT=%.12f"
@@ -45,6 +46,7 @@ def test_all_four_actions(x):
     assert "warning" not in log
     weights = weights_of(x)
     assert np.loadtxt("vectors.1")[:, 2:] == pytest.approx(np.column_stack([x, weights, np.log(weights)]), abs=1e-9)
+    assert np.loadtxt("frames.0")[:, 2] == pytest.approx(np.log(weights), abs=1e-9)
     assert np.loadtxt("weights.0")[:, 2] == pytest.approx(weights_of(x, 5 * (x + 1).clip(0) ** 2), abs=1e-9)
     counts = np.histogram(x[1::2], np.linspace(-2.1, 0.1, 12), weights=weights_of(x[1::2]))[0]
     assert np.loadtxt("histogram.2")[:, 1] == pytest.approx(counts, abs=1e-9)
@@ -78,3 +80,9 @@ def test_the_weights_of_a_whole_run_cannot_weigh_a_running_histogram(x):
     text = "l: REWEIGHT_WHAM TEMP=300\nh: HISTOGRAM ARG=x GRID_MIN=-2 GRID_MAX=0 GRID_BIN=5 BANDWIDTH=1 LOGWEIGHTS=l"
     with pytest.raises(InputError, match="LOGWEIGHTS"):
         compute(START + text + "\nDUMPGRID ARG=h FILE=h", None, ())
+
+
+def test_weights_of_other_frames_are_refused(x):
+    text = "l: REWEIGHT_WHAM TEMP=300\nf: COLLECT_FRAMES ARG=x STRIDE=2 LOGWEIGHTS=l\nDUMPVECTOR ARG=f_logweights"
+    with pytest.raises(InputError, match="the same STRIDE"):
+        compute(START + text, None, ())

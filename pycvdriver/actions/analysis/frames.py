@@ -95,6 +95,19 @@ class _Structures(Series):
         return False
 
 
+class _LateWeights(Action):
+    """Its first argument, which must have the length of its second."""
+
+    def setup(self) -> None:
+        given, frames = self.args
+        self.add_value(shape=frames.shape).differentiable = False
+        message = f"{given.name} holds other frames than COLLECT_FRAMES. Give both the same STRIDE, and no CLEAR."
+        self.require_equal(given.shape, frames.shape, lambda: message)
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [inputs.args[0]]
+
+
 @action("COLLECT_FRAMES")
 class CollectFrames(Accumulating, OffersSamples):
     """Keeps structures or values from each frame, with weights, for PCA, CLASSICAL_MDS, SKETCHMAP and landmarks.
@@ -129,12 +142,20 @@ class CollectFrames(Accumulating, OffersSamples):
         "ALIGN", "SIMPLE only moves the centre, and OPTIMAL also rotates.", default="OPTIMAL"
     )
     nopbc: bool = flag("NOPBC", "Take the positions as they are. PLUMED lacks this flag.")
-    log_weights: Arguments = keyword("LOGWEIGHTS", "Scalars whose sum is the logarithm of the weight.", default=[])
+    log_weights: Arguments = keyword(
+        "LOGWEIGHTS",
+        "Scalars whose sum is the logarithm of the weight; or one REWEIGHT_WHAM, with the same STRIDE.",
+        default=[],
+    )
 
     def setup(self) -> None:
         self.keywords.require_for("ATOMS", "ALIGN", "NOPBC")
         if self.atoms is None and not self.operands:
             raise self.error("COLLECT_FRAMES needs ARG= or ATOMS=.")
+        # WHAM's weights are known only once all the frames are in.
+        late_weights = (
+            self.log_weights.pop() if [len(w.shape) * w.is_variable for w in self.log_weights] == [1] else None
+        )
         for name, values in (("ARG", self.operands), ("LOGWEIGHTS", self.log_weights)):
             for value in values:
                 if value.size != 1:
@@ -147,6 +168,8 @@ class CollectFrames(Accumulating, OffersSamples):
         args, tables = self._set_up_tables(series, columns)
         log_weights, ones = series.keep(1), series.keep(1)
         self.accumulate(series, [*args, self._log_weight(), fixed(self, np.ones(()))])
+        if late_weights:
+            log_weights = part(self, _LateWeights, late_weights, ones).values[0]
 
         data = tables[0]
         if len(tables) == 2:

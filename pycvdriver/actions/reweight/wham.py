@@ -192,7 +192,7 @@ class ReweightWham(Action):
     """The logarithms of the weights of [WHAM](WHAM.md), straight from this replica's bias.
 
     A frame's weight depends on all the others. So unlike REWEIGHT_BIAS, this gives a vector over the frames, which
-    goes with those of COLLECT. PLUMED has this action up to 2.9.
+    goes with those of COLLECT, or into the LOGWEIGHTS of COLLECT_FRAMES. PLUMED 2.10 no longer has this action.
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15
