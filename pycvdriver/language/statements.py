@@ -1,6 +1,7 @@
 """Splits an input file into statements."""
 
 import bisect
+import functools
 import itertools
 import re
 from typing import NamedTuple
@@ -28,6 +29,12 @@ class Statement(NamedTuple):
 
 
 def parse_statements(text: str, file: str) -> list[Statement]:
+    return list(_parsed(text, file))
+
+
+@functools.lru_cache(maxsize=4)
+def _parsed(text: str, file: str) -> list[Statement]:
+    """The replicas of --multi mostly have one input, which is then parsed once."""
     source = _Source(text, file)
     source.check_nesting()
     try:

@@ -36,7 +36,7 @@ def deposit(sums: Sums, which: int, centre: Array, height: float, whitening: Arr
     sums.counts[which] += 1
 
 
-@helper
+@inline
 def value_at(sums: Sums, which: int, x: Array, gradient: Array, trace: Array, work: Array) -> tuple[float, bool]:
     """The sum of the hills at x, and whether x is within the grid."""
     axes = sums.axes[which]
@@ -44,12 +44,19 @@ def value_at(sums: Sums, which: int, x: Array, gradient: Array, trace: Array, wo
         if not load_patch(axes, sums.tables[which], x, trace):
             return np.nan, False
         return patch_value(axes, sums.splined, trace, gradient), True
+    return _listed_value_at(sums, which, x, gradient, trace, work)
+
+
+@helper
+def _listed_value_at(
+    sums: Sums, which: int, x: Array, gradient: Array, trace: Array, work: Array
+) -> tuple[float, bool]:
     for j in range(len(x)):
         if not math.isfinite(x[j]):
             return np.nan, False
     first, count = sums.firsts[which], sums.counts[which]
     trace[0], trace[1] = first, count
-    return sum_listed(axes, sums.hills[which], first, count, sums.profile, x, gradient, work), True
+    return sum_listed(sums.axes[which], sums.hills[which], first, count, sums.profile, x, gradient, work), True
 
 
 @kernel

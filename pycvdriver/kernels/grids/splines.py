@@ -26,10 +26,39 @@ def cell_of(axes: Array, x: Array) -> int:
     return point
 
 
+@inline
+def _cell_along(axes: Array, j: int, x: float) -> tuple[int, int, float]:
+    """The points below and above x, and its place between them from 0 to 1. A point that does not exist is -1."""
+    low, spacing, points = axes[j, LOW], axes[j, SPACING], int(axes[j, POINTS])
+    place = np.floor((x - low) / spacing)
+    if not (-1 <= place <= points if axes[j, PERIOD] else 0 <= place < points):
+        return signed(-1), signed(-1), 0.0
+    below = int(place) + (points if place < 0 else -points if place == points else 0)
+    above = below + 1 if below + 1 < points else signed(0 if axes[j, PERIOD] else -1)
+    return below, above, (x - (low + place * spacing)) / spacing
+
+
+@inline
+def _load_square(axes: Array, table: Array, x: Array, patch: Array) -> bool:
+    """`load_patch` for two axes, which most biases have. Without the loops over axes, it is several times faster."""
+    left, right, patch[0] = _cell_along(axes, signed(0), x[0])
+    bottom, top, patch[1] = _cell_along(axes, signed(1), x[1])
+    if left < 0 or bottom < 0:
+        return False
+    for corner in range(4):
+        column, row = right if corner & 1 else left, top if corner & 2 else bottom
+        point = np.uint64(column + int(axes[0, POINTS]) * row)
+        for k in range(3):
+            patch[2 + 3 * corner + k] = table[k, point] if column >= 0 and row >= 0 else 0.0
+    return True
+
+
 @helper
 def load_patch(axes: Array, table: Array, x: Array, patch: Array) -> bool:
     """False outside the grid. As in PLUMED, there is one more cell past the last point, which falls to zero."""
     d = len(axes)
+    if d == 2:
+        return _load_square(axes, table, x, patch)
     if cell_of(axes, x) < 0:
         return False
     for j in range(d):
@@ -52,15 +81,33 @@ def load_patch(axes: Array, table: Array, x: Array, patch: Array) -> bool:
 
 @inline
 def _basis(t: float, upper: int, rate: float, spacing: float) -> tuple[float, float]:
-    """One corner's factor along one axis, and its slope. `rate` is the corner's slope over its value."""
+    """One corner's factor along one axis, and its derivative by t. `rate` is the corner's slope over its value."""
     u, side = (1.0 - t, -1.0) if upper else (t, 1.0)
     lean = side * rate * spacing
-    return (1 - u) * (1 - u) * (1 + (2 + lean) * u), side * (1 - u) * (lean * (1 - 3 * u) - 6 * u) / spacing
+    return (1 - u) * (1 - u) * (1 + (2 + lean) * u), side * (1 - u) * (lean * (1 - 3 * u) - 6 * u)
+
+
+@inline
+def _square_value(axes: Array, patch: Array, gradient: Array) -> float:
+    """The spline of `patch_value` for two axes."""
+    width, height, total, along_x, along_y = axes[0, SPACING], axes[1, SPACING], 0.0, 0.0, 0.0
+    for corner in range(4):
+        value = patch[2 + 3 * corner]
+        inverse = 0.0 if abs(value) < _NEGLIGIBLE else 1.0 / value
+        x_factor, x_rise = _basis(patch[0], corner & 1, patch[3 + 3 * corner] * inverse, width)
+        y_factor, y_rise = _basis(patch[1], corner & 2, patch[4 + 3 * corner] * inverse, height)
+        total += value * x_factor * y_factor
+        along_x += value * x_rise * y_factor
+        along_y += value * x_factor * y_rise
+    gradient[0], gradient[1] = along_x / width, along_y / height
+    return total
 
 
 @helper
 def patch_value(axes: Array, splined: bool, patch: Array, gradient: Array) -> float:
     d = len(axes)
+    if splined and d == 2:
+        return _square_value(axes, patch, gradient)
     for j in range(d):
         gradient[j] = 0.0 if splined else patch[d + 1 + j]
     if not splined:
@@ -78,6 +125,8 @@ def patch_value(axes: Array, splined: bool, patch: Array, gradient: Array) -> fl
                 slope *= rise if j == along else factor
             gradient[along] += slope
         total += product
+    for j in range(d):
+        gradient[j] /= axes[j, SPACING]
     return total
 
 
