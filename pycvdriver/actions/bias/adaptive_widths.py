@@ -11,7 +11,7 @@ from pycvdriver.core.numerics.per_frame import dense
 
 
 class RunningCovariance:
-    """An exponential average over about this many frames."""
+    """ADAPTIVE=DIFF: the covariance of the arguments, as an exponential average over about `frames` frames."""
 
     def __init__(self, args: Sequence[Value], frames: float) -> None:
         self._periods, self._rate = np.array([arg.domain.period if arg.domain else 0.0 for arg in args]), 1 / frames
@@ -31,9 +31,11 @@ class RunningCovariance:
 
 
 def bounded_factors(covariances: Array, least: Sequence[float], most: Sequence[float]) -> Array:
-    """Cholesky factors, or NaN where there is none. The bounds are on widths; one that is not positive is none.
+    """The Cholesky factors of hills' covariances, after SIGMA_MIN (`least`) and SIGMA_MAX (`most`) are applied.
 
-    Each bound applies to the variance along a principal axis, times that axis's share of the variable.
+    A bound that is not positive is none. As in PLUMED, a variable's bound applies to the variance along a principal
+    axis of the hill, times the size of that axis's component along the variable. A covariance that is not positive
+    definite gets a factor of NaN.
     """
     finite = np.asarray(np.isfinite(covariances).all(axis=(1, 2)))
     variances, directions = np.linalg.eigh(np.where(finite[:, None, None], covariances, 0.0))

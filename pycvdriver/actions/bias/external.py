@@ -16,8 +16,11 @@ from pycvdriver.errors import InputError, StoppedAtFrame, located
 class External(Bias):
     """A fixed bias from a grid file, such as GRID_WFILE, DUMPGRID or `sum_hills` writes.
 
-    The file's axes are the arguments, in order, and it has their derivatives. If it has several columns of
-    values, the bias is `LABEL.bias`. An argument outside the grid is an error.
+        V(s) = SCALE × the grid's value at the arguments s
+
+    Between the points, a cubic spline goes through their values and derivatives. The file's numbers are taken to be
+    in the input's units. Its axes are the arguments, in order. If it has several columns of values, the bias is
+    `LABEL.bias`. An argument outside the grid is an error.
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15

@@ -22,11 +22,12 @@ class BiasGrid(NamedTuple):
     present: BoolArray
 
     def look_up(self, x: Array, splined: bool) -> tuple[Array, Array, BoolArray]:
+        """For each row of `x`: the value, its gradient, and whether x is on the grid."""
         return kernels.grids.splines.look_up(axis_table(self.axes), self.table, splined, dense(x))
 
 
 def read_bias_grid(path: str, args: Sequence[Value], column: str, needs_slopes: bool = True) -> BiasGrid:
-    """`column` is the one to take, unless the file has only one besides the derivatives."""
+    """A grid over these arguments. If it has several columns besides the derivatives, `column` is the one to take."""
     grid = read_grid(path, parse_real)
     names = [axis.name for axis in grid.axes]
     if [name.replace(".", "_") for name in names] != [arg.name.replace(".", "_") for arg in args]:

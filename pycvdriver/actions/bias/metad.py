@@ -61,8 +61,9 @@ class Metad(MetadBase):
     final bias of a run. With WALKERS_MPI, the replicas of `--multi` all add their hills to one bias.
 
     The methods are those of Laio and Parrinello, PNAS 99, 12562 (2002); Barducci, Bussi and Parrinello, Phys. Rev.
-    Lett. 100, 020603 (2008) for BIASFACTOR; Tiwary and Parrinello, J. Phys. Chem. B 119, 736 (2015) for c(t); and
-    Raiteri et al., J. Phys. Chem. B 110, 3533 (2006) for walkers.
+    Lett. 100, 020603 (2008) for BIASFACTOR; Tiwary and Parrinello, J. Phys. Chem. B 119, 736 (2015) for c(t);
+    Raiteri et al., J. Phys. Chem. B 110, 3533 (2006) for walkers; and Gil-Ley and Bussi, J. Chem. Theory Comput. 11,
+    1077 (2015) for RECT.
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15

@@ -63,7 +63,7 @@ class MovingRestraint(Bias):
         named(self, work, ".work")
 
     def _filled(self, name: str, given: dict[int, list[float]]) -> Array:
-        """(arguments, steps)."""
+        """AT or KAPPA as (arguments, steps). A STEP that does not give it keeps that of the one before."""
         if 0 not in given or max(given) >= len(self.steps):
             raise self.error(f"{name}0 is needed, and each {name} needs the STEP of its number.", name)
         if any(len(numbers) != len(self.args) for numbers in given.values()):
@@ -104,7 +104,7 @@ class MovingRestraint(Bias):
 
 
 class _Work(Action):
-    """That of each argument, and then the total."""
+    """The work that moving the restraint has done on each argument, and then their total."""
 
     schedule = Schedule.EVERY_FRAME
     restraint: MovingRestraint

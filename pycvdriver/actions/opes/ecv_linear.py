@@ -18,6 +18,10 @@ class Linear(ExpansionVariables):
 
         Δu = (λ - LAMBDA) ΔU / kT
 
+    Δu is a state's energy less that of the simulation, in kT. The argument ΔU is the derivative of the energy by λ,
+    in the unit of energy unless DIMENSIONLESS is given. The method is that of Invernizzi, Piaggi and Parrinello,
+    Phys. Rev. X 10, 041034 (2020).
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     du: CUSTOM ARG=d FUNC=10*x^2 PERIODIC=NO
@@ -56,11 +60,13 @@ class Linear(ExpansionVariables):
 
 @action("ECV_CUSTOM")
 class Custom(ExpansionVariables):
-    """States for OPES_EXPANDED, one for each argument, which is its difference in energy.
+    """States for OPES_EXPANDED, one for each argument.
 
         Δu = ΔU / kT
 
-    Without ADD_P0, the first argument is also added to every later state, as it is in PLUMED.
+    The argument ΔU is that state's energy less the simulation's, in the unit of energy unless DIMENSIONLESS is
+    given. Without ADD_P0, the first argument is also added to every later state, as it is in PLUMED. The method is
+    that of Invernizzi, Piaggi and Parrinello, Phys. Rev. X 10, 041034 (2020).
 
     ```plumed
     d: DISTANCE ATOMS=1,10

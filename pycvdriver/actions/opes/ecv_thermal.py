@@ -42,6 +42,9 @@ class Multithermal(_Thermal):
 
         Δu = (β' - β) U
 
+    β is 1 / kT of the simulation, and β' that of the state. Temperatures are in kelvin. The method is that of
+    Invernizzi, Piaggi and Parrinello, Phys. Rev. X 10, 041034 (2020).
+
     ```plumed
     d: DISTANCE ATOMS=1,10
     u: CUSTOM ARG=d FUNC=100*x^2 PERIODIC=NO
@@ -88,7 +91,9 @@ class MultithermalMultibaric(_Thermal):
 
         Δu = (β' - β) E + (β' p' - β p) V
 
-    Pressures are in units of energy per volume: 1 bar is 0.06022140857 kJ/mol/nm³.
+    β = 1 / kT and the pressure p are the simulation's, and β' and p' the state's. Temperatures are in kelvin.
+    Pressures are in units of energy per volume: 1 bar is 0.06022140857 kJ/mol/nm³. The method is that of Invernizzi,
+    Piaggi and Parrinello, Phys. Rev. X 10, 041034 (2020).
 
     ```plumed
     d: DISTANCE ATOMS=1,10

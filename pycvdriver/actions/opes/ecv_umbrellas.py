@@ -32,11 +32,13 @@ class _Umbrellas(ExpansionVariables):
 
 @action("ECV_UMBRELLAS_LINE")
 class UmbrellasLine(_Umbrellas):
-    """States for OPES_EXPANDED: umbrellas along a straight line.
+    """States for OPES_EXPANDED: harmonic umbrellas along a straight line in the arguments s.
 
         Δu = |s - centre|² / 2σ²
 
-    If the line is a whole period of every argument, its last point is left out.
+    Δu is the umbrella's energy in kT, and SIGMA is in the arguments' unit. If the line is a whole period of every
+    argument, its last point is left out. The method is that of Invernizzi, Piaggi and Parrinello, Phys. Rev. X 10,
+    041034 (2020).
 
     ```plumed
     d: DISTANCE ATOMS=1,10
@@ -70,11 +72,13 @@ class UmbrellasLine(_Umbrellas):
 
 @action("ECV_UMBRELLAS_FILE")
 class UmbrellasFile(_Umbrellas):
-    """States for OPES_EXPANDED: umbrellas from a file, each with its own widths.
+    """States for OPES_EXPANDED: harmonic umbrellas from a file, each with its own widths.
 
-        Δu = Σ (s - centre)² / 2σ²
+        Δu = Σ (s - centre)² / 2σ², summed over the arguments s
 
-    The file has the fields NAME and sigma_NAME for each argument, as a KERNELS or state file has.
+    Δu is the umbrella's energy in kT. The file has the fields NAME and sigma_NAME for each argument, in that
+    argument's unit, as a KERNELS or state file has. The method is that of Invernizzi, Piaggi and Parrinello, Phys.
+    Rev. X 10, 041034 (2020).
 
     ```plumed
     d: DISTANCE ATOMS=1,10

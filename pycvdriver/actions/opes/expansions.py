@@ -21,7 +21,7 @@ Label = tuple[str, ...]
 
 
 class States(NamedTuple):
-    """The arrays are (variables, states), and mean what they do in an `Expansion`."""
+    """The states of one ECV_ action. The arrays are (variables, states), and give Δu as in an `Expansion`."""
 
     labels: list[Label]
     slopes: Array
@@ -33,6 +33,7 @@ class States(NamedTuple):
         return cls(labels, slopes, np.zeros_like(slopes), np.zeros_like(slopes))
 
     def with_unbiased(self) -> "States":
+        """With one more state in front, P0, whose Δu is 0."""
         slopes, centres, inverse_widths = (np.pad(table, ((0, 0), (1, 0))) for table in self[1:])
         return States([("P0",) * len(slopes), *self.labels], slopes, centres, inverse_widths)
 
@@ -43,6 +44,8 @@ def check_count(states: float) -> None:
 
 
 class ExpansionVariables(TakesArguments):
+    """It passes its arguments on unchanged. OPES_EXPANDED asks it for the states, and computes their Δu itself."""
+
     outputs: ClassVar[dict[str, str]] = {"NAME": "The argument NAME, unchanged. Give them all to OPES_EXPANDED."}
 
     temperature: float = keyword("TEMP", "The temperature of the simulation, if not that of --kt.", default=None)
@@ -61,14 +64,15 @@ class ExpansionVariables(TakesArguments):
         self.define_states()
 
     def define_states(self) -> None:
+        """Check the keywords and, unless the number of states is left to the data, set `states`."""
         raise NotImplementedError
 
     def states_for(self, observed: Array) -> States:
-        """Given some unbiased frames, as (frames, variables)."""
+        """The states for a new run, which has observed these unbiased frames: (frames, variables)."""
         return self.states
 
     def states_like(self, labels: Sequence[Label]) -> States:
-        """Given the labels of the run that is restarted."""
+        """The states for a restart from a file that names these."""
         return self.states
 
     def likely_count(self) -> int:
@@ -76,7 +80,7 @@ class ExpansionVariables(TakesArguments):
         return len(self.states.labels) if hasattr(self, "states") else _LIKELY_STATES
 
     def word_pattern(self) -> str:
-        """Matches one word of a label, where underscores join them."""
+        """A regular expression for one variable's part of a state's name, such as the 300 in DeltaF_300_0.5."""
         return "[^_]+"
 
     def require_arguments(self, count: int, what: str) -> None:

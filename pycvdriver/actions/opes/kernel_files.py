@@ -21,6 +21,8 @@ _SUMS = ("zed", "sum_weights", "sum_weights2")
 
 
 class KernelFiles:
+    """Makes the headers of both files, and reads them for a restart. A row is a centre, its widths and a height."""
+
     def __init__(self, bias: Opes[GrowingEstimate], rules: Rules) -> None:
         self._bias, self._log, self._is_adaptive = bias, bias.builder.log, bool(rules.adaptive_frames)
         names = [arg.name for arg in bias.args]
@@ -120,6 +122,7 @@ class KernelFiles:
             raise InputError(message, Location(path, int(lines[np.nonzero(~valid)[0][0]])))
 
     def _compare_settings(self, section: Section) -> None:
+        """Warn of each setting that has changed since the file was written."""
         for name, now in self._settings.items():
             text, location = section.constant(name)
             before = math.inf if text.lower() == "inf" else section.number(name)

@@ -1,4 +1,4 @@
-"""Ladders of temperatures, pressures or couplings, whose number of rungs may be left to the data."""
+"""Series of temperatures, pressures or couplings λ, with a state at each. The data may decide how many there are."""
 
 import math
 from collections.abc import Callable
@@ -24,6 +24,7 @@ class Range(NamedTuple):
     listed: list[float]
 
     def ends(self, action: Action, default_low: float, default_high: float) -> tuple[float, float]:
+        """Check the keywords, and give the lowest and the highest value."""
         name, listed = self.name, self.listed
         action.keywords.refuse_together(f"{name}_SET_ALL", f"{name}_MIN", f"{name}_MAX", f"{name}_STEPS")
         if listed and (len(listed) < 2 or listed != sorted(listed)):
@@ -39,10 +40,12 @@ class Range(NamedTuple):
 
 
 class Ladder:
-    """Rungs are evenly spaced in `place(value)` or, given a `shift`, in the logarithm of that plus the shift.
+    """The values of a `Range`, its rungs, in the form that Δu needs: `place` turns a temperature into β' - β, say.
 
-    Files name a state by six digits of its value, and PLUMED restarts only if they are its own, down
-    to a 5.55112e-17 for 0. So the order of the arithmetic here matters.
+    The rungs are evenly spaced in that form or, given a `shift`, in the logarithm of it plus the shift.
+
+    Files name a state by six digits of its value, and PLUMED restarts only if they are the digits that it would
+    write itself, down to a 5.55112e-17 for 0. So the order of the arithmetic here matters.
     """
 
     def __init__(
@@ -64,9 +67,10 @@ class Ladder:
 
 
 def rungs_needed(first_slope: float, last_slope: float, observed: Array) -> int:
-    """Enough states with reduced energies `slope * observed` that each overlaps with its neighbours.
+    """How many states with Δu = slope × observed are needed between two slopes, for neighbours to overlap.
 
-    They are as far apart as the range of slopes over which reweighting keeps half of the sample.
+    Reweighting the observed frames to a slope shrinks their effective sample. The states are as far apart as the
+    range of slopes over which at least half of it is left.
     """
     halves = [half for slope in (first_slope, last_slope) if (half := _half_width(slope, observed))]
     if not halves:
@@ -77,7 +81,10 @@ def rungs_needed(first_slope: float, last_slope: float, observed: Array) -> int:
 
 
 def _half_width(slope: float, observed: Array) -> float:
-    """By false position, between 0 and `slope`. It is 0 if more than half is kept all the way."""
+    """The size of the slope, between 0 and `slope`, at which half of the effective sample is left; 0 if there is none.
+
+    It is found by the method of false position.
+    """
 
     def excess(trial: float) -> float:
         weights = np.exp(-trial * (observed - (observed.max() if trial < 0 else observed.min())))

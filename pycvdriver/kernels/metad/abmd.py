@@ -12,7 +12,10 @@ _LEAST, _NOISE = range(2)
 
 @kernel
 def follow(squares: Array, ratchet: Array, generator: IntArray) -> tuple[Array, BoolArray]:
-    """For each frame's squared distance: the ratchet's least, and whether it pushes. A negative least is unset."""
+    """From each frame's ρ = (x - TO)², give ρm, the least ρ so far, and whether the bias pushes.
+
+    `ratchet` carries the state from block to block. Its ρm is negative until the first frame.
+    """
     least, pushes = np.empty(len(squares)), np.empty(len(squares), np.bool_)
     for f in range(len(squares)):
         kick = 2 * ratchet[_NOISE] * normal(generator, ratchet) if ratchet[_NOISE] > 0 else 0.0

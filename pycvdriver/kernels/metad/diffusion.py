@@ -9,9 +9,10 @@ from pycvdriver.kernels.runtime.jit import kernel
 def follow(
     x: Array, periods: Array, rate: float, mean: Array, covariance: Array, rows: IntArray, results: Array
 ) -> None:
-    """Move the exponential averages through the frames, and copy the covariance to each frame's row, unless it is -1.
+    """Move the exponential averages `mean` and `covariance` through the frames.
 
-    A periodic mean is not kept within its domain, since only differences from it count.
+    After frame f, the covariance is copied to `results[rows[f]]`, unless that row is -1. A periodic mean is not kept
+    within its domain, since only differences from it count.
     """
     d, away = x.shape[1], mean.copy()
     for f in range(len(x)):

@@ -13,7 +13,7 @@ from pycvdriver.kernels.runtime.jit import helper, kernel
 
 @helper
 def _soft_minimum(biases: Array, kt: float, shares: Array) -> float:
-    """-kT log of the mean of exp(-V / kT). Each share is its derivative with respect to that V."""
+    """Join the biases V along each argument: -kT log(mean of exp(-V / kT)). `shares` gets its derivative by each V."""
     least, total = np.inf, 0.0
     for bias in biases:
         least = min(least, bias)
