@@ -182,6 +182,7 @@ def main(command, inputs, out, number, names):
             print(f"{count} {action} {declared.name}: {verdict}: {details}", flush=True)
     actions = {pairs[at][0] for at in compared}
     print(f"{dict(verdicts)}\nCompared {len(compared)} of {len(pairs)} keywords, of {len(actions)} actions.")
+    print("Not compared:", *(f"{name}:{key.name}" for at, (name, key) in enumerate(pairs) if at not in compared))
     print("Without a seed that both run alike:", *(name for name in hosts if not hosts[name]))
     return bool(verdicts["differ"])
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mdtraj.formats import TRRTrajectoryFile, XTCTrajectoryFile
 
 from helpers import BOXES, ROOT, driver, random_frames, read_forces, run, values, write_masses, write_xyz
 from pycvdriver.errors import InputError
@@ -106,8 +107,6 @@ def test_models_with_published_parameters_follow_the_units(protein, text, name, 
     ],
 )
 def test_fusion_forces_are_the_whole_gradient(line):
-    from mdtraj.formats import XTCTrajectoryFile
-
     with XTCTrajectoryFile(str(DATA / "bilayers.xtc")) as file:
         frames, _, _, boxes = file.read(1)
     assert_true_gradient(f"v: {line}", "v", frames[0].astype(float), boxes[0].astype(float))
@@ -258,7 +257,35 @@ def test_ghbfix_passes_over_types_that_no_atom_has():
     Path("types").write_text("#! FIELDS itype\na\nb\n")
     Path("wells").write_text("#! FIELDS itype jtype eta\na b 2\nabsent b 7\nb a 3\n")
     text = "v: GHBFIX GROUPA=1 GROUPB=2 D_0=0.2 D_MAX=0.3 C=0.5 TYPES=types PARAMS=wells"
-    assert values(text, "v") == -2
+    assert values(text, "v") == values(text + " PAIR", "v") == -2
+
+
+def test_the_contact_model_keeps_the_atoms_of_its_list():
+    write_xyz([[[0, 0, 0], [0.3, 0, 0], [0, 0.9, 0]], [[0, 0, 0], [0.8, 0, 0], [0, 0.2, 0]]], BOXES["open"])
+    model = "R_EFF=0.4 PREFACTOR_A=2 EXPONENT_B=2 OFFSET_C=0.1 N_I=2 R_SHIFT=0.1"
+    got = values(f"s: S2CM METHYL_ATOM=1 HEAVY_ATOMS=1-3 {model} NLIST NL_CUTOFF=0.5 NL_STRIDE=2", "s")
+    np.testing.assert_allclose(got[:, 0], np.tanh(0.5 * np.exp(-np.array([0.2, 0.7]) / 0.4)) - 0.1)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "SASA_HASEL ATOMS=10-243",
+        "SASA_LCPO ATOMS=10-243",
+        "EEFSOLV ATOMS=heavy",
+        "SAXS ATOMS=1-344 ATOMISTIC QVALUE1=0.01",
+        "CS2BACKBONE ATOMS=1-344 DATADIR=. CAMSHIFT",
+        "GHBFIX GROUPA=heavy D_0=0.2 D_MAX=0.3 C=0.5 TYPES=types.dat PARAMS=wells.dat",
+        "MEMFUSIONP UMEMBRANE=1-50 LMEMBRANE=51-100 TAILS=101-200 NSMEM=30",
+        "RDC SVD " + " ".join(f"ATOMS{n}={n},{107 + n} COUPLING{n}={n}" for n in range(1, 7)),
+    ],
+)
+def test_a_position_that_is_not_a_number_shows_in_its_frame_alone(protein, line):
+    frames = np.array([protein, protein])
+    frames[0, 107] = np.nan
+    with TRRTrajectoryFile("nan.trr", "w") as file:
+        file.write(frames.astype("f"), box=np.array([9 * np.eye(3)] * 2, "f"))
+    assert np.isnan(values(f"{HEAVY}v: {line}", "(v|v\\.[qr].*-0)", "nan.trr")[:, 0]).tolist() == [True, False]
 
 
 def test_a_virtual_atom_from_arguments_has_their_mass_and_a_place_without_a_box():
