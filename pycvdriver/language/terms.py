@@ -113,6 +113,11 @@ def angle(a: Sequence[Term], b: Sequence[Term | float]) -> Term:
     return call(Op.ATAN2, length(*cross(a, b)), dot(a, b))
 
 
+def nearest_difference(difference: Term, period: float) -> Term:
+    """The difference between two values of a periodic quantity, the short way round."""
+    return difference - period * call(Op.FLOOR, difference / period + 0.5)
+
+
 def in_order(roots: Iterable[Term]) -> list[Term]:
     """Every term after its operands. No recursion: a long sum is a deep tree."""
     done: dict[Term, None] = {}

@@ -38,8 +38,57 @@ class _Cloud(NamedTuple):
     tensor: Array
 
 
+class _OfGyrationTensor(Differentiable):
+    atoms: SomeAtoms = keyword("ATOMS", "The atoms.")
+    mass_weighted: bool = flag("MASS_WEIGHTED", "Weigh the atoms by mass.")
+    by_mass: bool = flag("MASS", "The same as MASS_WEIGHTED.")
+    weights: list[str] = keyword("WEIGHTS", WEIGHTS_DOC, default=None)
+    phases: bool = flag("PHASES", "Find the centre as CENTER does with PHASES.")
+    unnormalised: bool = flag("UNORMALIZED", "Do not divide the tensor by Σ w.")
+    nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
+
+    def setup(self) -> None:
+        words = self.weights or (["@Masses"] if self.mass_weighted or self.by_mass else [])
+        by_mass = weighing_quantity(words) == "mass"
+        if not by_mass:
+            self.keywords.refuse_together("WEIGHTS", "MASS_WEIGHTED", "MASS")
+        self._centring = Centring(self, self.atoms, words, self.phases, self.nopbc)
+        self._centring.require_total(self)
+        self._around_centre = self.phases or (bool(words) and not by_mass)
+
+    def _cloud(self, inputs: Inputs) -> _Cloud:
+        weights, positions = self._centring.weights(inputs), self._centring.whole(inputs)
+        centre = self._centring.centre(inputs, positions)
+        if self._around_centre and not self.nopbc:
+            positions = centre + inputs.cell.minimum_image(inputs.positions - centre)
+        norm = np.ones((1, 1, 1)) if self.unnormalised else sum_per_frame(weights)[:, None, None]
+        tensor = kernels.geometry.moments.second_moments(positions, centre, weights) / norm
+        return _Cloud(positions, centre, weights, norm, tensor)
+
+    def on_tensor(self, tensor: Array, force: Array) -> Array:
+        """From the force on the action's value to that on the tensor, which is symmetric."""
+        raise NotImplementedError
+
+    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        positions, centre, weights, norm, tensor = self._cloud(inputs)
+        on_moments = self.on_tensor(tensor, stack_forces(forces)) / norm
+        offsets = positions - centre
+        pull = transform(offsets, on_moments)
+        on_offsets = 2 * weights[..., None] * pull
+        if not self._around_centre:
+            # The offsets from a weighted mean sum to zero, so nothing pushes on the centre.
+            return Forces(None, on_offsets, virial(offsets, on_offsets))
+        on_centre = -2 * kernels.geometry.moments.first_moments(pull, weights)
+        on_atoms, on_weights = self._centring.forces(inputs, on_centre)
+        on_weights += dot(offsets, pull)[..., 0]
+        if not self.unnormalised:
+            on_weights -= sum_per_frame(on_moments * tensor)[:, None]
+        on_args = [on_weights.reshape(x.shape) for x in inputs.args]
+        return Forces(on_args, on_atoms + on_offsets, virial(offsets, on_offsets))
+
+
 @action("GYRATION")
-class Gyration(Differentiable):
+class Gyration(_OfGyrationTensor):
     """The radius of gyration, or another measure of the size or shape of a group of atoms.
 
     The gyration tensor is Σ w (r - c) ⊗ (r - c) / Σ w, about the weighted centre c, and its
@@ -68,56 +117,45 @@ class Gyration(Differentiable):
 
     outputs: ClassVar[dict[str, str]] = {"": "The measure that TYPE names."}
 
-    atoms: SomeAtoms = keyword("ATOMS", "The atoms.")
     kind: Annotated[str, one_of("RADIUS", "TRACE", "KAPPA2", *_SHARES)] = keyword(
         "TYPE", "The measure.", default="RADIUS"
     )
-    mass_weighted: bool = flag("MASS_WEIGHTED", "Weigh the atoms by mass.")
-    by_mass: bool = flag("MASS", "The same as MASS_WEIGHTED.")
-    weights: list[str] = keyword("WEIGHTS", WEIGHTS_DOC, default=None)
-    phases: bool = flag("PHASES", "Find the centre as CENTER does with PHASES.")
-    unnormalised: bool = flag("UNORMALIZED", "Do not divide the tensor by Σ w.")
-    nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
 
     def setup(self) -> None:
-        words = self.weights or (["@Masses"] if self.mass_weighted or self.by_mass else [])
-        by_mass = weighing_quantity(words) == "mass"
-        if not by_mass:
-            self.keywords.refuse_together("WEIGHTS", "MASS_WEIGHTED", "MASS")
-        self._centring = Centring(self, self.atoms, words, self.phases, self.nopbc)
-        self._centring.require_total(self)
-        self._around_centre = self.phases or (bool(words) and not by_mass)
+        super().setup()
         self.unnormalised |= self.kind == "TRACE"
         self.add_value()
-
-    def _cloud(self, inputs: Inputs) -> _Cloud:
-        weights, positions = self._centring.weights(inputs), self._centring.whole(inputs)
-        centre = self._centring.centre(inputs, positions)
-        if self._around_centre and not self.nopbc:
-            positions = centre + inputs.cell.minimum_image(inputs.positions - centre)
-        norm = np.ones((1, 1, 1)) if self.unnormalised else sum_per_frame(weights)[:, None, None]
-        tensor = kernels.geometry.moments.second_moments(positions, centre, weights) / norm
-        return _Cloud(positions, centre, weights, norm, tensor)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [_measure(self.kind, self._cloud(inputs).tensor)[0]]
 
-    def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        positions, centre, weights, norm, tensor = self._cloud(inputs)
-        on_moments = stack_forces(forces)[:, None, None] * _measure(self.kind, tensor)[1] / norm
-        offsets = positions - centre
-        pull = transform(offsets, on_moments)
-        on_offsets = 2 * weights[..., None] * pull
-        if not self._around_centre:
-            # The offsets from a weighted mean sum to zero, so nothing pushes on the centre.
-            return Forces(None, on_offsets, virial(offsets, on_offsets))
-        on_centre = -2 * kernels.geometry.moments.first_moments(pull, weights)
-        on_atoms, on_weights = self._centring.forces(inputs, on_centre)
-        on_weights += dot(offsets, pull)[..., 0]
-        if not self.unnormalised:
-            on_weights -= sum_per_frame(on_moments * tensor)[:, None]
-        on_args = [on_weights.reshape(x.shape) for x in inputs.args]
-        return Forces(on_args, on_atoms + on_offsets, virial(offsets, on_offsets))
+    def on_tensor(self, tensor: Array, force: Array) -> Array:
+        return force[:, None, None] * _measure(self.kind, tensor)[1]
+
+
+@action("GYRATION_TENSOR")
+class GyrationTensor(_OfGyrationTensor):
+    """The gyration tensor of a group of atoms: Σ w (r - c) ⊗ (r - c) / Σ w, about the weighted centre c.
+
+    It is in units of length². The atoms are taken at the same images as in GYRATION.
+
+    ```plumed
+    tensor: GYRATION_TENSOR ATOMS=1-4 WEIGHTS=1,2,2,1.5
+    axes: DIAGONALIZE ARG=tensor VECTORS=1
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = {"": "The 3 × 3 matrix."}
+
+    def setup(self) -> None:
+        super().setup()
+        self.add_value("", (3, 3))
+
+    def evaluate(self, inputs: Inputs) -> Sequence[Array]:
+        return [self._cloud(inputs).tensor]
+
+    def on_tensor(self, tensor: Array, force: Array) -> Array:
+        return 0.5 * (force + force.transpose(0, 2, 1))
 
 
 def _measure(kind: str, tensor: Array) -> tuple[Array, Array]:

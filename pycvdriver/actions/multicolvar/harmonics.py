@@ -1,6 +1,7 @@
-"""Spherical harmonics as terms. Those of negative m mirror the others, so only m ≥ 0 is kept.
+"""Spherical, cylindrical and cubic harmonics as terms.
 
-The 2l + 1 parts are, in order: Y(0), and then the real and the imaginary part of Y(1), of Y(2) and so on.
+The spherical ones of negative m mirror the others, so only m ≥ 0 is kept. Their 2l + 1 parts are, in order: Y(0), and
+then the real and the imaginary part of Y(1), of Y(2) and so on.
 """
 
 import math
@@ -10,10 +11,14 @@ from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, dot, square_root, term
 
 
+def direction(*vector: Term) -> list[Term]:
+    inverse = 1 / call(Op.SQRT, dot(vector, vector))
+    return [own * inverse for own in vector]
+
+
 def harmonic_parts(degree: int, x: Term, y: Term, z: Term, scale: Term) -> list[Term]:
     """The 2l + 1 parts of the spherical harmonics of a vector's direction, each times `scale`."""
-    inverse = 1 / call(Op.SQRT, x * x + y * y + z * z)
-    x, y, z = x * inverse, y * inverse, z * inverse
+    x, y, z = direction(x, y, z)
     # They are scale × (x + iy)^m.
     real, imaginary, parts = scale, term(0), []
     for m in range(degree + 1):
@@ -48,3 +53,21 @@ def named_parts(degree: int) -> Iterator[tuple[str, int, int]]:
         for m in range(-degree, degree + 1):
             sign = (-1) ** (abs(m) + imaginary) if m < 0 else int(m > 0 or not imaginary)
             yield f"{prefix}-{'n' if m < 0 else 'p' * (m > 0)}{abs(m)}", max(0, 2 * abs(m) - 1 + imaginary), sign
+
+
+def cylindrical_parts(degree: int, x: Term, y: Term, scale: Term) -> list[Term]:
+    """The real and the imaginary part of scale × exp(i degree θ). They are 0 for a vector that has no angle θ."""
+    cosine, sine = direction(x, y if degree > 0 else -y)
+    real, imaginary = term(1), term(0)
+    for bit in f"{abs(degree):b}":
+        real, imaginary = real * real - imaginary * imaginary, 2 * real * imaginary
+        if bit == "1":
+            real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+    return [call(Op.SELECT, x * x + y * y, scale * own, 0) for own in (real, imaginary)]
+
+
+def fcc_harmonic(alpha: float, x: Term, y: Term, z: Term) -> Term:
+    """Of a unit vector. It is 1 for the bonds of a face-centred cubic crystal, and averages 0 over all directions."""
+    a, b, c = x**4, y**4, z**4
+    harmonic = a * b + a * c + b * c - alpha * a * b * c
+    return (80080 * harmonic + 16 * (alpha - 143)) / (2717 + 16 * alpha)

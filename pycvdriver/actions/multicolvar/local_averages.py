@@ -30,7 +30,7 @@ def _read_labels(text: str, builder: Builder) -> _Labels:
     return _Labels(value_items(text), builder.atoms.parse(text))
 
 
-class _OfMulticolvars(SymmetryFunction):
+class OfMulticolvars(SymmetryFunction):
     """A symmetry function whose SPECIES are earlier multicolvars. It reads their elements as well as their atoms."""
 
     both = species_a = species_b = None
@@ -56,7 +56,7 @@ class _OfMulticolvars(SymmetryFunction):
 
 
 @action("LOCAL_Q1", "LOCAL_Q3", "LOCAL_Q4", "LOCAL_Q6")
-class LocalSteinhardt(_OfMulticolvars):
+class LocalSteinhardt(OfMulticolvars):
     """How well each atom's vector q(l, m) is aligned with those of its neighbours.
 
     ```plumed
@@ -96,7 +96,7 @@ class LocalSteinhardt(_OfMulticolvars):
 
 
 @action("LOCAL_AVERAGE")
-class LocalAverage(_OfMulticolvars, VectorSymmetryFunction):
+class LocalAverage(OfMulticolvars, VectorSymmetryFunction):
     """A multicolvar x, averaged over each atom and its neighbours: (x + Σ s(r) x) / (1 + Σ s(r)).
 
     For Q6 and the like, it averages the vectors q(l, m) and then takes the length, as Lechner and Dellago do in

@@ -3,11 +3,13 @@
 import math
 from typing import ClassVar
 
+from pycvdriver.actions.multicolvar.harmonics import direction, fcc_harmonic
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.input.keywords import keyword
-from pycvdriver.kernels.layouts import Op
-from pycvdriver.language.terms import Term, call, dot, ratio, total
+from pycvdriver.errors import located
+from pycvdriver.language.expressions import parse_expression
+from pycvdriver.language.terms import Term, length, ratio, total
 from pycvdriver.tools.functions.symbolic import formula
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
 from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
@@ -60,12 +62,14 @@ class _Directional(SymmetryFunction):
     def of_direction(self, x: Term, y: Term, z: Term) -> Term:
         raise NotImplementedError
 
+    def of_bond(self, x: Term, y: Term, z: Term) -> Term:
+        return self.of_direction(*direction(x, y, z))
+
     def _terms(self, x: Term, y: Term, z: Term, w: Term) -> list[Term]:
         x, y = _turned(x, y, self.phi)
         y, z = _turned(y, z, self.theta)
         x, y = _turned(x, y, self.psi)
-        inverse = 1 / call(Op.SQRT, dot((x, y, z), (x, y, z)))
-        return [w * self.of_direction(x * inverse, y * inverse, z * inverse), w]
+        return [w * self.of_bond(x, y, z), w]
 
     def setup(self) -> None:
         sums, weights = self.sums(self._terms)
@@ -95,9 +99,7 @@ class FaceCentredCubic(_Directional):
     alpha: float = keyword("ALPHA", "The weight of the last term.", default=3.0)
 
     def of_direction(self, x: Term, y: Term, z: Term) -> Term:
-        a, b, c = x**4, y**4, z**4
-        harmonic = a * b + a * c + b * c - self.alpha * a * b * c
-        return (80080 * harmonic + 16 * (self.alpha - 143)) / (2717 + 16 * self.alpha)
+        return fcc_harmonic(self.alpha, x, y, z)
 
 
 @action("SIMPLECUBIC")
@@ -126,3 +128,40 @@ class Tetrahedral(_Directional):
 
     def of_direction(self, x: Term, y: Term, z: Term) -> Term:
         return total(corner**3 for corner in (x + y + z, x - y - z, y - x - z, z - x - y))
+
+
+@action("COORDINATION_SHELL_AVERAGE")
+class ShellAverage(_Directional):
+    """The mean of any function f of the bonds of each atom: Σ s(r) f / Σ s(r).
+
+    With a cut-off, time and memory are linear in the number of atoms.
+
+    ```plumed
+    upright: COORDINATION_SHELL_AVERAGE SPECIES=1-12 R_0=0.5 FUNCTION=1.5*(z/r)^2-0.5 MEAN
+    ```
+    """
+
+    expression: str = keyword("FUNCTION", "An expression in a bond's x, y and z, and its length r.")
+
+    def of_bond(self, x: Term, y: Term, z: Term) -> Term:
+        with located(self.where("FUNCTION")):
+            return parse_expression(self.expression, {"x": x, "y": y, "z": z, "r": length(x, y, z)})
+
+
+@action("COORDINATION_SHELL_FUNCTION")
+class ShellFunction(ShellAverage):
+    """The sum of any function f of the bonds of each atom: Σ s(r) f.
+
+    With a cut-off, time and memory are linear in the number of atoms.
+
+    ```plumed
+    g2: COORDINATION_SHELL_FUNCTION SPECIES=1-12 SWITCH={COSINUS R_0=0.9} FUNCTION=exp(-4*(r-0.3)^2) MEAN
+    ```
+    """
+
+    outputs: ClassVar[dict[str, str]] = SymmetryFunction.outputs
+
+    def setup(self) -> None:
+        (sums,) = self.sums(lambda *bond: self._terms(*bond)[0])
+        self.offer_contacts("_mat", components=True)
+        self.reductions.reduce(Samples(self, named(self, sums)))

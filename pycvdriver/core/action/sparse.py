@@ -11,7 +11,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.data.block import Forces, Inputs
-from pycvdriver.core.data.size_limits import require_room
+from pycvdriver.core.data.size_limits import fitting, require_room
 from pycvdriver.core.data.value import Entries, Lazy, Pattern, Sparse, Value
 from pycvdriver.core.numerics.per_frame import dense, indices
 
@@ -89,6 +89,20 @@ def stored(matrix: Value) -> Sparse | None:
     """For an action that will read the stored elements, if there are any, in place of the matrix."""
     matrix.bypassed |= matrix.sparse is not None
     return matrix.sparse
+
+
+def as_sparse(owner: Action, matrix: Value) -> Sparse:
+    """As `stored`. Of a dense matrix, it stores the elements that are not zero."""
+    if sparse := stored(matrix):
+        return sparse
+
+    def not_zero(numbers: Array) -> list[IntArray]:
+        return [np.where(numbers.reshape(len(numbers), -1) != 0, np.arange(matrix.size), -1)]
+
+    rows, columns = fitting(matrix).shape
+    pattern = Pattern("", (max(2, matrix.size),), matrix=(rows, columns))
+    part(owner, Indices, matrix, rule=not_zero, values=[pattern])
+    return Sparse(pattern, taken(owner, matrix, pattern))
 
 
 def entries_of(

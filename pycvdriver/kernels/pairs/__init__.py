@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pycvdriver.kernels.pairs import neighbours as neighbours
     from pycvdriver.kernels.pairs import pair_gradients as pair_gradients
     from pycvdriver.kernels.pairs import pair_sums as pair_sums
+    from pycvdriver.kernels.pairs import rows as rows
     from pycvdriver.kernels.pairs import shells as shells
     from pycvdriver.kernels.pairs import switching as switching
 else:

@@ -47,9 +47,10 @@ class SymmetryFunction(OfSpecies):
     def sums(self, build: Build, own: Sequence[Value] = (), other: Sequence[Value] = ()) -> list[Value]:
         return shell_sums(self, self.species, self.weighing, build, own, other, self.nopbc)
 
-    def offer_contacts(self, suffix: str, components: bool) -> None:
+    def offer_contacts(self, suffix: str, components: bool) -> list[Value]:
         """Name the contact matrix that PLUMED builds for this action, such as `label_mat`, since inputs may use it."""
         search = Search(self.species, self.weighing.reach, self.nopbc)
         matrices = bond_matrices(self, search, by_switch(self.weighing), True, components)
         for matrix, component in zip(matrices, "wxyz", strict=False):
             named(self, matrix, f"{suffix}.{component}" if components else suffix)
+        return matrices
