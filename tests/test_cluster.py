@@ -219,6 +219,15 @@ def test_blocks_that_a_worker_joins(client, caplog):
     assert {name: Path(name).read_bytes() for name in files} == files
 
 
+@pytest.mark.usefixtures("_long_tasks")
+@pytest.mark.parametrize("more", ["", METAD])
+def test_an_action_that_fails_on_a_worker_ends_the_run_at_its_frame(client, more):
+    write_xyz(random_frames(40, 12))
+    text = DISTANCE + "t: TIME\ng: REFERENCE_GRID FUNC=x GRID_MIN=0 GRID_MAX=22.5 GRID_BIN=3 PERIODIC=NO\n"
+    text += "e: EVALUATE_FUNCTION_FROM_GRID GRID=g ARG=t\nPRINT ARG=e FILE=e\n"
+    assert assert_as_local(client, text + more, fails=pycvdriver.InputError)["e"].count(b"\n") == 24
+
+
 def test_a_dcd_with_fixed_atoms(client):
     positions = 10 * random_frames(12, 9)
     Path("t.dcd").write_bytes(dcd([30, 0, 40, 0, 0, 50], [positions[0], *positions[1:, [1, 8]]], 36, free=[2, 9]))

@@ -59,6 +59,20 @@ def test_the_label_of_a_density_or_a_group_counts_its_atoms():
     assert grid(f"g: MULTICOLVARDENS ATOMS=2-30 {common} UNORMALIZED").values == pytest.approx(3 * counts)
 
 
+def test_the_older_spelling_limits_one_axis():
+    common = "g: MULTICOLVARDENS ATOMS=2-30 ORIGIN=1 DIR=xz NBINS=4,5 BANDWIDTH=0.1,0.1 "
+    older, axes = grid(common + "ZREDUCED ZLOWER=-0.2 ZUPPER=0.3")
+    assert axes["g_dist.z"] == pytest.approx(np.linspace(-0.2, 0.3, 6))
+    assert older.tolist() == grid(common + "GRID_MIN=auto,-0.2 GRID_MAX=auto,0.3").values.tolist()
+
+
+@pytest.mark.parametrize(("flag", "counts"), [("", [1, 1, 1]), ("IGNORE_IF_OUT_OF_RANGE", [2, 1, 2])])
+def test_a_count_goes_to_the_nearest_point_if_it_is_on_the_grid(flag, counts):
+    text = "v: CONSTANT VALUES=-1e300,-0.6,-0.1,0,0.5,2,2.4,2.6,1e300\n"
+    text += f"g: KDE ARG=v GRID_MIN=0 GRID_MAX=2 GRID_BIN=2 KERNEL=DISCRETE {flag}"
+    assert grid(text).values.tolist() == counts
+
+
 def test_a_mean_is_nan_without_a_warning_where_no_atom_has_been(caplog):
     text = (
         "c: COORDINATIONNUMBER SPECIES=2-4 R_0=0.5\ng: MULTICOLVARDENS DATA=c ORIGIN=1 DIR=z NBINS=40 KERNEL=DISCRETE"
@@ -280,6 +294,12 @@ def test_a_surface_is_found_along_any_axis(along):
     np.testing.assert_allclose(heights, np.add.outer(0.2 * axes[a], 0.7 * axes[b]), atol=1e-12)
 
 
+def test_a_constant_surface_that_cannot_be_found_is_an_error_when_a_later_line_needs_its_numbers():
+    text = f"f: REFERENCE_GRID FUNC=2+x {CUBE} GRID_BIN=2,2,2\ns: FIND_CONTOUR_SURFACE ARG=f CONTOUR=0 SEARCHDIR=z\n"
+    with pytest.raises(InputError, match=r":2: .*does not cross"):
+        driver(text + "d: DISTANCE ATOMS=1,2\ne: EVALUATE_FUNCTION_FROM_GRID GRID=s ARG=d,d")
+
+
 def test_the_surface_of_an_average_waits_for_its_first_frame(caplog):
     write_xyz([[[0, 0, 0], [0, 0, 0.1]]] * 3, 9 * np.eye(3))
     text = "m: MULTICOLVARDENS ATOMS=2 ORIGIN=1 DIR=xz GRID_MIN=-0.01,0 GRID_MAX=0.01,1 NBINS=1,40 BANDWIDTH=0.2,0.2\n"
@@ -369,6 +389,8 @@ def test_what_would_not_fit_is_refused_at_its_line_before_the_work(line, monkeyp
         ("DISTANCE_FROM_CONTOUR POSITIONS=2-9 ATOM=1 DIR=z BANDWIDTH=0.1,0.1,0.1 CONTOUR=1e6", "does not cross"),
         ("DISTANCE_FROM_CONTOUR POSITIONS=2-9 ATOM=1 DIR=z BANDWIDTH=0.1 CONTOUR=1", "BANDWIDTH needs"),
         ("MULTICOLVARDENS ATOMS=2-9 ORIGIN=1,2 DIR=z NBINS=3 BANDWIDTH=0.1", "ORIGIN takes one atom"),
+        ("MULTICOLVARDENS ATOMS=2-9 ORIGIN=1 DIR=z NBINS=3 XREDUCED XLOWER=0 XUPPER=1", "no axis x"),
+        ("MULTICOLVARDENS ATOMS=2-9 ORIGIN=1 DIR=z NBINS=3 ZLOWER=0 ZUPPER=1", "ZLOWER needs ZREDUCED"),
         ("PAIRENTROPY GROUP=1-9 MAXR=1 GRID_BIN=5 KERNEL=DISCRETE", "only KERNEL=GAUSSIAN"),
     ],
 )

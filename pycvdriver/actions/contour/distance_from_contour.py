@@ -223,7 +223,7 @@ class DistanceFromSphericalContour(_FromContour):
     not positive are left out. There are no derivatives.
 
     ```plumed
-    drop: DISTANCE_FROM_SPHERICAL_CONTOUR POSITIONS=1-9 ORIGIN=1 ATOM=10 BANDWIDTH=0.1,0.1,0.1 CONTOUR=50
+    drop: DISTANCE_FROM_SPHERICAL_CONTOUR POSITIONS=1-9 ORIGIN=1 ATOM=10 BANDWIDTH=0.05,0.05,0.05 CONTOUR=400
     ```
     """
 

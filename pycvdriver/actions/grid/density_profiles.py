@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from pycvdriver import kernels
 from pycvdriver.actions.grid.interpolate import midpoint_axes
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.accumulator import Accumulating
@@ -41,15 +42,12 @@ class _Offsets(Colvar):
         for _ in "xyz":
             self.add_value("", (len(self.atoms) - 1,))
 
-    def _vectors(self, positions: Array, cell: Cell) -> Array:
-        return cell.minimum_image(positions[:, 1:] - positions[:, :1])
-
     def forward(self, positions: Array, cell: Cell) -> Array:
-        return np.moveaxis(self._vectors(positions, cell), 2, 0)
+        return kernels.grids.offsets.from_first_atom(cell.lattices, dense(positions))
 
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
-        pulls, on_origin = np.moveaxis(force, 0, 2), -dense(force).sum(axis=2).T
-        return np.concatenate([on_origin[:, None], pulls], axis=1), virial(self._vectors(positions, cell), pulls)
+        vectors, pulls = np.moveaxis(self.forward(positions, cell), 0, 2), np.moveaxis(force, 0, 2)
+        return np.concatenate([-dense(force).sum(axis=2).T[:, None], pulls], axis=1), virial(vectors, pulls)
 
 
 def _offsets(owner: Action, origin: IntArray, atoms: IntArray, directions: str) -> list[Value]:
@@ -67,6 +65,30 @@ class _ProfileKernels(KdeKeywords):
 
 class _ProfileGrid(GridKeywords):
     older_bins: list[PositiveCount] = keyword("NBINS", "Another name for GRID_BIN.", default=[])
+    x_reduced: bool = flag("XREDUCED", "PLUMED 2.9's way to limit an axis: x runs from XLOWER to XUPPER.")
+    x_low: str = keyword("XLOWER", "With XREDUCED, the low end of x.", default="auto")
+    x_high: str = keyword("XUPPER", "With XREDUCED, its high end.", default="auto")
+    y_reduced: bool = flag("YREDUCED", "Likewise for y.")
+    y_low: str = keyword("YLOWER", "With YREDUCED, the low end of y.", default="auto")
+    y_high: str = keyword("YUPPER", "With YREDUCED, its high end.", default="auto")
+    z_reduced: bool = flag("ZREDUCED", "Likewise for z.")
+    z_low: str = keyword("ZLOWER", "With ZREDUCED, the low end of z.", default="auto")
+    z_high: str = keyword("ZUPPER", "With ZREDUCED, its high end.", default="auto")
+
+    def take_older_spellings(self, directions: str) -> None:
+        keywords = self.owner.keywords
+        keywords.refuse_together("NBINS", "GRID_BIN")
+        keywords.check_lengths(len(directions), NBINS=self.older_bins)
+        self.bins = self.bins or self.older_bins
+        for name in "XYZ":
+            keywords.require_together(f"{name}REDUCED", f"{name}LOWER")
+            keywords.require_together(f"{name}REDUCED", f"{name}UPPER")
+            keywords.refuse_together(f"{name}REDUCED", "GRID_MIN", "GRID_MAX")
+            if f"{name}REDUCED" in keywords and name.lower() not in directions:
+                raise self.owner.error(f"DIR={directions} has no axis {name.lower()} to limit.", f"{name}REDUCED")
+        ends = {"x": (self.x_low, self.x_high), "y": (self.y_low, self.y_high), "z": (self.z_low, self.z_high)}
+        self.lows = self.lows or [ends[name][0] for name in directions]
+        self.highs = self.highs or [ends[name][1] for name in directions]
 
 
 @action("MULTICOLVARDENS")
@@ -105,9 +127,7 @@ class MultiColvarDensity(Accumulating):
     )
 
     def setup(self) -> None:
-        self.keywords.refuse_together("NBINS", "GRID_BIN")
-        self.keywords.check_lengths(len(self.directions), NBINS=self.grid.older_bins)
-        self.grid.bins = self.grid.bins or self.grid.older_bins
+        self.grid.take_older_spellings(self.directions)
         if self.unnormalised and self.given("NORMALIZATION") and self.normalisation == "true":
             raise self.error("UNORMALIZED and NORMALIZATION=true cannot be used together.", "NORMALIZATION")
         atoms, weights = self._atoms_and_weights()

@@ -29,6 +29,8 @@ def constant_array(builder: Builder, value: Value) -> Array | None:
     with np.errstate(all="ignore"):
         for action in reversed(makers):
             Node(action, EVERY_STEP).compute(block)
+            if block.error:
+                raise block.error
     return np.array(block.values[value][0])
 
 

@@ -13,7 +13,7 @@ from pycvdriver.core.data.length import Length, number_or_zero
 from pycvdriver.core.data.size_limits import require_room_now
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.errors import FrameError, StoppedAtFrame, located
+from pycvdriver.errors import FrameError, InputError, StoppedAtFrame, located
 
 _NO_CELL = Cell(np.empty((0, 3, 3)))
 
@@ -96,7 +96,7 @@ class Node:
                 inputs = inputs_of(action, frames)
                 store(action, frames, self._variable_results(inputs) if self.is_variable else self._results(inputs))
         except FrameError as error:
-            block.fail_at(int(frames.index[error.frame]), error)
+            block.fail_at(int(frames.index[error.frame]), InputError(error.message, error.location))
             self.compute(block)
 
     def _results(self, inputs: Inputs) -> Sequence[Array]:

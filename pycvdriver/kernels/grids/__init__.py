@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pycvdriver.kernels.grids import histograms as histograms
     from pycvdriver.kernels.grids import interpolation as interpolation
     from pycvdriver.kernels.grids import kde as kde
+    from pycvdriver.kernels.grids import offsets as offsets
     from pycvdriver.kernels.grids import sphere as sphere
     from pycvdriver.kernels.grids import splines as splines
     from pycvdriver.kernels.grids import upright_hills as upright_hills

@@ -14,21 +14,23 @@ from pycvdriver.kernels.runtime.jit import helper, inline, kernel, signed, subro
 
 
 @kernel
-def count_samples(axes: Array, x: Array, heights: Array, targets: IntArray, tables: Array) -> None:
+def count_samples(axes: Array, ends: Array, x: Array, heights: Array, targets: IntArray, tables: Array) -> None:
+    """A sample counts only between the two `ends` of each axis."""
+    # The point of each sample, which is negative if it has none. Axis by axis, these loops vectorise.
+    points, size = np.zeros(len(heights)), 1.0
+    for j in range(len(axes)):
+        low, spacing, count, wraps = axes[j, LOW], axes[j, SPACING], axes[j, POINTS], axes[j, PERIOD] != 0
+        least, most, along = ends[j, 0], ends[j, 1], x[j]
+        for s in range(len(heights)):
+            place = np.floor((along[s] + 0.5 * spacing - low) / spacing)
+            if wraps:
+                place -= count * np.floor(place / count)
+            counts = (place >= 0) & (place < count) & (along[s] >= least) & (along[s] <= most)
+            points[s] += size * place if counts else -np.inf
+        size *= count
     for s in range(len(heights)):
-        point, size, counts = signed(0), signed(1), heights[s] != 0
-        for j in range(len(axes) if counts else 0):
-            points = int(axes[j, POINTS])
-            place = np.floor((x[j, s] + 0.5 * axes[j, SPACING] - axes[j, LOW]) / axes[j, SPACING])
-            if 0 <= place < points:
-                point += size * int(place)
-            elif axes[j, PERIOD] and abs(place) < 1e15:
-                point += size * (int(place) % points)
-            else:
-                counts = False
-            size *= points
-        if counts:
-            tables[targets[s], 0, point] += heights[s]
+        if points[s] >= 0:
+            tables[np.uint64(targets[s]), 0, np.uint64(points[s])] += heights[s]
 
 
 @helper

@@ -56,10 +56,14 @@ class Smoothing:
         walled: Container[int] = (),
     ) -> None:
         self._axes, self._kind, self._radial, self._metric = axes, kind, radial, metric
-        self._keeps_outside, self._walled = keeps_outside, walled
+        self._walled = walled
         self._table, self._precisions = axis_table(axes), dense(np.diag(metric))
         self._is_separable = kind == GAUSSIAN and np.array_equal(metric, np.diag(self._precisions))
-        self._ends = np.array([(-math.inf, math.inf) if a.periodic else (a.low, parse_real(a.high_text)) for a in axes])
+        # A sample counts between these.
+        ends = (
+            (-math.inf, math.inf) if a.periodic or keeps_outside else (a.low, parse_real(a.high_text)) for a in axes
+        )
+        self._ends = np.array(list(ends))
         self._widths = np.zeros(len(axes))
         if kind != DISCRETE:
             if not np.isfinite(metric).all() or np.linalg.eigvalsh(metric).min() <= 0:
@@ -75,7 +79,7 @@ class Smoothing:
 
     def _counted(self, x: Array, heights: Array) -> Array:
         """The heights, with 0 for a sample outside the grid. A NaN counts, so that it shows in the result."""
-        if self._keeps_outside or all(axis.periodic for axis in self._axes):
+        if np.isinf(self._ends).all():
             return flat(heights)
         outside = ((x < self._ends[:, :1, None]) | (x > self._ends[:, 1:, None])).any(axis=0)
         return flat(np.where(outside, 0.0, heights))
@@ -85,11 +89,12 @@ class Smoothing:
 
         A table has a row of values and, if it has more rows, their slopes along each axis.
         """
-        heights, (x, targets) = self._counted(x, heights), _flattened(x, targets)
+        heights = flat(heights) if self._kind == DISCRETE else self._counted(x, heights)
+        x, targets = _flattened(x, targets)
         if np.isnan(x.sum()):
             tables[targets[np.isnan(x).any(axis=0) & (heights != 0)]] = np.nan
         if self._kind == DISCRETE:
-            kernels.grids.kde.count_samples(self._table, x, heights, targets, tables)
+            kernels.grids.kde.count_samples(self._table, self._ends, x, heights, targets, tables)
         elif self._is_separable:
             kernels.grids.kde.add_samples(self._table, self._precisions, self._reach, x, heights, targets, tables)
         else:
