@@ -116,6 +116,8 @@ def check_derivatives(text, box, mc):
         checked += 1
     if over_frames and not checked:
         pytest.skip("A sum over frames has no derivatives.")
+    if made and all(value.loses_forces for value in made):
+        pytest.skip("It refuses to pass forces on.")
     return checked
 
 
