@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import pycvdriver
-from helpers import BOXES, command, files_after, random_frames, write_colvar, write_xyz
+from helpers import BOXES, ROOT, command, files_after, random_frames, run_multi, write_colvar, write_xyz
 from pycvdriver.core.input.replica import Replica
 from test_faults import command_after
 
@@ -140,3 +140,12 @@ def test_resume_goes_on_after_a_signal(walkers):
         return command(*flags, "--resume", resume).returncode
 
     assert files_after(interrupted_and_resumed) == files_after(lambda: command(*flags).returncode)
+
+
+def test_replicas_share_a_structure_but_not_their_selections():
+    pdb, trajectory = (str(ROOT / "examples/peptide" / name) for name in ("peptide.pdb", "peptide.xtc"))
+    text = f"MOLINFO STRUCTURE={pdb}\nt: TORSION ATOMS=@replicas:@phi-2,@psi-3\nPRINT ARG=t FILE=COLVAR FMT=%.17g"
+    run_multi(text, 2, trajectory, top=pdb)
+    for number, atoms in enumerate(("@phi-2", "@psi-3")):
+        alone = pycvdriver.compute(f"t: TORSION ATOMS={atoms}", trajectory, top=pdb)["t"]
+        assert column(f"COLVAR.{number}") == alone.tolist()

@@ -14,6 +14,7 @@ import numpy as np
 from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import on_stride
+from pycvdriver.core.input.parsed_files import ParsedFiles
 from pycvdriver.engine.decoding import Piece
 from pycvdriver.engine.interrupts import uninterrupted
 from pycvdriver.engine.job import Job
@@ -59,9 +60,9 @@ def _first_stop(rendered: dict[Output, Rendered]) -> tuple[int, Output | None]:
 class Driver:
     """Runs a job. Making one checks the whole input, and touches no output."""
 
-    def __init__(self, settings: Settings, standard_output: IO[bytes]) -> None:
+    def __init__(self, settings: Settings, standard_output: IO[bytes], parsed_files: ParsedFiles | None = None) -> None:
         self._settings, self._start = settings, time.perf_counter()
-        self.job = Job(settings)
+        self.job = Job(settings, parsed_files)
         self.actions, self.builder, self._plan = self.job.actions, self.job.builder, self.job.plan
         with ExitStack() as unless_it_will_run:
             unless_it_will_run.callback(self.job.close)

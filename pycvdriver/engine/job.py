@@ -12,6 +12,7 @@ from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.options import RunOptions
+from pycvdriver.core.input.parsed_files import ParsedFiles
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
 from pycvdriver.engine.collector import Collector
@@ -28,18 +29,19 @@ from pycvdriver.language.statements import Statement, parse_statements
 
 
 class Job:
-    def __init__(self, settings: Settings) -> None:
-        self.settings, text = settings, settings.text
+    def __init__(self, settings: Settings, parsed_files: ParsedFiles | None = None) -> None:
+        self.settings, text, parsed_files = settings, settings.text, parsed_files or ParsedFiles()
         statements = read_statements(settings.plumed) if text is None else parse_statements(text, settings.plumed)
         topology = settings.topology
         if settings.top and topology is None:
             from pycvdriver.formats.topology.loading import load_topology
 
-            topology = load_topology(settings.top)
+            topology = parsed_files.read(load_topology, settings.top)
         self.source = Source(settings, topology)
         with ExitStack() as unless_it_is_valid, choosing_replica(settings.replica.number or 0):
             unless_it_is_valid.callback(self.source.close)
             self.builder = self._new_builder(topology)
+            self.builder.parsed_files = parsed_files
             unless_it_is_valid.push(self.builder.open_files)
             # As in a run, absurd numbers become NaN or infinity, which get an error or a warning of ours.
             with np.errstate(all="ignore"):

@@ -13,6 +13,10 @@ from pycvdriver.formats.pdb import Model, read_structure
 from pycvdriver.tools.geometry.reference import check_names
 
 
+def _read(path: str) -> tuple[Model, Structure]:
+    return (model := read_structure(path)), Structure.from_pdb(model)
+
+
 @action("MOLINFO")
 class MolInfo(Action):
     """Reads the names of atoms, residues and chains, so that later lines can select atoms by name.
@@ -58,7 +62,7 @@ class MolInfo(Action):
     def setup(self) -> None:
         if self.path is not None:
             with located(self.where("STRUCTURE")):
-                structure = Structure.from_pdb(model := read_structure(self.path))
+                model, structure = self.builder.parsed_files.read(_read, self.path)
             self.builder.files_read.append(self.path)
             if not self._warn_of_serials(structure):
                 check_names(model, self.builder)

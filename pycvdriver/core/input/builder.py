@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pycvdriver.core.data.value import Box, Condition, Positions, Value
 from pycvdriver.core.input.options import RunOptions
+from pycvdriver.core.input.parsed_files import ParsedFiles
 from pycvdriver.core.input.restart_files import RestartFiles
 from pycvdriver.core.input.run_log import RunLog
 from pycvdriver.core.input.user_code import UserModules
@@ -60,6 +61,7 @@ class Builder:
         self.selectors: dict[str, int] = {}
         # One for each action that reads the values of other replicas.
         self.exchanges: list[Any] = []
+        self.parsed_files = ParsedFiles()
         # Files that no output may replace.
         self.files_read: list[str] = []
         # Is closed when the run ends.

@@ -12,6 +12,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import IO
 
+from pycvdriver.core.input.parsed_files import ParsedFiles
 from pycvdriver.core.input.restart_files import ReadOwnRows
 from pycvdriver.engine.driver import Driver, Progress
 from pycvdriver.engine.job import Job
@@ -22,7 +23,6 @@ from pycvdriver.engine.replicas.shared_pipeline import TASKS_PER_REPLICA, Shared
 from pycvdriver.engine.replicas.threads import run_on_threads
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import PycvdriverError, TrajectoryError
-from pycvdriver.formats.topology.loading import load_topology
 
 _log = logging.getLogger(__name__)
 
@@ -38,9 +38,7 @@ class Replicas:
     """Making one checks every replica's input, so that a mistake in the last does not wait hours to be found."""
 
     def __init__(self, settings: Sequence[Settings], standard_output: IO[bytes]) -> None:
-        top = settings[0].top
-        topology = settings[0].topology or (load_topology(top) if top else None)
-        self._settings = [replace(own, topology=topology) for own in settings]
+        self._settings, self._parsed_files = list(settings), ParsedFiles()
         self._threads = settings[0].threads or available_cpus()
         self._closing = ExitStack()
         # What the others print waits, and follows what replica 0 prints.
@@ -70,7 +68,7 @@ class Replicas:
     def _set_up(self, replicas: Iterable[int]) -> None:
         for replica in replicas:
             with _naming(replica):
-                self._drivers[replica] = Driver(self._settings[replica], self._printed[replica])
+                self._drivers[replica] = Driver(self._settings[replica], self._printed[replica], self._parsed_files)
 
     def close(self) -> None:
         with self._closing:
