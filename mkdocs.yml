@@ -14,6 +14,7 @@ nav:
       - running.md
       - input.md
       - protein-analysis.md
+      - projections.md
       - multicolvars.md
       - free-energy.md
       - umbrella-sampling.md

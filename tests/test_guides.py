@@ -41,6 +41,8 @@ def test_every_titled_example_is_run_here():
         "final-bias",
         "reweight",
         *("umbrella", "umbrella-bias", "umbrella-input", "opes-state", "opes-reweight"),
+        # test_projections_guide.py runs these.
+        *("pca", "sketchmap", "components"),
         # test_own_input_guide.py runs these.
         "only",
         "new",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver import kernels
+from pycvdriver.actions.analysis.search_grid import SearchGrid
 from pycvdriver.actions.analysis.stress import MOST_STEPS, TOLERANCE, stress_of
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import KeywordGroup
@@ -82,8 +83,8 @@ class Optimiser(KeywordGroup):
         """Each point in turn jumps to the best place on a grid, if that is better, and then all relax."""
         margin = 0.5 * (self.buffer - 1) * np.ptp(points, axis=0)
         ends = each_to_six_digits(np.array([points.min(axis=0) - margin, points.max(axis=0) + margin]))
-        coarse = _SearchGrid(ends, self.coarse_bins)
-        fine = _SearchGrid(ends, self.fine_bins) if any(self.fine_bins) and (ends[1] > ends[0]).all() else None
+        coarse = SearchGrid(ends, self.coarse_bins)
+        fine = SearchGrid(ends, self.fine_bins) if any(self.fine_bins) and (ends[1] > ends[0]).all() else None
         # As in PLUMED, each of the other points counts with the sum of its row of weights.
         totals, points = problem.weights.sum(axis=2)[:, None], points.copy()
         for _, point in itertools.product(range(cycles), range(len(points))):
@@ -92,9 +93,8 @@ class Optimiser(KeywordGroup):
             stress = stress_of(problem.switches, problem.targets[:, point, None], weights, points)
             heights, slopes = kernels.analysis.stress.stresses(stress, coarse.places)
             if fine:
-                table = dense(np.vstack([heights, slopes.T]))
-                heights = kernels.grids.splines.look_up(coarse.axes, table, True, fine.places)[0]
-            best = (fine or coarse).places[np.argmin(np.nan_to_num(heights, nan=np.inf))]
+                heights = fine.interpolated(coarse, heights, slopes)
+            best = (fine or coarse).places[np.argmin(heights)]
             there, here = kernels.analysis.stress.stresses(stress, np.array([best, points[point]]))[0]
             if there < here:
                 points[point] = best
@@ -163,12 +163,3 @@ def _distances(points: Array) -> Array:
     kernels.analysis.distances.squared_distances(table, table, 0.0, squares)
     distances: Array = np.sqrt(squares[0])
     return distances
-
-
-class _SearchGrid:
-    def __init__(self, ends: Array, bins: list[int]) -> None:
-        intervals = np.broadcast_to(bins, ends.shape[1])
-        lows, spacings = ends[0], (ends[1] - ends[0]) / intervals
-        self.axes = np.array([[*own, 0, -np.inf, np.inf] for own in zip(lows, spacings, intervals + 1, strict=True)])
-        # The first axis runs fastest.
-        self.places = dense(lows + spacings * np.indices(intervals[::-1] + 1).reshape(len(lows), -1)[::-1].T)
