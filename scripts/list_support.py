@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 
 from pycvdriver.actions import built_in_names, plumed_names
+from pycvdriver.actions.other_names import OLDER
 from pycvdriver.cli.driver import UNSUPPORTED_FLAGS, driver
 from pycvdriver.engine.manual import families
 
@@ -41,7 +42,7 @@ def supported():
 
 
 def refused():
-    ours = set(built_in_names())
+    ours = {*built_in_names(), *OLDER}
     names = sorted(name for name in set(plumed_names()) - ours if not INTERNAL.fullmatch(name))
     lines = []
     for title, (pattern, wildcards) in WHOLE_MODULES.items():

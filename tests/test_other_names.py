@@ -36,3 +36,16 @@ def test_a_replaced_action_says_what_to_write(name):
     write_xyz(random_frames(1, 4))
     with pytest.raises(InputError, match=f"plumed.dat:1: {name} belongs to PLUMED 2.9. Since 2.10, write [A-Z]"):
         run(name)
+
+
+def test_a_transformed_multicolvar_keeps_its_atoms():
+    positions = random_frames(1, 4)
+    write_xyz(positions, np.zeros((3, 3)))
+    text = """c: COORDINATIONNUMBER SPECIES=1-4 R_0=0.8
+    more: MTRANSFORM_MORE DATA=c SWITCH={EXP R_0=2} MEAN
+    DUMPMULTICOLVAR DATA=more FILE=more.xyz"""
+    *numbers, mean = values(text, "c,more.mean")[0]
+    expected = 1 - np.exp(-np.array(numbers) / 2)
+    assert mean == pytest.approx(expected.mean())
+    dumped = np.loadtxt("more.xyz", skiprows=2, usecols=(1, 2, 3, 4))
+    np.testing.assert_allclose(dumped, np.column_stack([positions[0], expected]), atol=1e-6)

@@ -118,11 +118,19 @@ def test_farthest_points_and_their_weights(periodic, matrix):
     np.testing.assert_allclose(result["ll_weights"], np.bincount(squares[:, got].argmin(axis=1)) / 300)
 
 
-def test_too_few_frames_for_the_landmarks(caplog):
+@pytest.mark.parametrize("kind", ["STRIDE", "RANDOM", "FPS"])
+def test_too_few_frames_for_the_landmarks(kind, caplog):
     text, x = collected(5)
-    result = compute(text + "ll: LANDMARK_SELECT_STRIDE ARG=ff NLANDMARKS=8", None, "ll_data")
+    result = compute(f"{text}ll: LANDMARK_SELECT_{kind} ARG=ff NLANDMARKS=99999999999", None, "ll_data")
     np.testing.assert_array_equal(result["ll_data"], x)
-    assert "chose 5 and not 8, because there are only 5" in caplog.text
+    assert "chose 5 and not 99999999999, because there are only 5" in caplog.text
+
+
+def test_a_frame_that_is_not_a_number_gives_its_weight_to_no_landmark_in_silence():
+    text = collected()[0] + "n: CUSTOM ARG=r.c0 FUNC=sqrt(x+2) PERIODIC=NO\ngg: COLLECT_FRAMES ARG=n\n"
+    result = compute(text + "ll: LANDMARK_SELECT_STRIDE ARG=gg NLANDMARKS=3", None, "gg_data,ll_weights")
+    assert np.isnan(result["gg_data"]).any()
+    assert np.isnan(result["ll_weights"]).all()
 
 
 @pytest.mark.parametrize("method", ["", "NCYCLES=1", "USE_SMACOF NCYCLES=1"])
@@ -240,6 +248,7 @@ def test_the_spellings_of_plumed_2_9():
         ("PCA ARG=ff NLOW_DIM=5", "ff has only 4 numbers"),
         ("PCA ARG=ff NLOW_DIM=2 METRIC=OPTIMAL", "The metric of ff is EUCLIDEAN"),
         ("PCA ARG=ff NLOW_DIM=2 STRIDE=2", "STRIDE needs FILE"),
+        ("CLASSICAL_MDS ARG=ff NLOW_DIM=99999999", "at most 10,000"),
         ("COLLECT_FRAMES ARG=ff_ones", "ARG takes scalars"),
         ("CREATE_MASK ARG=ff_ones TYPE=stride", "needs NZEROS"),
         ("SELECT_WITH_MASK ARG=ff_data MASK=ff_ones", "needs ROW_MASK"),

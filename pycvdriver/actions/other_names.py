@@ -9,8 +9,10 @@ _INTERNAL = [
 ]
 
 # Actions of PLUMED 2.9 that still work here, and those that took their place.
-_OLDER = {
+OLDER = {
     "EUCLIDEAN_DISSIMILARITIES": "DISSIMILARITIES",
+    "MTRANSFORM_LESS": "LESS_THAN",
+    "MTRANSFORM_MORE": "MORE_THAN",
     "OUTPUT_ANALYSIS_DATA_TO_COLVAR": "DUMPVECTOR",
     "OUTPUT_ANALYSIS_DATA_TO_PDB": "DUMPPDB",
     "PROJECT_ALL_ANALYSIS_DATA": "PROJECT_POINTS",
@@ -37,4 +39,4 @@ def usual_name(name: str) -> str:
 
     A name that takes other keywords, such as RMSD_VECTOR, may have a class of its own.
     """
-    return next((match[1] for pattern in _INTERNAL if (match := pattern.fullmatch(name))), _OLDER.get(name, name))
+    return next((match[1] for pattern in _INTERNAL if (match := pattern.fullmatch(name))), OLDER.get(name, name))

@@ -130,9 +130,13 @@ class _LandmarkSelection(OffersSamples):
         threads = self.options.threads
 
         def of_cells(weights: Array, places: Array, *arrays: Array) -> list[Array]:
-            ranges = from_frames.row_chunks(arrays)
-            nearest = in_parallel(lambda rows: from_frames.rows(arrays, rows).argmin(axis=1), ranges, threads)
-            return [np.bincount(np.concatenate(nearest), weights, len(places)).astype(np.float64)]
+            def share(rows: slice) -> Array:
+                distances = from_frames.rows(arrays, rows)
+                # A frame that is nowhere might belong to any landmark.
+                unknown = np.nan if np.isnan(distances.min()) else 0.0
+                return np.bincount(distances.argmin(axis=1), weights[rows], len(places)) + np.float64(unknown)
+
+            return [np.sum(in_parallel(share, from_frames.row_chunks(arrays), threads), axis=0)]
 
         nicknamed(self, value_of(self, Voronoi, from_frames.matrix), "_voronoi")
         return analysed(self, of_cells, [frames.weights, places, *from_frames.operands], places.shape)[0]

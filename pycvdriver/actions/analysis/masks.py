@@ -1,6 +1,5 @@
 """Masks are vectors that are 0 for the elements to keep, and 1 for the rest."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Annotated, ClassVar
 
@@ -94,7 +93,7 @@ class CreateMask(_KeepsSome):
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         if self.kind != "random":
             return super().evaluate(inputs)
-        first = np.fromiter(itertools.islice(uniform_numbers(self.seed), self.count), float)
+        first = np.fromiter(uniform_numbers(self.seed), float, min(self.count, inputs.args[0].shape[1]))
         draws = np.tile(first, (len(inputs.steps), 1)) if inputs.memory is None else inputs.memory
         return super().evaluate(inputs._replace(args=[*inputs.args, draws]))
 

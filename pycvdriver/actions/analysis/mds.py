@@ -16,6 +16,9 @@ from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.data.value import Titles, Value
 from pycvdriver.errors import InputError
 
+# Each gets values of its own, so a mistyped number would take for ever to set up.
+_MOST_DIMENSIONS = 10_000
+
 
 def _of_squared_distances(squares: Array, /, count: int) -> tuple[Array, Array]:
     """The eigenvalues and eigenvectors of the doubly centred matrix."""
@@ -37,6 +40,8 @@ def _of_points(data: Array, /, count: int) -> tuple[Array, Array]:
 
 def classical_mds(owner: Action, points: Samples, count: int, suffix: str = "") -> Value:
     """The (points, count) coordinates. The steps on the way get PLUMED's names, after the label and `suffix`."""
+    if count > _MOST_DIMENSIONS:
+        raise owner.error(f"NLOW_DIM can be at most {_MOST_DIMENSIONS:,}.", "NLOW_DIM")
     source, size = points.dissimilarities, points.weights.size
     if isinstance(source, BetweenPoints) and not source.squared:
         cure = "Add SQUARED to the DISSIMILARITIES action."

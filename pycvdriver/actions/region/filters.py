@@ -47,7 +47,10 @@ class FilterLess(Action):
             raise self.error(f"DATA takes one multicolvar, not {len(self.data)}.", "DATA")
         weights = switched(self, self.data[0], self.switching.chosen(), self.rising)
         locate_at(self, self._atoms)
-        self.reductions.reduce(_Filtered(self, self.data[0], named(self, weights)))
+        self.reductions.reduce(self.samples(named(self, weights)))
+
+    def samples(self, switched_values: Value) -> Samples:
+        return _Filtered(self, self.data[0], switched_values)
 
     def _atoms(self) -> IntArray:
         self.builder.warn(
@@ -66,5 +69,25 @@ class FilterMore(FilterLess):
     crowded: MFILTER_MORE DATA=c SWITCH={RATIONAL R_0=1} HIGHEST MEAN
     ```
     """
+
+    rising = True
+
+
+@action("MTRANSFORM_LESS")
+class TransformLess(FilterLess):
+    """PLUMED 2.9's LESS_THAN of a multicolvar: s(x) takes the place of each element x, at the same atom."""
+
+    outputs: ClassVar[dict[str, str]] = {"": "The function of each element.", **REDUCED_DOC}
+
+    def samples(self, switched_values: Value) -> Samples:
+        return Samples(self, switched_values)
+
+    def _atoms(self) -> IntArray:
+        return self.builder.atoms.parse(self.data[0].name)
+
+
+@action("MTRANSFORM_MORE")
+class TransformMore(TransformLess):
+    """As MTRANSFORM_LESS, with 1 - s(x)."""
 
     rising = True
