@@ -180,6 +180,13 @@ def test_a_grid_is_evaluated_at_a_vector_up_to_its_very_ends(method):
     assert values(text, "e")[0] == pytest.approx([1, 1.3, 3, 0, 0])
 
 
+def test_a_histogram_is_evaluated_at_each_collected_frame():
+    pair_on_x(1, 0.1, 1.1, 0.9, 2)
+    text = "d: DISTANCE ATOMS=1,2\nh: HISTOGRAM ARG=d GRID_MIN=-0.5 GRID_MAX=2.5 GRID_BIN=6 KERNEL=DISCRETE\n"
+    text += "c: COLLECT ARG=d\ne: EVALUATE_FUNCTION_FROM_GRID GRID=h ARG=c INTERPOLATION_TYPE=linear"
+    assert compute(text, "traj.xyz", "e")["e"] == pytest.approx([0.2, 0.4, 0.4, 0.25])
+
+
 def test_a_periodic_grid_is_evaluated_in_any_period():
     text = "g: REFERENCE_GRID FUNC=2+sin(x) GRID_MIN=0 GRID_MAX=2*pi GRID_BIN=100 PERIODIC=YES\n"
     text += "v: CONSTANT VALUES=-20,-1e-17,6.28,40\ne: EVALUATE_FUNCTION_FROM_GRID_VECTOR ARG=g,v"
@@ -409,6 +416,7 @@ def test_bad_input_is_refused_at_its_line(line, message):
         "i: INTERPOLATE_GRID ARG=k GRID_BIN=4\nv: INTEGRATE_GRID ARG=i",
         "e: DISTANCE ATOMS=1,2\nv: EVALUATE_FUNCTION_FROM_GRID GRID=k ARG=e",
         "m: FIND_GRID_MAXIMUM ARG=k\nv: COMBINE ARG=m.optval PERIODIC=NO",
+        "f: CONVERT_TO_FES ARG=k TEMP=300 MINTOZERO\nv: SUM ARG=f",
         "f: FOURIER_TRANSFORM ARG=k\nv: SUM ARG=f",
         "c: FIND_CONTOUR ARG=k CONTOUR=1\nv: SUM ARG=c.d",
     ],

@@ -18,7 +18,13 @@ from pycvdriver.core.input.keywords import Arguments, Positive, PositiveCount, f
 from pycvdriver.errors import FrameError, located
 from pycvdriver.formats.grid import Axis
 from pycvdriver.tools.grids.axes import DerivedAxes, follows_box, midpoints, with_spacing
-from pycvdriver.tools.grids.interpolation import SPLINE, InterpolationKeywords, refuse_spline_forces, resampled
+from pycvdriver.tools.grids.interpolation import (
+    SPLINE,
+    USE_LINEAR,
+    InterpolationKeywords,
+    refuse_spline_forces,
+    resampled,
+)
 
 
 def midpoint_axes(axes: Sequence[Axis]) -> list[Axis]:
@@ -55,7 +61,7 @@ class InterpolateGrid(TakesGrid):
         interpolant = self.interpolation.of(self.value)
         self.keywords.refuse_together("MIDPOINTS", "GRID_BIN", "GRID_SPACING")
         self.keywords.check_lengths(len(self.grid.axes), GRID_BIN=self.bins, GRID_SPACING=self.spacings)
-        named(self, resampled(self, self.value, interpolant, self._axes(), "GRID_BIN"))
+        named(self, resampled(self, self.value, interpolant, self._axes(), "GRID_BIN" if self.bins else "GRID_SPACING"))
 
     def _axes(self) -> Sequence[Axis]:
         axes = self.grid.axes
@@ -118,7 +124,7 @@ class EvaluateFromGrid(TakesArguments):
         self._tables = None if any(row is None for row in constants) else np.array(constants)[None]
         if self._tables is None and self._interpolant.method == SPLINE:
             self.extra_args = rows
-            refuse_spline_forces(self, self._interpolant, grids[0], result)
+            refuse_spline_forces(self, grids[0], result, USE_LINEAR)
         elif self._tables is None:
             self.args, self.extra_args = [*self.args, rows[0]], rows[1:]
 

@@ -40,7 +40,7 @@ def fitting_size(owner: Action, axes: Sequence[Axis], keyword: str, sphere_point
     """The number of points of a new grid. If it and its slopes would not fit in memory, the keyword is refused."""
     with located(owner.where(keyword)):
         size = sphere_points or grid_size(axes)
-        require_room(size * (1 + len(axes)), f"A grid of {size:,} points", f"Make {keyword} smaller.")
+        require_room(size * (1 + len(axes)), f"A grid of {size:,} points", "Use fewer points.")
     return size
 
 

@@ -21,6 +21,7 @@ from pycvdriver.kernels.grids.layouts import PERIOD
 from pycvdriver.tools.grids.axes import axis_table
 
 SPLINE, LINEAR, FLOOR, CEILING = "spline", "linear", "floor", "ceiling"
+USE_LINEAR = "Use INTERPOLATION_TYPE=linear."
 # Rounding may put a point this many spacings past the end of an axis.
 _ROUNDING = 1e-9
 
@@ -120,17 +121,22 @@ class InterpolationKeywords(KeywordGroup):
         return Interpolant(grid.grid.axes, self.method, self.zero_outside)
 
 
-def refuse_spline_forces(owner: Action, interpolant: Interpolant, grid: Value, result: Value) -> None:
-    """A spline also rests on the grid's slopes, which pass no force on to the atoms."""
-    pending, seen = [grid] * (interpolant.method == SPLINE), set()
+def _moves_with_atoms(owner: Action, grid: Value) -> bool:
+    """Whether an earlier line's grid depends on this frame's atoms, and not only through a sum over frames."""
+    pending, seen = [grid], set()
     while pending:
         maker = owner.builder.makers.get(pending.pop())
         if maker and maker not in seen and not isinstance(maker, Accumulating):
             seen.add(maker)
             pending += maker.args
-    if any(maker.box for maker in seen):
+    return any(maker.box for maker in seen)
+
+
+def refuse_spline_forces(owner: Action, grid: Value, result: Value, cure: str) -> None:
+    """A spline also rests on the grid's slopes, which pass no force on to the atoms."""
+    if _moves_with_atoms(owner, grid):
         result.differentiable = False
-        result.loses_forces = f"A spline of {grid.name} passes no force to the atoms. INTERPOLATION_TYPE=linear does."
+        result.loses_forces = f"A spline of {grid.name} passes no force to the atoms. {cure}"
 
 
 class _Resampled(Action):
@@ -159,5 +165,6 @@ def resampled(owner: Action, grid: Value, interpolant: Interpolant, axes: Sequen
     """The grid on other axes. `keyword` is the one that set their size."""
     result = new_grid(owner, axes, keyword, domain_of=grid)
     part(owner, _Resampled, *interpolant.rows_of(grid), interpolant=interpolant, axes=axes, values=with_slopes(result))
-    refuse_spline_forces(owner, interpolant, grid, result)
+    if interpolant.method == SPLINE:
+        refuse_spline_forces(owner, grid, result, USE_LINEAR)
     return result
