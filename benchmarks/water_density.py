@@ -3,7 +3,7 @@
     python benchmarks/water_density.py DATA PLUMED [SCALE]
 
 DATA is the folder that shared/bench's scripts fill. MDAnalysis has no kernels, so it takes part only in the counts.
-Each program's time is the median of three whole processes, or one if that takes over 20 s. PLUMED's is the better of
+Each program's time is the median of three whole processes, or one if that takes over 10 s. PLUMED's is the better of
 one thread and all.
 """
 
@@ -48,7 +48,7 @@ analysis = DensityAnalysis(oxygens, delta=1.0, gridcenter=np.zeros(3), xdim=49, 
 analysis.run(start=1).results.density.export("water.dx", type="double")
 """
 # Each has this many copies of a file of 30 frames.
-WORKLOADS = {"counts": ("KERNEL=DISCRETE", 200), "Gaussians": ("BANDWIDTH=0.1,0.1,0.1", 4)}
+WORKLOADS = {"counts": ("KERNEL=DISCRETE", 200), "Gaussians": ("BANDWIDTH=0.1,0.1,0.1", 10)}
 
 
 def index_groups():
@@ -59,7 +59,7 @@ def index_groups():
 def timed(command, folder, **options):
     """The seconds of wall-clock time and of CPU time."""
     runs = []
-    while len(runs) < 3 and not (runs and runs[0][0] > 20):
+    while len(runs) < 3 and not (runs and runs[0][0] > 10):
         for old in folder.glob("*water.*"):
             old.unlink()
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
@@ -72,13 +72,13 @@ def cube(folder):
     return np.array(" ".join((folder / "water.cube").read_text().splitlines()[7:]).split(), float).reshape(49, 49, 49)
 
 
-def check_against_mdanalysis(folder, ours, frames):
+def check_against_mdanalysis(folder, ours):
     from gridData import Grid
 
     # Our outermost cells end at the grid's ends. Single precision moves a few atoms to the next cell.
     inner = (slice(1, -1),) * 3
     moved = np.abs(Grid(str(folder / "water.dx")).grid - ours)[inner].sum() / ours[inner].sum()
-    assert moved < 2e-3, f"MDAnalysis puts {moved:.2%} of the atoms of {frames} frames in other cells."
+    assert moved < 2e-3, f"MDAnalysis puts {moved:.2%} of the atoms in other cells."
 
 
 groups = index_groups()
@@ -101,7 +101,7 @@ for name, (kernel, copies) in WORKLOADS.items():
                 lines = [next(gro), next(gro)]
                 (folder / "toxin.gro").write_text("".join([*lines, *(next(gro) for _ in range(int(lines[1]) + 1))]))
             times["MDAnalysis"] = timed([sys.executable, "-c", MDANALYSIS], folder)
-            check_against_mdanalysis(folder, ours, frames)
+            check_against_mdanalysis(folder, ours)
     print(f"{name}, {frames:,} frames of {len(groups['ow']):,} water molecules")
     for program, (wall, cpu) in times.items():
         ratios = f"{wall / times['pycvdriver'][0]:6.1f} × ours, and {cpu / times['pycvdriver'][1]:5.1f} × our CPU time"
