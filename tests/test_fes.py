@@ -255,3 +255,13 @@ def test_a_basin_that_the_grid_cuts_gets_a_warning(caplog):
     pycvdriver.sum_hills(hills, kt=1, min=-2, max=2, basins={"A": ":0", "B": "0:"})
     assert "Basin B has hills beyond --min and --max" in caplog.text
     assert "Basin A has hills" not in caplog.text
+
+
+def test_decimals_of_any_length_are_read_as_python_reads_them():
+    random = np.random.default_rng(0)
+    digits = ["".join(map(str, random.integers(0, 10, count))) for count in random.integers(1, 22, 3000)]
+    words = [f"{'-' * (i % 2)}{own[: i % 23]}{'.' * (i % 5 > 0)}{own[i % 23 :]}" for i, own in enumerate(digits)]
+    words += ["-0.0", "1.", ".5", "1e3", "+2", "3"]
+    Path("in").write_text("#! FIELDS a b\n" + "".join(f"{word} {word}\n" for word in words))
+    table = pycvdriver.read_colvar("in")
+    assert table["a"].tobytes() == table["b"].tobytes() == np.array([float(word) for word in words]).tobytes()

@@ -6,6 +6,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.grids.layouts import LOW, PERIOD, POINTS, SPACING
+from pycvdriver.kernels.numerics.exponentials import decay
 from pycvdriver.kernels.runtime.jit import inline, kernel, signed
 
 
@@ -30,16 +31,16 @@ def _gaussian(axis: Array, x: float, precision: float, ratio: float, reach: int,
     factors[down] = 1.0
     if reach:
         # Outwards from the peak, each height is the last times a step, and each step is the last times `ratio`.
-        peak = math.exp(-0.5 * precision * away * away)
-        factors[down] = height = peak
-        step = math.exp(-precision * spacing * (0.5 * spacing + away))
-        for k in range(up):
-            height, step = height * step, step * ratio
-            factors[np.uint64(down + 1 + k)] = height
-        height, step = peak, math.exp(-precision * spacing * (0.5 * spacing - away))
-        for k in range(down):
-            height, step = height * step, step * ratio
-            factors[np.uint64(down - 1 - k)] = height
+        factors[down] = above = below = decay(0.5 * precision * away * away)
+        # Only a row beyond the grid's end has a step above 1, and that step is not taken.
+        rise = decay(max(precision * spacing * (0.5 * spacing + away), 0.0))
+        fall = decay(max(precision * spacing * (0.5 * spacing - away), 0.0))
+        for k in range(1, max(up, down) + 1):
+            above, below, rise, fall = above * rise, below * fall, rise * ratio, fall * ratio
+            if k <= up:
+                factors[np.uint64(down + k)] = above
+            if k <= down:
+                factors[np.uint64(down - k)] = below
     first = nearest - down
     return first if 0 <= first < points else first % points, down + 1 + up
 

@@ -47,6 +47,30 @@ def _sign(text: ByteArray, at: int, end: int) -> tuple[int, int]:
 
 
 @inline
+def _short_digits(text: ByteArray, at: int, end: int, number: int) -> tuple[int, int]:
+    """The number means nothing after 18 digits."""
+    while at < end and np.uint64(signed(text[np.uint64(at)]) - _ZERO) < np.uint64(10):
+        number = 10 * number + (signed(text[np.uint64(at)]) - _ZERO)
+        at += 1
+    return at, number
+
+
+@inline
+def plain_decimal(text: ByteArray, start: int, end: int) -> tuple[float, int]:
+    """A number such as -12.345, of up to 15 digits, and where it ends. That is `start` if there is none."""
+    is_negative = text[np.uint64(start)] == _MINUS
+    first = start + signed(is_negative)
+    point, mantissa = _short_digits(text, first, end, signed(0))
+    at, decimals = point, signed(0)
+    if point < end and text[np.uint64(point)] == _POINT:
+        at, mantissa = _short_digits(text, point + 1, end, mantissa)
+        decimals = at - point - 1
+    if not 0 < point - first + decimals <= 15:
+        return 0.0, start
+    return (1 - 2 * signed(is_negative)) * (mantissa / _POWERS[np.uint64(decimals)]), at
+
+
+@inline
 def exact_number(text: ByteArray, start: int, end: int) -> float:
     """One exact multiplication or division gives the correctly rounded result (Clinger 1990); else NaN."""
     start, sign = _sign(text, start, end)

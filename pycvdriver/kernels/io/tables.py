@@ -1,10 +1,12 @@
 """Rows of numbers, as in a COLVAR file."""
 
+import numpy as np
+
 from pycvdriver.arrays import Array, ByteArray, IntArray
-from pycvdriver.kernels.io.parse_numbers import exact_number, is_blank
+from pycvdriver.kernels.io.parse_numbers import exact_number, is_blank, plain_decimal
 from pycvdriver.kernels.runtime.jit import inline, kernel, signed
 
-_LF, _CR, _HASH, _BANG, _QUOTE, _AMPERSAND, _AT, _DELETE = b'\n\r#!"&@\x7f'
+_SPACE, _LF, _CR, _HASH, _BANG, _QUOTE, _AMPERSAND, _AT, _DELETE = b' \n\r#!"&@\x7f'
 
 
 @inline
@@ -29,6 +31,16 @@ def scan_rows(text: ByteArray, size: int, separator: int, slots: IntArray, numbe
     while rows < len(numbers):
         at, words, is_irregular = start, 0, False
         while at < size and not _ends_words(text, at):
+            if text[np.uint64(at)] == _SPACE:
+                at += 1
+                continue
+            # Nearly every word is a plain decimal, which is read in one pass.
+            number, after = plain_decimal(text, at, size)
+            if at < after < size and (text[np.uint64(after)] == _SPACE or text[np.uint64(after)] == _LF):
+                if words < len(slots) and slots[np.uint64(words)] >= 0:
+                    numbers[np.uint64(rows), np.uint64(slots[np.uint64(words)])] = number
+                at, words = after + signed(text[np.uint64(after)] == _SPACE), words + 1
+                continue
             first = at
             while at < size and not is_blank(text, at) and text[at] != _HASH and text[at] != separator:
                 at += 1
