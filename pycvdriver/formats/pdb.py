@@ -1,5 +1,6 @@
 """PDB files as references and structures. A column is read only when it is asked for."""
 
+import itertools
 import logging
 import math
 import re
@@ -39,6 +40,8 @@ class Model:
     # The KEY=value words of the REMARK lines, and where each stands. The first of a key counts.
     remarks: dict[str, str] = field(default_factory=dict)
     remark_lines: dict[str, Location] = field(default_factory=dict)
+    # Its CRYST1 record.
+    cell_line: Location | None = None
     from_openmm: bool = False
     # What the models of this file have warned of.
     warned: set[str] = field(default_factory=set)
@@ -63,6 +66,16 @@ class Model:
                 raise InputError("This line ends before column 54, where the z coordinate ends.", self.line(row))
         columns = [self._reals(f"the {axis} coordinate", 30 + 8 * i, 38 + 8 * i) for i, axis in enumerate("xyz")]
         return np.column_stack(columns) * self.scale
+
+    @cached_property
+    def cell(self) -> Array | None:
+        """The three lengths, scaled as the positions are, and the three angles in degrees; None without a cell."""
+        if self.cell_line is None:
+            return None
+        ends = (6, 15, 24, 33, 40, 47, 54)
+        numbers = np.array([_real(self.cell_line, "a length or an angle", *own) for own in itertools.pairwise(ends)])
+        # A cube of 1 Å is the format's way to say that there is no cell.
+        return numbers * np.repeat([self.scale, 1.0], 3) if numbers[:3].max() > 1 else None
 
     @cached_property
     def occupancy(self) -> Array:
@@ -162,6 +175,8 @@ def parse_models(path: str, contents: str) -> list[Model]:
             model.block_ends.append(len(model.records))
         elif kind in ("END", "ENDMDL") or (text.startswith("MODEL") and model.records):
             models.append(model := new_model())
+        elif kind == "CRYST1":
+            model.cell_line = line
         elif kind == "REMARK":
             for word in _REMARK.finditer(" " * 6 + text[6:]):
                 model.remarks.setdefault(word[1], word[2] or word[3] or "")

@@ -1,13 +1,15 @@
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Annotated, ClassVar
 
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, keyword_group, numbered
 from pycvdriver.language.items import value_items
 from pycvdriver.tools.functions.switching import Switch, SwitchKeywords
@@ -17,7 +19,27 @@ from pycvdriver.tools.neighbours.species import Species, contacts, read_species
 _Groups = Annotated[list[IntArray], lambda text, builder: [builder.atoms.parse(item) for item in value_items(text)]]
 
 
-class _Adjacency(Action):
+class PairListKeywords(KeywordGroup):
+    list_cutoff: float = keyword(
+        "NL_CUTOFF", "Count only the pairs that were within this distance when the list was made.", default=0.0
+    )
+    list_stride: PositiveCount = keyword(
+        "NL_STRIDE", "Make that list on the first frame, and on these steps.", default=1
+    )
+
+    def search(self, species: Species, reach: float, nopbc: bool) -> Search:
+        if self.list_cutoff <= 0 and self.list_stride > 1:
+            raise self.owner.error("NL_STRIDE needs a positive NL_CUTOFF.", "NL_STRIDE")
+        if 0 < self.list_cutoff < reach:
+            raise self.owner.error(
+                f"NL_CUTOFF must be at least the cut-off of the matrix, which is {reach:g}.", "NL_CUTOFF"
+            )
+        if self.owner.options.step_divisor % self.list_stride == 0:
+            return Search(species, reach, nopbc)
+        return Search(species, self.list_cutoff, nopbc, self.list_stride)
+
+
+class Adjacency(Action):
     outputs: ClassVar[dict[str, str]] = {
         "": "The matrix.",
         "w, x, y, z": "With COMPONENTS: the matrix, and the vectors from each row's atom to each column's.",
@@ -29,12 +51,7 @@ class _Adjacency(Action):
     group_b: Atoms | None = keyword("GROUPB", "The atoms of the columns.", default=None)
     components: bool = flag("COMPONENTS", "Also give the vectors between the atoms.")
     nopbc: bool = flag("NOPBC", "Ignore the periodic boundaries.")
-    list_cutoff: float = keyword(
-        "NL_CUTOFF", "Count only the pairs that were within this distance when the list was made.", default=0.0
-    )
-    list_stride: PositiveCount = keyword(
-        "NL_STRIDE", "Make that list on the first frame, and on these steps.", default=1
-    )
+    pair_list: PairListKeywords = keyword_group()
     serial: bool = flag("SERIAL", "Has no effect.")
     low_memory: bool = flag("LOWMEM", "Has no effect.")
 
@@ -45,27 +62,24 @@ class _Adjacency(Action):
             raise self.error("The groups must be numbered 1, 2, 3 and so on.", "GROUP")
         return list(self.groups.values()) or self.older_groups
 
-    def add_matrices(self, reach: float, weigh: Weigh, zero_elsewhere: bool) -> None:
+    def search_within(self, reach: float) -> Search:
         kinds = self.kinds_of_atoms()
         species = read_species(self, "GROUP", np.concatenate(kinds) if kinds else None, self.group_a, self.group_b)
-        search = self._search(species, reach)
-        matrices = bond_matrices(self, search, weigh, zero_elsewhere, self.components)
-        for matrix, component in zip(matrices, "wxyz", strict=False):
+        return self.pair_list.search(species, reach, self.nopbc)
+
+    def add_matrices(self, reach: float, weigh: Weigh, zero_elsewhere: bool) -> None:
+        search = self.search_within(reach)
+        self.offer(bond_matrices(self, search, weigh, zero_elsewhere, self.components), search.species)
+
+    def offer(self, matrices: Sequence[Value], species: Species) -> None:
+        """Name the weights and, with COMPONENTS, x, y and z."""
+        for matrix, component in zip(matrices, "wxyz" if self.components else "w", strict=False):
             named(self, matrix, f".{component}" if self.components else "")
         self.builder.atoms.named.setdefault(f"{self.label}_grp", species.centres)
 
-    def _search(self, species: Species, reach: float) -> Search:
-        if self.list_cutoff <= 0 and self.list_stride > 1:
-            raise self.error("NL_STRIDE needs a positive NL_CUTOFF.", "NL_STRIDE")
-        if 0 < self.list_cutoff < reach:
-            raise self.error(f"NL_CUTOFF must be at least the cut-off of the matrix, which is {reach:g}.", "NL_CUTOFF")
-        if self.options.step_divisor % self.list_stride == 0:
-            return Search(species, reach, self.nopbc)
-        return Search(species, self.list_cutoff, self.nopbc, self.list_stride)
-
 
 @action("CONTACT_MATRIX")
-class ContactMatrix(_Adjacency):
+class ContactMatrix(Adjacency):
     """A switching function of the distance between each row's atom and each column's.
 
     An atom has no contact with itself. With a cut-off, only the contacts are stored, so time and
@@ -113,7 +127,7 @@ class ContactMatrix(_Adjacency):
 
 
 @action("DISTANCE_MATRIX")
-class DistanceMatrix(_Adjacency):
+class DistanceMatrix(Adjacency):
     """The distance between each row's atom and each column's.
 
     The pairs beyond CUTOFF, and the diagonal of a GROUP, are left out: they read as 0, and so does any

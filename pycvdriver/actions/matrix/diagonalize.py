@@ -37,7 +37,7 @@ def with_fixed_signs(vectors: Array) -> Array:
     return np.where(leading < 0, -vectors, vectors)
 
 
-def _read_ranks(text: str, _: Builder) -> list[int]:
+def read_ranks(text: str, _: Builder) -> list[int]:
     if text.lower() == "all":
         return []
     ranks = parse_atom_list(text, lambda _: None, _not_a_rank, 10**6) + 1
@@ -80,7 +80,7 @@ class Diagonalize(OfSquareMatrix):
         "vecs-1, vecs-2, ...": "Their eigenvectors.",
     }
 
-    ranks: Annotated[list[int], _read_ranks] = keyword(
+    ranks: Annotated[list[int], read_ranks] = keyword(
         "VECTORS", "Which to give: 1 is the largest. By default, all.", default=[]
     )
 

@@ -8,8 +8,9 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named, nicknamed
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, Positive, PositiveCount, flag, keyword, numbered
-from pycvdriver.core.numerics.plumed_rounding import six_digits
+from pycvdriver.core.numerics.plumed_rounding import each_to_six_digits, six_digits
 from pycvdriver.errors import did_you_mean, located
 from pycvdriver.formats.colvar import ColvarReader, read_columns
 from pycvdriver.language.expressions import parse_expression
@@ -68,13 +69,10 @@ class Kernel(Action):
         variances = np.linalg.eigvalsh(covariance).astype(np.float64) if np.isfinite(covariance).all() else np.zeros(1)
         if not variances.min() > 0 or not np.allclose(covariance, covariance.T, rtol=1e-3, atol=1e-3 * variances.min()):
             raise self.error("The covariance must be symmetric and positive definite.", "COVAR")
-        starts, domains = [fixed(self, np.array(x)) for x in centre], [arg.domain for arg in self.operands]
-        found, metric = (
-            Displacements(self, self.operands, starts, domains),
-            fixed(self, np.linalg.inv(covariance).astype(np.float64)),
-        )
-        squares = found.von_mises(metric) if self.kind == "von-misses" else found.squared_lengths(metric)
-        height = self.weight / (self._volume(variances) if self.normalised else 1)
+        if self.normalised and self.kind not in ("gaussian", "von-misses"):
+            raise self.error("Only gaussian and von-misses kernels can be normalised.", "NORMALIZED")
+        squares = squared_distances(self, self.operands, centre, covariance, self.kind)
+        height = self.weight / (kernel_volume(self.operands, covariance, self.kind) if self.normalised else 1)
         profile = _PROFILES.get(self.kind, self.kind)
         with located(self.where("TYPE")):
             named(self, formula(self, lambda x: height * parse_expression(profile, {"x": x}), squares))
@@ -107,12 +105,22 @@ class Kernel(Action):
             return centre, np.diag([field(f"sigma_{name}") for name in names])
         return centre, np.array([[field(f"sigma_{a}_{b}") for b in names] for a in names])
 
-    def _volume(self, variances: Array) -> float:
-        """The integral. That of von Mises is the product of those along the principal axes, as in PLUMED."""
-        if self.kind == "gaussian":
-            return math.sqrt(variances.prod()) * six_digits((2 * math.pi) ** (len(variances) / 2))
-        if self.kind != "von-misses":
-            raise self.error("Only gaussian and von-misses kernels can be normalised.", "NORMALIZED")
-        from scipy.special import i0e
 
-        return float(i0e(1 / variances).prod()) * math.prod(arg.domain.period for arg in self.operands if arg.domain)
+def squared_distances(owner: Action, operands: list[Value], centre: Array, covariance: Array, kind: str) -> Value:
+    """The x of a kernel of that TYPE."""
+    starts, domains = [fixed(owner, np.array(x)) for x in centre], [arg.domain for arg in operands]
+    found = Displacements(owner, operands, starts, domains)
+    metric = np.linalg.inv(covariance).astype(np.float64)
+    if kind == "von-misses":
+        return found.von_mises(fixed(owner, each_to_six_digits(metric)))
+    return found.squared_lengths(fixed(owner, metric))
+
+
+def kernel_volume(operands: list[Value], covariance: Array, kind: str) -> float:
+    """The integral of exp(-x/2). That of von Mises is the product of those along the principal axes, as in PLUMED."""
+    variances = np.linalg.eigvalsh(covariance)
+    if kind == "gaussian":
+        return math.sqrt(variances.prod()) * six_digits((2 * math.pi) ** (len(variances) / 2))
+    from scipy.special import i0e
+
+    return float(i0e(1 / variances).prod()) * math.prod(arg.domain.period for arg in operands if arg.domain)
