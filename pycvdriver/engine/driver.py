@@ -98,13 +98,13 @@ class Driver:
         blocks = from_workers or map_in_order(lambda read: work.begin(*read), self.pieces(pace.length), threads)
         with self._writing(), closing(blocks):
             for half in blocks:
-                start, piece = time.perf_counter(), half.piece
+                start, piece = time.thread_time(), half.piece
                 if len(half.block.steps) and not described:
                     described = True
                     _log.info("%s: %s", piece.stretch.name, self.job.describe(half.first_box[0]))
                 stopped_after = self._finish(half)
                 plan.on_demand.require_room()
-                pace.record(len(piece.steps), half.seconds + time.perf_counter() - start)
+                pace.record(len(piece.steps), half.seconds + time.thread_time() - start)
                 done += len(piece.steps) if stopped_after is None else stopped_after
                 if progress:
                     progress(done, piece.stretch.progress)

@@ -27,6 +27,7 @@ class HalfDone(NamedTuple):
     first_box: Array
     # That of the last frame of the piece, if an output waits for the end of the run.
     last_time: float
+    # Of processor time. By the clock, a busy machine would get short blocks, which cost more in all.
     seconds: float
 
 
@@ -38,7 +39,7 @@ class StatelessWork:
         self._replay_end, self._replayed = replay.end, (replay.stateless, replay.strides)
 
     def begin(self, piece: Piece, chunk: Chunk) -> HalfDone:
-        start = time.perf_counter()
+        start = time.thread_time()
         stage, strides = self._replayed if piece.stretch.end <= self._replay_end else (self.stage, self._strides)
         block, fault = self.decoding.decode(piece, chunk, strides, self._supplied)
         first_box = block.values[self._supplied.box][:1].copy()
@@ -47,4 +48,4 @@ class StatelessWork:
         if not self._keeps_values:
             # A block may wait long for its turn, and a large frame holds hundreds of megabytes.
             block.values, block.forces = {}, {}
-        return HalfDone(piece, block, rendered, fault, first_box, last_time, time.perf_counter() - start)
+        return HalfDone(piece, block, rendered, fault, first_box, last_time, time.thread_time() - start)
