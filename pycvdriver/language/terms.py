@@ -108,6 +108,12 @@ def length(*vector: Term) -> Term:
     return square_root(dot(vector, vector))
 
 
+def direction_of(vector: Sequence[Term]) -> list[Term]:
+    """The unit vector. That of a zero vector is NaN."""
+    inverse = 1 / call(Op.SQRT, dot(vector, vector))
+    return [component * inverse for component in vector]
+
+
 def angle(a: Sequence[Term], b: Sequence[Term | float]) -> Term:
     """Unlike an arccosine, it keeps its precision, and a finite slope, at 0 and pi."""
     return call(Op.ATAN2, length(*cross(a, b)), dot(a, b))

@@ -3,11 +3,11 @@ from typing import Annotated
 
 import numpy as np
 
-from pycvdriver.arrays import BoolArray
+from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.output import Output
-from pycvdriver.core.data.block import Frames, Inputs
+from pycvdriver.core.data.block import Frames
 from pycvdriver.core.input.keywords import Arguments, Atoms, Count, keyword, numbered, one_of
 from pycvdriver.core.numerics.units import parse_unit
 from pycvdriver.errors import located
@@ -103,16 +103,18 @@ class DumpAtoms(Output):
         picoseconds = frames.times * self.units.time
         if self.kind == "xyz":
             columns = np.dstack([positions, *inputs.args]) if inputs.args else positions
-            return xyz_frames(columns, boxes, self._rows, self._within_bounds(inputs), self.decimals)
+            chosen = within_bounds(positions.shape[:2], inputs.args, self.lowest, self.highest)
+            return xyz_frames(columns, boxes, self._rows, chosen, self.decimals)
         if self.kind == "gro":
             return gro_frames(positions, boxes, self._rows, picoseconds, self.decimals)
         return xdr_frames(self.kind, positions, boxes, frames.steps, picoseconds, self.decimals)
 
-    def _within_bounds(self, inputs: Inputs) -> BoolArray:
-        chosen = np.ones(inputs.positions.shape[:2], bool)
-        for x, lowest, highest in zip(inputs.args, self.lowest, self.highest, strict=True):
-            chosen &= (lowest is None or x >= lowest) & (highest is None or x <= highest)
-        return chosen
+
+def within_bounds(shape: tuple[int, ...], vectors: list[Array], lowest: list[Bound], highest: list[Bound]) -> BoolArray:
+    chosen = np.ones(shape, bool)
+    for x, low, high in zip(vectors, lowest, highest, strict=True):
+        chosen &= (low is None or x >= low) & (high is None or x <= high)
+    return chosen
 
 
 @action("DUMPMULTICOLVAR")

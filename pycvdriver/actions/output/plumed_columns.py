@@ -33,7 +33,7 @@ def lists_inputs_of(action: Action, arg: Value) -> bool:
 
 def zero_rows(action: Action, makers: Mapping[Value, Action]) -> int:
     """PLUMED sums a matrix's rows by multiplying it with ONES, and lists a zero for each of those ones."""
-    if isinstance(action, ShellSums):
+    if isinstance(action, ShellSums) and action.name != "INENVELOPE":
         return action.species.shape[1]
     return action.args[1].size if isinstance(action, Multiplied) and isinstance(makers[action.args[1]], Ones) else 0
 

@@ -4,7 +4,7 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import spread, stored, take
@@ -80,9 +80,13 @@ class _OfClusters(Action):
         return values[0]
 
 
-class _OfOneCluster(_OfClusters):
+class OfOneCluster(_OfClusters):
     rank: PositiveCount = keyword("CLUSTER", "Which one: 1 is the largest, 2 the next, and so on.", default=1)
     low_memory: bool = flag("LOWMEM", "Has no effect.")
+
+    def require_clustered(self, atoms: IntArray) -> None:
+        if len(atoms) != self.ranks.size:
+            raise self.error(f"ATOMS has {len(atoms)} atoms, but {self.ranks.size} were clustered.", "ATOMS")
 
     def members(self) -> Value:
         if self.rank > self.ranks.size:
@@ -91,7 +95,7 @@ class _OfOneCluster(_OfClusters):
 
 
 @action("CLUSTER_WEIGHTS")
-class ClusterWeights(_OfOneCluster):
+class ClusterWeights(OfOneCluster):
     """1 for each atom in a cluster, and 0 for the others.
 
     ```plumed
@@ -108,7 +112,7 @@ class ClusterWeights(_OfOneCluster):
 
 
 @action("CLUSTER_NATOMS")
-class ClusterSize(_OfOneCluster):
+class ClusterSize(OfOneCluster):
     """The number of atoms in a cluster.
 
     ```plumed
@@ -125,7 +129,7 @@ class ClusterSize(_OfOneCluster):
 
 
 @action("CLUSTER_PROPERTIES")
-class ClusterProperties(_OfOneCluster):
+class ClusterProperties(OfOneCluster):
     """Reductions of a multicolvar over the atoms of one cluster.
 
     ```plumed

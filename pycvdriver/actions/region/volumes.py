@@ -9,11 +9,10 @@ from pycvdriver.core.action.base import Differentiable
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import as_result, named
-from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
+from pycvdriver.core.data.block import Forces, Inputs, unstack
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Atoms, Positive, flag, keyword, keyword_group, one_of
 from pycvdriver.core.numerics.cell import virial
-from pycvdriver.core.numerics.per_frame import dense
 from pycvdriver.errors import located
 from pycvdriver.language.terms import dot, term
 from pycvdriver.tools.functions.histogram_bead import Kernel, Window
@@ -26,49 +25,55 @@ from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywor
 from pycvdriver.tools.multicolvar.weighted_vector import Samples
 
 
-class _Offsets(Differentiable):
-    """x, y and z of the minimum-image vectors to some atoms from the region's centre, which is the last atom."""
+class Offsets(Differentiable):
+    """x, y and z of the minimum-image vectors from the first landmark: to the atoms, then to each other landmark."""
 
     atoms: IntArray
+    landmarks: IntArray
 
     def setup(self) -> None:
-        self.request_atoms(self.atoms)
+        self.request_atoms(np.concatenate([self.atoms, self.landmarks]))
         for _ in "xyz":
-            self.add_value("", (len(self.atoms) - 1,) if len(self.atoms) > 2 else ())
+            self.add_value("", self.atoms.shape if len(self.atoms) > 1 else ())
+        for _ in range(3 * len(self.landmarks) - 3):
+            self.add_value()
 
     def _vectors(self, inputs: Inputs) -> Array:
-        return inputs.cell.minimum_image(inputs.positions[:, :-1] - inputs.positions[:, -1:])
+        return inputs.cell.minimum_image(inputs.positions - inputs.positions[:, len(self.atoms), None])
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return unstack(np.moveaxis(self._vectors(inputs), 2, 0), self.values, len(inputs.steps))
+        vectors, count, frames = self._vectors(inputs), len(self.atoms), len(inputs.steps)
+        to_atoms = unstack(np.moveaxis(vectors[:, :count], 2, 0), self.values[:3], frames)
+        return [*to_atoms, *(vectors[:, at, axis] for at in range(count + 1, vectors.shape[1]) for axis in range(3))]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        by_axis = dense(stack_forces(forces)).reshape(3, len(inputs.steps), -1)
-        pulls = np.moveaxis(by_axis, 0, 2)
-        on_atoms = np.concatenate([pulls, -by_axis.sum(axis=2).T[:, None]], axis=1)
-        return Forces(None, on_atoms, virial(self._vectors(inputs), pulls))
+        count, frames = len(self.atoms), len(inputs.steps)
+        by_axis = np.zeros((3, *inputs.positions.shape[:2]))
+        for number, force in enumerate(forces):
+            places = slice(count) if number < 3 else [count + number // 3]
+            by_axis[number % 3][:, places] = 0.0 if force is None else force.reshape(frames, -1)
+        by_axis[:, :, count] = -by_axis.sum(axis=2)
+        on_atoms = np.moveaxis(by_axis, 0, 2)
+        return Forces(None, on_atoms, virial(self._vectors(inputs), on_atoms))
 
 
-class _Region(Differentiable):
+class Region(Differentiable):
     outputs: ClassVar[dict[str, str]] = {
         "": "For each atom, its weight: 1 inside, and 0 outside. With SUM and no DATA, their sum.",
         **REDUCED_DOC,
     }
-    centre_keyword: ClassVar[str] = "CENTER"
 
     atoms: Atoms | None = keyword("ATOMS", "The atoms; by default, those of DATA.", default=None)
     data: str | None = keyword("DATA", "A multicolvar or a vector, for the reductions to weigh.", default=None)
-    centre: Atoms | None = keyword("CENTER", "The atom that the region is around.", default=None)
-    older_centre: Atoms | None = keyword("ATOM", "The older spelling of that.", default=None)
     outside: bool = flag("OUTSIDE", "Take one minus the weights.")
     reductions: ReductionKeywords = keyword_group()
 
-    def weights_inside(self, offsets: list[Value]) -> Value:
+    def weights(self, atoms: IntArray) -> Value:
         raise NotImplementedError
 
     def setup(self) -> None:
         atoms = self._atoms()
-        weights = self.weights_inside(part(self, _Offsets, atoms=np.append(atoms, self._centre())).values)
+        weights = self.weights(atoms)
         if self.outside:
             weights = formula(self, lambda w: 1 - w, weights)
         locate_at(self, lambda: atoms)
@@ -91,13 +96,6 @@ class _Region(Differentiable):
             raise self.error(f"{self.name} needs some atoms, in ATOMS= or through DATA=.", "ATOMS")
         return atoms
 
-    def _centre(self) -> IntArray:
-        self.keywords.refuse_together(self.centre_keyword, "ATOM")
-        centre = self.older_centre if self.centre is None else self.centre
-        if centre is None or len(centre) != 1:
-            raise self.error(f"{self.name} needs one atom in {self.centre_keyword}=.", self.centre_keyword)
-        return centre
-
     def _data(self, text: str, count: int) -> Value:
         with located(self.where("DATA"), "DATA: "):
             data, *more = self.builder.values.parse(text)
@@ -106,7 +104,27 @@ class _Region(Differentiable):
         return data
 
 
-class _SmoothWalls(_Region):
+class _AroundOneAtom(Region):
+    centre_keyword: ClassVar[str] = "CENTER"
+
+    centre: Atoms | None = keyword("CENTER", "The atom that the region is around.", default=None)
+    older_centre: Atoms | None = keyword("ATOM", "The older spelling of that.", default=None)
+
+    def weights_inside(self, offsets: list[Value]) -> Value:
+        raise NotImplementedError
+
+    def weights(self, atoms: IntArray) -> Value:
+        return self.weights_inside(part(self, Offsets, atoms=atoms, landmarks=self._centre()).values)
+
+    def _centre(self) -> IntArray:
+        self.keywords.refuse_together(self.centre_keyword, "ATOM")
+        centre = self.older_centre if self.centre is None else self.centre
+        if centre is None or len(centre) != 1:
+            raise self.error(f"{self.name} needs one atom in {self.centre_keyword}=.", self.centre_keyword)
+        return centre
+
+
+class _SmoothWalls(_AroundOneAtom):
     sigma: Positive | None = keyword("SIGMA", "The width of the kernel that smooths a flat wall.", default=None)
     kernel: Kernel = keyword("KERNEL", "That kernel: gaussian or triangular.", default="gaussian")
 
@@ -154,7 +172,7 @@ class Around(_SmoothWalls):
 
 
 @action("INSPHERE")
-class InSphere(_Region):
+class InSphere(_AroundOneAtom):
     """Which atoms are in a sphere around one atom.
 
     An atom's weight is the switching function RADIUS of its distance from the centre.

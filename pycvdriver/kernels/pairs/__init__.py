@@ -14,5 +14,6 @@ if TYPE_CHECKING:
     from pycvdriver.kernels.pairs import rows as rows
     from pycvdriver.kernels.pairs import shells as shells
     from pycvdriver.kernels.pairs import switching as switching
+    from pycvdriver.kernels.pairs import triples as triples
 else:
     __getattr__ = import_on_use(__name__)

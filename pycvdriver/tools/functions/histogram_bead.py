@@ -35,7 +35,11 @@ class Window:
         return cls.smeared(given.kernel, given.lower, given.upper, given.smear)
 
     def term(self, x: Term) -> Term:
-        return self._share_below((self.upper - x) / self.width) - self._share_below((self.lower - x) / self.width)
+        return self.share_between(x, self.lower, self.upper)
+
+    def share_between(self, x: Term, lower: Term | float, upper: Term | float) -> Term:
+        """For the same kernel, and bounds that may move."""
+        return self._share_below((upper - x) / self.width) - self._share_below((lower - x) / self.width)
 
     def _share_below(self, u: Term) -> Term:
         """The integral of the kernel up to this point, minus one half."""

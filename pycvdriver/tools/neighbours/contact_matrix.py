@@ -1,7 +1,7 @@
 """Sparse matrices of the pairs within a cut-off, as sub-actions."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,8 +104,15 @@ def by_distance(reach: float) -> Weigh:
 
 def bond_matrices(owner: Action, search: Search, weigh: Weigh, zero_elsewhere: bool, components: bool) -> list[Value]:
     """The weights and, with `components`, x, y and z of the vector from each row's atom to each column's."""
+    return weighed_matrices(owner, search, _Weights, zero_elsewhere, components, weigh=weigh)
+
+
+def weighed_matrices(
+    owner: Action, search: Search, weigher: type[Action], zero_elsewhere: bool, components: bool, **preset: Any
+) -> list[Value]:
+    """As `bond_matrices`, by any sub-action that computes the pattern and the entries from the list of pairs."""
     listed = part(owner, _PairList, search=search).values[0]
     pattern = search.species.new_pattern(search.cutoff)
     entries = [pattern.new_entries() for _ in range(4 if components else 1)]
-    part(owner, _Weights, listed, search=search, weigh=weigh, values=[pattern, *entries])
+    part(owner, weigher, listed, search=search, values=[pattern, *entries], **preset)
     return [as_matrix(owner, Sparse(pattern, own, zero_elsewhere and own is entries[0])) for own in entries]
