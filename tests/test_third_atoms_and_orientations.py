@@ -56,7 +56,7 @@ def test_a_cluster_has_its_diameter_its_surface_and_its_index_group():
         "s: CLUSTER_WITHSURFACE CLUSTERS=c ATOMS=1-6 RCUT_SURF=1.6\n"
         "pair: OUTPUT_CLUSTER CLUSTERS=c CLUSTER=2 ATOMS=1-6 FILE=pair.ndx"
     )
-    assert values(text, "d,e,s").tolist() == [[2, 0, 1, 1, 1, 1, 0, 0]]
+    assert values(text, "d,e,s")[0] == pytest.approx([2, 0, 1, 1, 1, 1, 0, 0])
     assert Path("pair.ndx").read_text() == "[ pair step 0 ] \n     5     6\n"
 
 

@@ -91,7 +91,7 @@ class ThirdAtomWeights(Action):
         positions = np.concatenate([positions[:rows], positions[self._first_third :]])[None]
         arm_keys = np.sort(self._around.find(positions, cell, self.term.limits.from_row))
         arms = self._around.vectors(positions, cell, arm_keys)[:, 0]
-        runs = np.searchsorted(arm_keys[0], np.arange(rows + 1) * count)[keys // columns + [[0], [1]]]
+        runs = np.searchsorted(arm_keys[0], np.arange(rows + 1) * count)[indices(keys // columns + np.arange(2)[:, None])]
         room, limits, start = max(_BATCH, count), np.array(self.term.limits[1:], np.float64), 0
         places, found, bonds = np.empty((2, room), np.int64), np.empty((9, room)), dense(bonds)
         while start < len(keys):
