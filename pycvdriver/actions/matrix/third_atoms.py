@@ -42,6 +42,11 @@ class HydrogenBondMatrix(_WithThirdAtoms):
       HSWITCH={RATIONAL R_0=0.4 D_MAX=0.7} ASWITCH={RATIONAL R_0=0.25pi}
     ...
     count: SUM ARG=bonds PERIODIC=NO
+    straight: HBOND_MATRIX ...
+      DONORS=1-4 ACCEPTORS=5-8 HYDROGENS=9-18 SWITCH={EXP R_0=0.5}
+      HSWITCH={EXP R_0=0.4 D_MAX=0.7} ASWITCH={CUBIC D_MAX=0.25pi} COMPONENTS
+    ...
+    height: SUM ARG=straight.z PERIODIC=NO
     ```
     """
 

@@ -91,7 +91,8 @@ class ThirdAtomWeights(Action):
         positions = np.concatenate([positions[:rows], positions[self._first_third :]])[None]
         arm_keys = np.sort(self._around.find(positions, cell, self.term.limits.from_row))
         arms = self._around.vectors(positions, cell, arm_keys)[:, 0]
-        runs = np.searchsorted(arm_keys[0], np.arange(rows + 1) * count)[indices(keys // columns + np.arange(2)[:, None])]
+        starts = np.searchsorted(arm_keys[0], np.arange(rows + 1) * count)
+        runs = np.stack([starts[keys // columns], starts[keys // columns + 1]])
         room, limits, start = max(_BATCH, count), np.array(self.term.limits[1:], np.float64), 0
         places, found, bonds = np.empty((2, room), np.int64), np.empty((9, room)), dense(bonds)
         while start < len(keys):
@@ -114,6 +115,8 @@ class ThirdAtomWeights(Action):
         return [np.where(np.abs(weights) < FAINT, -1, keys), weights, *vectors][: len(self.values)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
+        # The slots that came out empty may hold forces too, and those mean nothing.
+        inputs = inputs._replace(args=[self.evaluate(inputs)[0]])
         cell, keys, vectors, (weights, slopes) = self._bonds(inputs)
         on_atoms, virials = np.zeros(inputs.positions.shape), np.zeros(cell.box.shape)
         pulls = np.zeros(vectors.shape)
