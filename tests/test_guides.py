@@ -42,7 +42,7 @@ def test_every_titled_example_is_run_here():
         "reweight",
         *("umbrella", "umbrella-bias", "umbrella-input", "opes-state", "opes-reweight"),
         # test_projections_guide.py runs these.
-        *("pca", "sketchmap", "components"),
+        *("pca", "sketchmap", "components", "density", "density_array"),
         # test_own_input_guide.py runs these.
         "only",
         "new",

@@ -1,6 +1,7 @@
 import runpy
 
 import numpy as np
+import pytest
 from scipy.spatial.distance import cdist
 
 from test_free_energy_guide import follow
@@ -18,3 +19,9 @@ def test_from_a_trajectory_to_its_projections():
     found = runpy.run_path("components.py")
     np.testing.assert_allclose(found["coordinates"][:, 0], first, atol=1e-6)
     assert found["axes"].shape == (180, 2)
+    # The map holds nearly all of the 60 atoms, and is highest at the fitted end, near the origin.
+    x, y, density = np.loadtxt("map.dat")[:, :3].T
+    assert density.sum() * 0.02**2 == pytest.approx(60, rel=0.1)
+    assert np.hypot(x, y)[density.argmax()] < 0.4
+    found = runpy.run_path("density_array.py")
+    assert (found["density"].shape, found["atoms"]) == ((51, 51, 51), pytest.approx(60, rel=0.05))
