@@ -1,6 +1,6 @@
 """The parameters of EEF1-SB, by the atom types of CHARMM36.
 
-From Bottaro, Lindorff-Larsen and Best, JCTC 9, 5641 (2013), after Lazaridis and Karplus, Proteins 35, 133 (1999).
+The model is that of Lazaridis and Karplus, Proteins 35, 133 (1999), as Bottaro, Lindorff-Larsen and Best refitted it.
 """
 
 import math

@@ -26,7 +26,7 @@ class EefSolv(ListedMolecule):
 
     fᵢ(r) = ΔGᵢᶠʳᵉᵉ exp(-(r - Rᵢ)² / λᵢ²) / (2π√π λᵢ r²), up to r = 2λᵢ. Two atoms that are within 0.24 nm, and fewer
     than 14 places apart in ATOMS, count as bonded and are skipped. Atoms have the names of CHARMM36.
-    See Lazaridis and Karplus, Proteins 35, 133 (1999), and Bottaro, Lindorff-Larsen and Best, JCTC 9, 5641 (2013).
+    See Lazaridis and Karplus, Proteins 35, 133 (1999).
 
     ```plumed
     MOLINFO STRUCTURE=peptide.pdb

@@ -19,7 +19,7 @@ class HydrogenBondFix(PairSum):
 
     The energy is -η up to D_0, and rises to zero at D_MAX along two parabolas that meet a fraction C of the way.
     η is that of the line whose `itype` is the type in GROUPA and whose `jtype` is that in GROUPB, or zero if there is
-    none. See Kührová and others, JCTC 15, 3288 (2019).
+    none.
 
     ```plumed
     fix: GHBFIX GROUPA=1-6 GROUPB=7-12 D_0=0.3 D_MAX=0.7 C=0.8 TYPES=types.dat PARAMS=wells.dat ENERGY_UNITS=kcal/mol

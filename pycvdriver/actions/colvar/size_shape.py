@@ -78,7 +78,7 @@ class MahalanobisDistance(SizeShape):
     """The Mahalanobis distance from a reference structure: √(Σ Pᵢⱼ dᵢ · dⱼ).
 
     d is each atom's displacement from the reference, once the atoms are centred and then turned to make the distance
-    least. See Klem, Hocky and McCullagh, JCTC 18, 3218 (2022).
+    least. See Klem, Hocky and McCullagh, JCTC (2022).
 
     ```plumed
     d: SIZESHAPE_POSITION_MAHA_DIST GROUP=1-4 REFERENCE=mean.dat PRECISION=precision.dat
@@ -111,7 +111,7 @@ class MahalanobisDistance(SizeShape):
 class LinearProjection(SizeShape):
     """A linear combination of the displacements from a reference structure: Σ cᵢ · dᵢ.
 
-    d is as in SIZESHAPE_POSITION_MAHA_DIST. See Sasmal, McCullagh and Hocky, JCTC 19, 4427 (2023).
+    d is as in SIZESHAPE_POSITION_MAHA_DIST. See Sasmal, McCullagh and Hocky, JCTC (2023).
 
     ```plumed
     ld: SIZESHAPE_POSITION_LINEAR_PROJ GROUP=1-4 REFERENCE=mean.dat PRECISION=precision.dat COEFFS=coefficients.dat

@@ -43,7 +43,6 @@ class NeuralNetwork(Function):
     """A fully connected neural network of its arguments, with the weights in the input.
 
     Each layer is f(W x + b). `Circular` scales each pair of nodes to unit length.
-    See Chen and Ferguson, J. Comput. Chem. 39, 2079 (2018).
 
     ```plumed
     d: DISTANCE ATOMS=1,10

@@ -139,7 +139,7 @@ def _shared_sums(overlaps: Overlaps, j: int, marks: Array) -> tuple[float, float
 
 @inline
 def _lcpo_term(factors: Array, i: int, covered: float, shared: float) -> float:
-    return factors[i, 1] * covered + (factors[i, 2] + factors[i, 3] * covered) * shared  # type: ignore[no-any-return]
+    return factors[i, 1] * covered + (factors[i, 2] + factors[i, 3] * covered) * shared
 
 
 @subroutine
