@@ -162,7 +162,7 @@ class DistanceFromContour(_FromContour):
         may_be_nearest = is_near & ((np.abs(heights) > _EPSILON) | (atoms == 0))
         middle = heights[np.arange(len(heights)), np.where(may_be_nearest, _squares(offsets), np.inf).argmin(axis=1)]
         # In a tilted box, the line may pass other images further on.
-        is_tilted = (cell.box * (1 - np.eye(3))).any(axis=(1, 2))
+        is_tilted = np.asarray((cell.box * (1 - np.eye(3))).any(axis=(1, 2)))
         cloud = self.cloud(inputs, offsets, is_near | is_tilted[:, None])
         longest = np.where(cell.periodic, np.abs(cell.box[:, along, along]), np.ptp(heights, axis=1) + 3 * self.reach)
         at_middle = self.excess(cloud, np.arange(len(middle)), self._on_line(middle))
@@ -176,7 +176,7 @@ class DistanceFromContour(_FromContour):
         return cloud, np.array(faces)[:, :, along]
 
     def _on_line(self, heights: Array) -> Array:
-        return heights[:, None] * self._normal
+        return np.outer(heights, self._normal)
 
     def _walk(self, cloud: _Cloud, starts: Array, signs: Array, at_middle: Array, longest: Array) -> Array:
         """Go a bandwidth at a time, for no more than `longest`, until the field is on the other side of CONTOUR."""

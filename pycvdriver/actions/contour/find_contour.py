@@ -52,7 +52,7 @@ class _ContourOfGrid(TakesGrid):
         ends, near = self.edge_ends(along), tables[:, 0] - self.level
         far, is_last = near[:, ends], ends[ends] == ends
         touches = ((near == 0) & (np.abs(far) > 0)) | (is_last & (far == 0) & (np.abs(near) > 0))
-        return changes_sign(near, far) | touches
+        return np.asarray(changes_sign(near, far) | touches)
 
     def crossings(self, tables: Array, frames: IntArray, points: IntArray, along: int) -> Array:
         """The coordinate at which the contour cuts each of these edges."""
@@ -73,8 +73,7 @@ class _ContourOfGrid(TakesGrid):
 
     def is_empty(self, tables: Array) -> BoolArray:
         """The frames on which the grid is still waiting for data, as an average is on step 0."""
-        empty: BoolArray = ~(np.abs(tables[:, 0]) > 0).any(axis=1)
-        return empty
+        return np.asarray(~(np.abs(tables[:, 0]) > 0).any(axis=1))
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         return Forces()

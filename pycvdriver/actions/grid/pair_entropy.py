@@ -83,7 +83,7 @@ class _EachAtomsPairs(Action):
     def _tables_of(self, inputs: Inputs) -> IntArray:
         """For each bond: its centre, counted through all the frames."""
         keys, (rows, columns) = indices(inputs.args[-1]), self.species.shape
-        return np.maximum(keys, 0) // columns + rows * np.arange(len(keys))[:, None]
+        return indices(np.maximum(keys, 0) // columns + rows * np.arange(len(keys))[:, None])
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         tables = np.zeros((len(inputs.steps) * self.species.shape[0], 1, self.kde.size))

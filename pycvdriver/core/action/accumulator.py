@@ -86,7 +86,8 @@ class Accumulating(Updating):
         # The results after these numbers of counted frames are wanted.
         wanted, rows = np.unique(np.searchsorted(counted, np.flatnonzero(inputs.is_read), "right"), return_inverse=True)
         pieces = [[numbers.copy() for numbers in self.result()]] if len(wanted) and not wanted[0] else []
-        args, steps = [x[counted] for x in inputs.args[: len(self.args)]], inputs.steps[counted]
+        every = slice(None) if len(counted) == len(inputs.steps) else counted
+        args, steps = [x[every] for x in inputs.args[: len(self.args)]], inputs.steps[every]
         pieces += self._count(args, steps, np.isin(np.arange(1, len(counted) + 1), wanted))
         self._results = [np.concatenate(own) for own in zip(*pieces, strict=True)]
         memory = np.zeros(len(inputs.steps), np.int64)

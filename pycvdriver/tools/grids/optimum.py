@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.grids import with_slopes
 from pycvdriver.core.action.subactions import part
@@ -74,8 +74,8 @@ class _Optimum(Action):
         return [*inside, value]
 
 
-def _lowest(rows: Array) -> Array:
-    return np.where(np.isnan(rows), np.inf, rows).argmin(axis=1)
+def _lowest(rows: Array) -> IntArray:
+    return np.asarray(np.where(np.isnan(rows), np.inf, rows).argmin(axis=1), np.int64)
 
 
 def _half_steps(spacings: Array) -> Array:

@@ -20,6 +20,7 @@ from pycvdriver.tools.grids.kde import Kde, rows_read
 
 # The factor changes when a weight exceeds it by the exponential of this.
 _HEADROOM = 200.0
+_SAMPLES_AT_A_TIME = 2**15
 _EXP = Compiled(lambda x: call(Op.EXP, x), 1)
 
 LOGWEIGHTS_DOC = "Values whose sum is the logarithm of a frame's weight."
@@ -111,12 +112,18 @@ class _DensitySums(_WeightedSums):
     def _add_weighted(self, args: list[Array], weights: Array, read: BoolArray) -> Array:
         sums = np.empty((read.sum(), len(self._kdes), self._rows, self._size))
         tables = self._sums.reshape(len(self._kdes), 1, self._rows, self._size)
+        # A few frames at a time, so that the working arrays stay in the processor's cache.
+        batch = max(1, _SAMPLES_AT_A_TIME // max(1, args[0][0].size))
+        cuts = sorted({*range(0, len(read), batch), *(np.flatnonzero(read) + 1).tolist(), len(read)})
+        rows = np.cumsum(read) - 1
         for k, kde in enumerate(self._kdes):
-            (x, heights), args = kde.samples.of(args), args[len(kde.samples.operands) :]
-            heights *= weights[:, None]
-            for row, (a, b) in enumerate(itertools.pairwise([0, *(np.flatnonzero(read) + 1), len(read)])):
-                kde.smoothing.add(tables[k], x[:, a:b].reshape(len(x), 1, -1), heights[a:b].reshape(1, -1))
-                sums[row : row + 1, k] = tables[k]
+            operands, args = args[: len(kde.samples.operands)], args[len(kde.samples.operands) :]
+            for a, b in itertools.pairwise(cuts):
+                x, heights = kde.samples.of([operand[a:b] for operand in operands])
+                heights *= weights[a:b, None]
+                kde.smoothing.add(tables[k], x.reshape(len(x), 1, -1), heights.reshape(1, -1))
+                if read[b - 1]:
+                    sums[rows[b - 1], k] = tables[k][0]
         return sums.reshape(len(sums), len(self._sums))
 
 
