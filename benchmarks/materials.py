@@ -1,9 +1,9 @@
-"""The tetrahedral order of water, and SMAC of its molecules, beside PLUMED.
+"""The hydrogen bonds and the tetrahedral order of water, and SMAC of its molecules, beside PLUMED.
 
     python benchmarks/materials.py PLUMED [--scale 1]
 
-PLUMED needs its symfunc module. The system is copies of the 64 waters of the regression tests, with each atom of each
-frame moved at random by about 0.1 Å.
+PLUMED needs its adjmat and symfunc modules. The system is copies of the 64 waters of the regression tests, with each
+atom of each frame moved at random by about 0.1 Å.
 """
 
 import argparse
@@ -26,8 +26,20 @@ v: SMAC ...
   SPECIES=m SWITCH={{RATIONAL R_0=0.4 D_MAX=0.6}} SWITCH_COORD={{RATIONAL R_0=4}}
   KERNEL1={{GAUSSIAN CENTER=0 SIGMA=0.48}} KERNEL2={{GAUSSIAN CENTER=pi SIGMA=0.48}} MEAN MORE_THAN={{RATIONAL R_0=0.7}}
 ..."""
+HYDROGEN_BONDS = """oxygens: GROUP ATOMS=1-5184:3
+hydrogens: GROUP ATOMS=1-5184 REMOVE=oxygens
+bonds: HBOND_MATRIX ...
+  GROUP=oxygens HYDROGENS=hydrogens SWITCH={RATIONAL R_0=0.32 D_MAX=0.4}
+  HSWITCH={RATIONAL R_0=0.15 D_MAX=0.23} ASWITCH={RATIONAL R_0=0.167pi}
+...
+ones: ONES SIZE=1728
+donated: MATRIX_VECTOR_PRODUCT ARG=bonds,ones
+v_mean: MEAN ARG=donated PERIODIC=NO
+both: MORE_THAN ARG=donated SWITCH={RATIONAL R_0=1}
+v_morethan: SUM ARG=both PERIODIC=NO"""
 # The input, the copies along each axis, and the frames at a scale of 1.
 WORKLOADS = {
+    "HBOND_MATRIX": (HYDROGEN_BONDS, 3, 40),
     "TETRA_ANGULAR": (TETRAHEDRAL.format("TETRA_ANGULAR"), 3, 300),
     "TETRA_RADIAL": (TETRAHEDRAL.format("TETRA_RADIAL"), 3, 300),
     "SMAC": (SMAC, 2, 300),

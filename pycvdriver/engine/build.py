@@ -10,6 +10,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.schedule import Placement
 from pycvdriver.core.action.subactions import with_parts
 from pycvdriver.core.action.update_conditions import Updating
+from pycvdriver.core.bases.masks import apply_mask
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.stream import STANDARD_INPUT
@@ -44,6 +45,7 @@ def set_up(numbered: Iterable[tuple[int, Statement]], builder: Builder) -> list[
                 raise InputError(f"{name} must come before {first_ordinary.name} ({first_ordinary.location}).")
             label, words = _take_label(statement, labels)
             action = definition(name, label or f"@{number}", words, builder.log.location, builder)
+            apply_mask(action)
         if not first_ordinary and action.placement in (Placement.ORDINARY, Placement.LAST_SETUP):
             first_ordinary = action
         builder.labelled[action.label] = action

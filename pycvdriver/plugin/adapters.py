@@ -105,6 +105,7 @@ class MultiColvarAdapter(_OfAtoms, MultiColvar):
 
 class _ShellQuantity(SymmetryFunction):
     plugin: Any
+    masks = None  # type: ignore[assignment]
 
     def add_vector(self) -> None:
         self._reach = self.weighing.reach

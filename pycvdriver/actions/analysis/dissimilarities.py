@@ -16,9 +16,10 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.input.keywords import flag, keyword, keyword_group
 from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
 from pycvdriver.tools.geometry.alignment import through_root
 
@@ -153,6 +154,7 @@ class DissimilarityMatrix(Action):
 
     operands: Operands = keyword("ARG", "The two matrices. For one set of points: they, and their TRANSPOSE.")
     squared: bool = flag("SQUARED", "Give the squares.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.operands] != [2, 2]:

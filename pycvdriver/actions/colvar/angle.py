@@ -5,7 +5,8 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
-from pycvdriver.core.input.keywords import Atoms, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import Atoms, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import flat
 
@@ -25,6 +26,7 @@ class Angle(TupleColvar):
     outputs: ClassVar[dict[str, str]] = {"": "The angle in radians, from 0 to pi."}
 
     atoms: dict[int, Atoms] = numbered("ATOMS", "Three or four atoms. ATOMS1, ATOMS2 and so on make a vector.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.check_sizes("ATOMS", self.atoms, 3, 4)

@@ -6,7 +6,8 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
-from pycvdriver.core.input.keywords import SomeAtoms, flag, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import SomeAtoms, flag, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.vec3 import length, ratio
 
@@ -29,6 +30,7 @@ class Dipole(TupleColvar):
 
     groups: dict[int, SomeAtoms] = numbered("GROUP", "The atoms. GROUP1, GROUP2 and so on, of one size, make a vector.")
     components: bool = flag("COMPONENTS", "Give the components x, y and z.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         size = len(self.groups[min(self.groups)])

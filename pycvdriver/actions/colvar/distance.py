@@ -7,7 +7,8 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import ComponentColvar, each_tuple
-from pycvdriver.core.input.keywords import Atoms, flag, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import Atoms, flag, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import flat
 
@@ -36,6 +37,7 @@ class Distance(ComponentColvar):
 
     atoms: dict[int, Atoms] = numbered("ATOMS", "The two atoms. ATOMS1, ATOMS2 and so on make a vector.")
     components: bool = flag("COMPONENTS", "Give the components x, y and z.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.keywords.refuse_together("COMPONENTS", "SCALED_COMPONENTS")

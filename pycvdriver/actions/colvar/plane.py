@@ -5,7 +5,8 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar
-from pycvdriver.core.input.keywords import Atoms, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import Atoms, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 
 
@@ -24,6 +25,7 @@ class Plane(TupleColvar):
     outputs: ClassVar[dict[str, str]] = {"x, y, z": "The normal."}
 
     atoms: dict[int, Atoms] = numbered("ATOMS", "Three or four atoms. Numbered keywords make a vector.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.check_sizes("ATOMS", self.atoms, 3, 4)

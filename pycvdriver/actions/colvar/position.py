@@ -4,7 +4,8 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import ComponentColvar
-from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import Atoms, flag, keyword, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 
 
@@ -27,6 +28,7 @@ class Position(ComponentColvar):
     atom: dict[int, Atoms] = numbered("ATOM", "The atom. ATOM1, ATOM2 and so on make vectors.", default={})
     atoms: Atoms | None = keyword("ATOMS", "A list of atoms, which makes vectors.", default=None)
     whole: bool = flag("WHOLEMOLECULES", "Put each atom at its image nearest to the one before.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.keywords.refuse_together("ATOM", "ATOMS")

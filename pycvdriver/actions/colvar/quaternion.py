@@ -5,7 +5,8 @@ import numpy as np
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar
-from pycvdriver.core.input.keywords import Atoms, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import Atoms, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.tools.functions.symbolic import Compiled
 from pycvdriver.tools.geometry.quaternions import orientation
@@ -27,6 +28,7 @@ class Quaternion(TupleColvar):
     outputs: ClassVar[dict[str, str]] = {"w, i, j, k": "The real part, and the three imaginary ones."}
 
     atoms: dict[int, Atoms] = numbered("ATOMS", "Three atoms that are not in line. Numbered keywords make a vector.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.check_sizes("ATOMS", self.atoms, 3)

@@ -7,8 +7,9 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.value import ANGLE_DOMAIN
-from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
+from pycvdriver.core.input.keywords import Atoms, flag, keyword, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import flat
 
@@ -37,6 +38,7 @@ class Torsion(TupleColvar):
     vector_1: Atoms | None = keyword("VECTOR1", "The older spelling of VECTORA.", default=None)
     vector_2: Atoms | None = keyword("VECTOR2", "The older spelling of VECTORB.", default=None)
     cosine: bool = flag("COSINE", "Give the cosine of the angle.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.keywords.refuse_together("VECTORA", "VECTOR1")

@@ -7,7 +7,8 @@ from pycvdriver.actions.colvar.per_tuple import per_tuple
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
-from pycvdriver.core.input.keywords import Atoms, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import Atoms, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import dense, flat, sum_per_frame
 
@@ -96,6 +97,7 @@ class DihedralCorrelation(TupleColvar):
     outputs: ClassVar[dict[str, str]] = {"": "The correlation, from 0 to 1."}
 
     atoms: dict[int, Atoms] = numbered("ATOMS", "Four atoms of φ, and four of ψ. Numbered keywords make a vector.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.check_sizes("ATOMS", self.atoms, 8)

@@ -8,8 +8,9 @@ from pycvdriver.core.action.base import Sibling
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.siblings import parameters_of, with_parameters
 from pycvdriver.core.bases.function import PERIODIC_DOC, Function, Periodicity
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
-from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.input.keywords import flag, keyword, keyword_group
 from pycvdriver.core.numerics.per_frame import power
 
 _PER_SIBLING = ("coefficients", "origins")
@@ -35,6 +36,7 @@ class Combine(Function):
     origins: list[float] = keyword("PARAMETERS", "Each argument's a.", default=0.0, per_argument=True)
     powers: list[float] = keyword("POWERS", "Each argument's p.", default=1.0, per_argument=True)
     normalize: bool = flag("NORMALIZE", "Divide the coefficients by their sum.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         if self.normalize:

@@ -4,7 +4,8 @@ from typing import ClassVar
 
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.function import PERIODIC_DOC, Periodicity
-from pycvdriver.core.input.keywords import keyword
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import keyword, keyword_group
 from pycvdriver.errors import located
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.expressions import parse_expression, variable
@@ -34,6 +35,7 @@ class Custom(Expression):
         "VAR", "The arguments' names in it. Up to three may go by x, y and z.", default=None
     )
     domain: Periodicity = keyword("PERIODIC", PERIODIC_DOC)
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         names = self.names or ["x", "y", "z"][: len(self.args)]

@@ -6,7 +6,8 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.function import Function
-from pycvdriver.core.input.keywords import numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import keyword_group, numbered
 
 
 @action("PIECEWISE")
@@ -28,6 +29,7 @@ class Piecewise(Function):
     }
 
     points: list[list[float]] = numbered("POINT", "A control point x,y, from POINT0 on; x must increase.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.refuse_periodic_arguments()

@@ -1,6 +1,7 @@
 from typing import ClassVar
 
 from pycvdriver.core.action.registry import action
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.input.keywords import Positive, flag, keyword, keyword_group
 from pycvdriver.errors import located
 from pycvdriver.tools.functions.histogram_bead import Window
@@ -25,6 +26,7 @@ class LessThan(Switched):
 
     squared: bool = flag("SQUARED", "The argument is the square of what s takes.")
     switching: SwitchKeywords = keyword_group()
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.function = self.switching.chosen()
@@ -66,6 +68,7 @@ class Between(Expression):
     window: Window | None = keyword(
         "SWITCH", "In place of those: GAUSSIAN or TRIANGULAR, and then they, in braces.", default=None
     )
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.only_argument()

@@ -8,7 +8,8 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import PERIODIC_DOC, Operands, Periodicity
-from pycvdriver.core.input.keywords import keyword, numbered
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import keyword, keyword_group, numbered
 from pycvdriver.tools.functions.concatenate import common_domain, gathered
 from pycvdriver.tools.functions.statistics import CentralMoments, Extreme, Statistic, total
 from pycvdriver.tools.multicolvar.reductions import Powers
@@ -96,6 +97,8 @@ class Highest(Extreme):
 
     outputs: ClassVar[dict[str, str]] = {"": "The result."}
     largest = True
+
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         self.refuse_periodic_arguments()

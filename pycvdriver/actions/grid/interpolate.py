@@ -12,6 +12,7 @@ from pycvdriver.core.action.constants import constant_array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import PERIODIC_DOC, Operands, Periodicity, TakesArguments
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, Positive, PositiveCount, flag, keyword, keyword_group
@@ -103,6 +104,7 @@ class EvaluateFromGrid(TakesArguments):
     args: Operands = keyword("ARG", "A value for each axis; by default, those that the axes are named after.", [])
     interpolation: InterpolationKeywords = keyword_group()
     domain: Periodicity = keyword("PERIODIC", PERIODIC_DOC, default=None)
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         # PLUMED's internal spelling has the grid as the first argument.

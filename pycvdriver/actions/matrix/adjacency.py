@@ -9,6 +9,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.masks import RowMask
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Atoms, PositiveCount, flag, keyword, keyword_group, numbered
 from pycvdriver.language.items import value_items
@@ -54,6 +55,7 @@ class Adjacency(Action):
     pair_list: PairListKeywords = keyword_group()
     serial: bool = flag("SERIAL", "Has no effect.")
     low_memory: bool = flag("LOWMEM", "Has no effect.")
+    mask: RowMask = keyword_group()
 
     def kinds_of_atoms(self) -> list[IntArray]:
         self.keywords.refuse_together("GROUP", "ATOMS")

@@ -16,8 +16,9 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.bases.function import Function
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.value import Domain, Titles, Value
-from pycvdriver.core.input.keywords import Arguments, flag, keyword
+from pycvdriver.core.input.keywords import Arguments, flag, keyword, keyword_group
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.concatenate import common_domain
@@ -71,6 +72,8 @@ class Difference(_Differences):
 
     outputs: ClassVar[dict[str, str]] = {"": "The difference, which has the arguments' periodic domain."}
     wraps = True
+
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         if len(self.args) != 2:

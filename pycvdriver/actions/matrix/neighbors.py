@@ -9,8 +9,9 @@ from pycvdriver.core.action.sparse import Indices, as_sparse
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.bases.masks import RowMask, row_marks
 from pycvdriver.core.data.value import Pattern
-from pycvdriver.core.input.keywords import Count, flag, keyword
+from pycvdriver.core.input.keywords import Count, flag, keyword, keyword_group
 from pycvdriver.tools.neighbours.nearest import lowest_keys, ones_on
 
 
@@ -35,6 +36,7 @@ class Neighbors(Action):
     lowest: Count = keyword("NLOWEST", "Mark this many of the lowest elements of each row.", default=0)
     highest: Count = keyword("NHIGHEST", "Or this many of the highest.", default=0)
     serial: bool = flag("SERIAL", "Has no effect.")
+    mask: RowMask = keyword_group()
 
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.operands] != [2] or self.operands[0].is_variable:
@@ -47,12 +49,13 @@ class Neighbors(Action):
         if self._count > columns:
             raise self.error(f"{self.operands[0].name} has only {columns} columns.", self._keyword)
         pattern = Pattern("", (max(2, rows * self._count),), matrix=self._shape, hollow=source.pattern.hollow)
-        part(self, Indices, source.pattern, source.entries, rule=self._choose, values=[pattern])
+        marks = [row_marks(self, self.mask.masks, rows)] if self.mask.masks else []
+        part(self, Indices, source.pattern, source.entries, *marks, rule=self._choose, values=[pattern])
         named(self, ones_on(self, pattern))
 
-    def _choose(self, keys: IntArray, entries: Array) -> list[IntArray]:
+    def _choose(self, keys: IntArray, entries: Array, marks: Array | float = 1.0) -> list[IntArray]:
         chosen = lowest_keys(keys, entries, self._shape, self._count, highest=not self.lowest)
-        for frame, row in np.argwhere(chosen[..., -1] < 0)[:1]:
+        for frame, row in np.argwhere((chosen[..., -1] < 0) & (marks != 0))[:1]:
             found = (chosen[frame, row] >= 0).sum()
             message = f"Row {row + 1} of {self.operands[0].name} has {found} positive elements, and not {self._count}."
             raise self.error(f"{message} If it has a cut-off, make that longer.", self._keyword)

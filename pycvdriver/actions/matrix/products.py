@@ -11,9 +11,10 @@ from pycvdriver.core.action.sparse import along, entries_of, stored
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Entries, Lazy, Pattern, Value
-from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.input.keywords import flag, keyword, keyword_group
 from pycvdriver.core.numerics.per_frame import dense, indices
 from pycvdriver.errors import located
 from pycvdriver.language.expressions import parse_expression
@@ -135,6 +136,7 @@ class MatrixProduct(Action):
     outputs: ClassVar[dict[str, str]] = {"": "The product."}
 
     operands: Operands = keyword("ARG", "The two matrices.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.operands] != [2, 2]:
@@ -167,6 +169,7 @@ class OuterProduct(Action):
     args: Operands = keyword("ARG", "The two vectors.")
     expression: str = keyword("FUNC", "An expression in x and y, or min or max.", default="x*y")
     hollow: bool = flag("ELEMENTS_ON_DIAGONAL_ARE_ZERO", "Make the diagonal zero.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         if len(self.args) != 2 or any(len(arg.shape) > 1 for arg in self.args):

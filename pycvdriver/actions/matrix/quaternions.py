@@ -11,8 +11,9 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import flag, keyword
+from pycvdriver.core.input.keywords import flag, keyword, keyword_group
 from pycvdriver.language.terms import term
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.symbolic import Build, formulas
@@ -67,6 +68,7 @@ class QuaternionProductMatrix(_QuaternionMatrix):
     """
 
     operands: Operands = keyword("ARG", "w, i, j and k of the rows, and then those of the columns.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         rows, columns = self.halves(self.operands)

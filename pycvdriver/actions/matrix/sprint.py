@@ -69,6 +69,7 @@ class Sprint(ContactMatrix):
 
     group_a = group_b = None
     components = False
+    mask = None  # type: ignore[assignment]
     matrices: Arguments = keyword("MATRIX", "An earlier symmetric matrix.", default=[])
 
     def setup(self) -> None:

@@ -10,9 +10,10 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import spread, take
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.action.value_names import named
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import ANGLE_DOMAIN, Entries, Lazy, Pattern, Value
-from pycvdriver.core.input.keywords import Arguments, SomeAtoms, flag, keyword
+from pycvdriver.core.input.keywords import Arguments, SomeAtoms, flag, keyword, keyword_group
 from pycvdriver.core.numerics.per_frame import indices
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, cross, dot, length
@@ -79,6 +80,7 @@ class TorsionsMatrix(Action):
     first: SomeAtoms = keyword("POSITIONS1", "The n atoms where the molecules of the rows are.")
     second: SomeAtoms = keyword("POSITIONS2", "The m atoms for the columns.")
     serial: bool = flag("SERIAL", "Has no effect.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         species = Species(self.first, self.second)

@@ -44,6 +44,8 @@ class Angles(MultiColvar, Angle):
     size, central = 3, slice(1, 2)
 
     weighing: Switch | None = keyword("SWITCH", "With GROUPA and GROUPB: act as COORD_ANGLES does.", default=None)
+    # The reductions would not see it.
+    mask = None  # type: ignore[assignment]
 
     def setup(self) -> None:
         self.keywords.refuse_together("SWITCH", "ATOMS", "GROUP", "GROUPC", "LOCATION", "NUMERICAL_DERIVATIVES")
@@ -84,6 +86,8 @@ class Torsions(Torsion):
 
     reductions: ReductionKeywords = keyword_group()
     locations: LocationKeywords = keyword_group()
+    # The reductions would not see it.
+    mask = None  # type: ignore[assignment]
 
     def setup(self) -> None:
         super().setup()
@@ -104,6 +108,8 @@ class Planes(Plane):
 
     vector_totals: VectorTotals = keyword_group()
     locations: LocationKeywords = keyword_group()
+    # The reductions would not see it.
+    mask = None  # type: ignore[assignment]
 
     def setup(self) -> None:
         super().setup()

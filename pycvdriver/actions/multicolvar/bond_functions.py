@@ -10,7 +10,8 @@ from pycvdriver.actions.multicolvar.harmonics import (
     named_parts,
 )
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.input.keywords import Count, keyword
+from pycvdriver.core.bases.masks import Mask
+from pycvdriver.core.input.keywords import Count, keyword, keyword_group
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.expressions import variable
 from pycvdriver.language.terms import Term, call, dot, term
@@ -25,6 +26,8 @@ class _OfDirection(Expression):
 
     dimensions: ClassVar[int] = 3
     takes_weight: ClassVar[bool] = True
+
+    mask: Mask = keyword_group()
 
     def components(self, *bond: Term) -> dict[str, Term]:
         """From the vector's components and its weight."""

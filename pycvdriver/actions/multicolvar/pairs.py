@@ -30,6 +30,9 @@ class _OfPairs(MultiColvar, Distance):
     group_c = None
     components, scaled = True, False
 
+    # The reductions would not see it.
+    mask = None  # type: ignore[assignment]
+
     def request_groups(self) -> None:
         if self.origin is not None:
             self.keywords.refuse_together("ORIGIN", "GROUP", "GROUPA", "GROUPB")

@@ -6,9 +6,10 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
+from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keyword_parsing import bind_braces
-from pycvdriver.core.input.keywords import flag, keyword, numbered
+from pycvdriver.core.input.keywords import flag, keyword, keyword_group, numbered
 from pycvdriver.language.expressions import parse_expression, variable
 from pycvdriver.language.items import split_items
 from pycvdriver.language.terms import Term, angle, dot, ratio, square_root
@@ -63,6 +64,7 @@ class ThreeBodyFunctions(Action):
     weights: Operands = keyword("WEIGHT", "The matrix of the bonds' weights.")
     functions: list[_TripletFunction] = numbered("FUNCTION", "{FUNC=f LABEL=name} gives the component `name`.")
     serial: bool = flag("SERIAL", "Has no effect.")
+    mask: Mask = keyword_group()
 
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.weights] != [2] or self.weights[0].is_variable:
