@@ -40,9 +40,9 @@ v_morethan: SUM ARG=both PERIODIC=NO"""
 # The input, the copies along each axis, and the frames at a scale of 1.
 WORKLOADS = {
     "HBOND_MATRIX": (HYDROGEN_BONDS, 3, 40),
-    "TETRA_ANGULAR": (TETRAHEDRAL.format("TETRA_ANGULAR"), 3, 300),
-    "TETRA_RADIAL": (TETRAHEDRAL.format("TETRA_RADIAL"), 3, 300),
-    "SMAC": (SMAC, 2, 300),
+    "TETRA_ANGULAR": (TETRAHEDRAL.format("TETRA_ANGULAR"), 3, 600),
+    "TETRA_RADIAL": (TETRAHEDRAL.format("TETRA_RADIAL"), 3, 600),
+    "SMAC": (SMAC, 2, 600),
 }
 
 
@@ -56,6 +56,8 @@ def write_water(path, copies, frames):
         for frame in range(frames):
             tiled = (shifts[:, None] + positions[frame % len(positions)]).reshape(1, -1, 3)
             moved = tiled + random.normal(0, 0.006, tiled.shape)
+            # PLUMED's SMAC goes wrong if the first molecule's vector has an x of exactly 0.
+            moved[0, :3] = tiled[0, :3]
             file.write(moved.astype(np.float32), time=[frame], step=[frame], box=copies * boxes[:1])
 
 

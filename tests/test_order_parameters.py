@@ -148,6 +148,18 @@ def test_hbpamm_against_all_triples(regulariser):
     np.testing.assert_allclose(found, expected, atol=1e-11)
 
 
+def test_smac_when_the_first_molecule_has_no_x():
+    # The directions are y, z and -y, at three places along x.
+    write_xyz([[[0, 0, 0], [0, 1, 0], [1, 0, 0], [1, 0, 1], [2, 0, 0], [2, -1, 0]]], np.eye(3) * 20)
+    text = "m: DISTANCES ATOMS1=1,2 LOCATION1=1 ATOMS2=3,4 LOCATION2=3 ATOMS3=5,6 LOCATION3=5 COMPONENTS\n"
+    text += (
+        "s: SMAC SPECIES=m SWITCH={RATIONAL D_0=5 R_0=1} SWITCH_COORD={EXP R_0=1} KERNEL1={GAUSSIAN CENTER=0 SIGMA=1}"
+    )
+    crossed = np.exp(-((np.pi / 2) ** 2) / 2)
+    expected = np.array([crossed + 1, 2 * crossed, crossed + 1]) / 2 * (1 - np.exp(-2))
+    np.testing.assert_allclose(values(text, "s_smac")[0], expected)
+
+
 def test_sprint_of_one_group():
     positions = random_frames(1, 6)
     write_xyz(positions, CUBE)
@@ -184,7 +196,8 @@ def test_a_lone_piv_on_atoms_that_do_not_start_at_one(pair_list, stride, frames)
         sorted_sums = (((np.sort(now[at]) - np.sort(reference[at])) ** 2).sum() for at in (1, 2))
         expected.append(((now[0] - reference[0]) ** 2).sum() + sum(sorted_sums))
     text = f"{PIV} {SWITCHES} SORT=0,1,1 PRECISION=1e12 UPDATEPIV={stride} {pair_list}"
-    np.testing.assert_allclose(values(text, "p", initial_step=1)[:, 0], expected, atol=1e-10)
+    for length in (1, 4):
+        np.testing.assert_allclose(values(text, "p", initial_step=1, block_frames=length)[:, 0], expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("words", ["", "COM", "COM VOLUME=4", "VOLUME=3 NOPBC"])

@@ -1,6 +1,6 @@
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ class Piv(Colvar):
 
     ```plumed
     p: PIV ...
-      REF_FILE=waters.pdb PIVATOMS=2 ATOMTYPES=OW,HW ONLYDIRECT PRECISION=1000 SORT=0,0 SFACTOR=1.0,0.2
+      REF_FILE=waters.pdb PIVATOMS=2 ATOMTYPES=OW,HW ONLYDIRECT PRECISION=1000 SORT=0,0 SFACTOR=1.0,0.2 DERIVATIVES
       SWITCH1={RATIONAL R_0=0.6} SWITCH2={RATIONAL R_0=0.4} NLIST NL_CUTOFF=9,9 NL_STRIDE=1,1 NL_SKIN=0.1,0.1
     ...
     ```
@@ -146,7 +146,11 @@ class Piv(Colvar):
         cross = [] if self.only_direct else [Species(b, a) for a, b in itertools.combinations(sites, 2)]
         if not (count := len(direct + cross)):
             raise self.error("ONLYCROSS needs at least two types.", "ONLYCROSS")
-        lists = {"SWITCH": self.switches, "SORT": self.sorts, "SFACTOR": self.weights or [1.0] * count}
+        lists: dict[str, Sized] = {
+            "SWITCH": self.switches,
+            "SORT": self.sorts,
+            "SFACTOR": self.weights or [1.0] * count,
+        }
         for name, own in {
             "NL_CUTOFF": self.list_cutoffs,
             "NL_SKIN": self.skins,
@@ -178,7 +182,9 @@ class Piv(Colvar):
         cell = cell.without_boundaries() if self.nopbc else cell
         if self.of_residues:
             weighted = cell.make_whole(positions)[0] * self._shares
-            positions = np.stack([np.bincount(self._site_of, own) for own in weighted.T], axis=1)[None]
+            positions = np.stack([np.bincount(self._site_of, own).astype(np.float64) for own in weighted.T], axis=1)[
+                None
+            ]
         return Sites(dense(positions), cell, scale)
 
     def _first_memory(self, sites: Sites) -> _Memory:
@@ -214,8 +220,11 @@ class Piv(Colvar):
                 yield block, sites, keys, reference
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        frames = (self._terms(inputs, frame) for frame in range(len(inputs.steps)))
-        return [np.array([sum(block.distance(*rest) for block, *rest in terms) for terms in frames], float)]
+        distances = np.zeros(len(inputs.steps))
+        for frame in range(len(distances)):
+            for block, sites, keys, reference in self._terms(inputs, frame):
+                distances[frame] += block.distance(sites, keys, reference)
+        return [distances]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         on_sites = np.zeros((len(inputs.steps), *self._reference.positions.shape[1:]))

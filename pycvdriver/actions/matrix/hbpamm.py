@@ -75,14 +75,15 @@ class _BondModel(KeywordGroup):
 
 
 class _TripleSums(Action):
-    """For each pair that its argument stores, the sum of a formula over the third atoms near the row's atom.
+    """For each pair that its argument stores, the sum of a formula over the third atoms near it.
 
     Its values are the pattern of the sums that are not zero, in the same slots, and the sums.
     """
 
     search: Search
     thirds: IntArray
-    third_reach: float
+    # How long each of the three sides can be.
+    reaches: list[float]
     compiled: Compiled
 
     def setup(self) -> None:
@@ -93,27 +94,30 @@ class _TripleSums(Action):
         first, second, third = paired[:rows], paired[-columns:], places[len(paired) :]
         # Their atoms are places in the request.
         self._sides = Species(first, second), Species(first, third), Species(second, third)
+        # The third atoms are sought along the shorter side, which in a hydrogen bond is far shorter.
+        self._searched = 1 if self.reaches[1] <= self.reaches[2] else 2
 
     def _triples(self, inputs: Inputs) -> tuple[IntArray, list[IntArray], Array]:
         """For each triple: its pair's slot, the keys of its three sides, and their vectors (9, frames, triples)."""
         cell = inputs.cell.without_boundaries() if self.search.nopbc else inputs.cell
         positions = [inputs.positions.take(side.atoms, axis=1) for side in self._sides]
-        near = self._sides[1].find(positions[1], cell, self.third_reach)
+        near = self._sides[self._searched].find(positions[self._searched], cell, self.reaches[self._searched])
         per_frame = map(self._joined, indices(inputs.args[0]), near)
         slots, *keys = (padded(own) for own in zip(*per_frame, strict=True))
         vectors = [side.vectors(x, cell, own) for side, x, own in zip(self._sides, positions, keys, strict=True)]
         return slots, keys, np.concatenate(vectors)
 
     def _joined(self, pairs: IntArray, near: IntArray) -> tuple[IntArray, ...]:
-        """For one frame: each pair with each third atom of its row."""
-        (rows, columns), thirds = self._sides[0].shape, len(self.thirds)
+        """For one frame: each pair with each third atom near it."""
+        columns, (centres, thirds) = self._sides[0].shape[1], self._sides[self._searched].shape
         near, used = np.sort(near[near >= 0]), np.flatnonzero(pairs >= 0)
-        bounds, row = np.searchsorted(near, np.arange(rows + 1) * thirds), pairs[used] // columns
-        counts = np.diff(bounds)[row]
+        bounds = np.searchsorted(near, np.arange(centres + 1) * thirds)
+        centre = np.divmod(pairs[used], columns)[self._searched - 1]
+        counts = np.diff(bounds)[centre]
         require_room(16 * int(counts.sum()), f"{counts.sum():,} triples of atoms", "Check the units of CLUSTERS.")
         slots = np.repeat(used, counts)
-        near = near[np.arange(len(slots)) + np.repeat(bounds[row] - (np.cumsum(counts) - counts), counts)]
-        return slots, pairs[slots], near, pairs[slots] % columns * thirds + near % thirds
+        third = near[np.arange(len(slots)) + np.repeat(bounds[centre] - (np.cumsum(counts) - counts), counts)] % thirds
+        return slots, pairs[slots], *(end * thirds + third for end in np.divmod(pairs[slots], columns))
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         pairs, (slots, _, vectors) = inputs.args[0], self._triples(inputs)
@@ -128,7 +132,9 @@ class _TripleSums(Action):
         for at, side, own_keys in zip((0, 3, 6), self._sides, keys, strict=True):
             own = side.forces(own_keys, vectors[at : at + 3], pulls[at : at + 3])
             assert own.atoms is not None and own.virial is not None
-            np.add.at(on_atoms, (slice(None), side.atoms), own.atoms)
+            # In two steps, since the rows and the columns may be the same atoms.
+            on_atoms[:, side.centres] += own.atoms[:, : side.shape[0]]
+            on_atoms[:, side.others] += own.atoms[:, side.shape[0] :]
             virial += own.virial
         return Forces(None, on_atoms, virial)
 
@@ -141,7 +147,7 @@ def _bond_matrices(
     vectors = [as_sparse(owner, matrix) for matrix in components]
     pattern = search.species.new_pattern(search.cutoff)
     sums = pattern.new_entries()
-    preset = {"search": search, "thirds": thirds, "third_reach": reaches[1], "compiled": probability}
+    preset = {"search": search, "thirds": thirds, "reaches": reaches, "compiled": probability}
     part(owner, _TripleSums, vectors[0].pattern, values=[pattern, sums], **preset)
     others = (Sparse(pattern, own.entries, zero_elsewhere=False) for own in vectors)
     return [as_matrix(owner, own) for own in (Sparse(pattern, sums), *others)]

@@ -23,7 +23,7 @@ class Hexatic(SymmetryFunction):
     in a hexagonal layer. See Nelson and Halperin, Phys. Rev. B 19, 2457 (1979).
 
     ```plumed
-    h: HEXACTIC_PARAMETER SPECIES=1-12 SWITCH={RATIONAL R_0=0.5 D_MAX=0.9} PLANE=xy MEAN VMEAN
+    h: HEXACTIC_PARAMETER SPECIES=1-12 R_0=0.5 PLANE=xy MEAN VMEAN
     ```
     """
 

@@ -12,6 +12,7 @@ from pycvdriver.core.action.sparse import as_matrix
 from pycvdriver.core.action.subactions import part
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Pattern, Sparse, Value
+from pycvdriver.core.numerics import vec3
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import dense, indices
 from pycvdriver.tools.neighbours.contact_matrix import Search
@@ -22,6 +23,7 @@ _SURPLUS = 2.4
 # Each later search is only for the centres that still lack some, and reaches this many times as far.
 _GROWTH = 1.6
 _SEARCHES = 30
+_SAMPLE = 32
 
 
 def lowest_keys(keys: IntArray, entries: Array, shape: tuple[int, int], count: int, highest: bool = False) -> IntArray:
@@ -44,14 +46,29 @@ class _Nearest(Action):
         keys = species.find(positions, cell, radius)
         return lowest_keys(keys, squared(species.vectors(positions, cell, keys)), species.shape, self.count)
 
+    def _subset(self, centres: IntArray, positions: Array) -> tuple[Species, Array]:
+        """Some of the centres with all the neighbours, and their positions."""
+        species, columns = self.search.species, self.search.species.shape[1]
+        own = np.concatenate([positions[:, centres], positions[:, -columns:]], axis=1)
+        return Species(centres, species.atoms[-columns:]), dense(own)
+
     def _first_radius(self, positions: Array, cell: Cell) -> float:
-        """Only the time depends on it."""
-        extent = np.ptp(positions[0], axis=0)
-        volume = float(np.prod(np.maximum(extent, 0.05 * extent.max())))
+        """From the first frame. Only the time and the memory depend on it."""
+        (rows, columns), wanted = self.search.species.shape, _SURPLUS * self.count
         if cell.periodic[0]:
-            volume = min(volume, abs(float(np.dot(cell.box[0, 0], np.cross(*cell.box[0, 1:])))))
-        radius = math.cbrt(_SURPLUS * self.count * volume / self.search.species.shape[1] / (4 / 3 * math.pi))
-        return min(self.search.cutoff, radius if radius > 0 else math.inf)
+            volume = abs(float(vec3.dot(cell.box[0, 0], np.cross(*cell.box[0, 1:]))[0]))
+        else:
+            extent = np.ptp(positions[0], axis=0)
+            volume = float(np.prod(np.maximum(extent, 0.05 * extent.max())))
+        radius = math.cbrt(wanted * volume / columns / (4 / 3 * math.pi))
+        radius = min(self.search.cutoff, radius if radius > 0 else math.inf)
+        # A droplet or a slab is denser than its box, so count the neighbours of some centres.
+        sample, own = self._subset(np.linspace(0, rows - 1, min(rows, _SAMPLE)).astype(np.int64), positions[:1])
+        for _ in range(_SEARCHES if rows > _SAMPLE and math.isfinite(radius) else 0):
+            if (crowding := (sample.find(own, cell.frame(0), radius) >= 0).sum() / _SAMPLE / wanted) < 2:
+                break
+            radius /= math.cbrt(crowding)
+        return radius
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         species, positions = self.search.species, inputs.positions
@@ -63,8 +80,7 @@ class _Nearest(Action):
                 return [keys.reshape(len(keys), -1)]  # type: ignore[list-item]
             # With few centres left, all their pairs cost less than another sort into cells.
             radius = math.inf if search == _SEARCHES - 1 or len(lacking) < 8 else radius * _GROWTH
-            own = np.concatenate([positions[:, lacking], positions[:, -columns:]], axis=1)
-            found = self._within(Species(lacking, species.atoms[-columns:]), dense(own), cell, radius)
+            found = self._within(*self._subset(lacking, positions), cell, radius)
             keys[:, lacking] = np.where(found < 0, -1, lacking[:, None] * columns + found % columns)
             if math.isinf(radius) and (found < 0).any():
                 break
