@@ -146,18 +146,11 @@ class Piv(Colvar):
         cross = [] if self.only_direct else [Species(b, a) for a, b in itertools.combinations(sites, 2)]
         if not (count := len(direct + cross)):
             raise self.error("ONLYCROSS needs at least two types.", "ONLYCROSS")
-        lists: dict[str, Sized] = {
-            "SWITCH": self.switches,
-            "SORT": self.sorts,
-            "SFACTOR": self.weights or [1.0] * count,
-        }
-        for name, own in {
-            "NL_CUTOFF": self.list_cutoffs,
-            "NL_SKIN": self.skins,
-            "NL_STRIDE": self.list_strides,
-        }.items():
+        lists: dict[str, Sized] = {"SWITCH": self.switches, "SORT": self.sorts, "SFACTOR": self.weights or range(count)}
+        for name in ("NL_CUTOFF", "NL_SKIN", "NL_STRIDE"):
             self.keywords.require_for("NLIST", name)
-            lists |= {name: own} if self.has_list else {}
+        if self.has_list:
+            lists.update(NL_CUTOFF=self.list_cutoffs, NL_SKIN=self.skins, NL_STRIDE=self.list_strides)
         for name, own in lists.items():
             if len(own) != count:
                 raise self.error(f"The PIV has {count} blocks, so it needs {count} of {name}, not {len(own)}.", name)
