@@ -115,7 +115,8 @@ def same_word(theirs, ours):
     try:
         a, b = float(theirs), float(ours)
     except ValueError:
-        return theirs == ours
+        # PLUMED counts its internal actions too, when it numbers those without a label.
+        return theirs == ours or all(re.fullmatch(r"@\d+", word) for word in (theirs, ours))
     mantissa, _, exponent = theirs.lower().partition("e")
     last_place = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2])) if "." in mantissa else 0
     return math.isclose(a, b, rel_tol=1e-7, abs_tol=2.01 * last_place) or (math.isnan(a) and math.isnan(b))

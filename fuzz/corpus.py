@@ -55,6 +55,11 @@ MORE_EXAMPLES += [f"{PEPTIDE}v: {line}\nBIASVALUE ARG=v{component}\n" for line, 
 # PLUMED needs NL_STRIDE, and its derivatives of this one are wrong.
 MORE_EXAMPLES += [f"{PEPTIDE}v: SASA_LCPO ATOMS=1-54 NL_STRIDE=1 TYPE=TRANSFER DELTAGFILE=transfer.dat\n"]
 MORE_EXAMPLES += ["v: CHARGE ATOMS=1-5\nPRINT ARG=v FILE=charges\n"]
+# PLUMED ignores a label here.
+MORE_EXAMPLES += [
+    "m: CONTACT_MATRIX GROUP=1-30 SWITCH={CUBIC D_0=0.3 D_MAX=0.4}\nc: DFSCLUSTERING ARG=m\n"
+    "OUTPUT_CLUSTER CLUSTERS=c ATOMS=1-30 FILE=largest.ndx\n"
+]
 
 
 def examples():
