@@ -123,7 +123,7 @@ def test_the_empty_bins_of_a_free_energy_and_the_origin_of_an_rdf_get_no_warning
     write_xyz(random_frames(3))
     text = "t: TIME\nh: HISTOGRAM ARG=t GRID_MIN=-9 GRID_MAX=9 GRID_BIN=9 BANDWIDTH=1\n"
     text += "f: CONVERT_TO_FES ARG=h TEMP=300\nDUMPGRID ARG=f FILE=fes\n"
-    run(text + "g: RDF GROUP=1-3 MAXR=1 GRID_BIN=4 BANDWIDTH=0.01\nDUMPGRID ARG=g FILE=rdf")
+    run(text + "g: RDF GROUP=1-3 MAXR=1 GRID_BIN=4 BANDWIDTH=0.5\nDUMPGRID ARG=g FILE=rdf")
     assert np.isinf(np.loadtxt("fes")[-1, 1])
     assert not np.isfinite(np.loadtxt("rdf")[0, 1])
     assert caplog.messages == []

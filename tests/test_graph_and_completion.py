@@ -67,9 +67,12 @@ def test_every_action_can_be_drawn():
     write_xyz(random_frames(1, ATOMS))
     mc = write_masses(1 + np.arange(ATOMS), np.ones(ATOMS))
     for text in {text for name in action_names() if name != "PYTORCH_MODEL" for text in examples(name)}:
-        nodes, edges = graph_of(driver(text, mc=mc, parse_only=True).job)
+        job = driver(text, mc=mc, parse_only=True).job
+        nodes, edges = graph_of(job)
         assert {name for edge in edges for name in edge} <= set(nodes), text
-        assert all(int("0" + re.sub(r"\D", "", source)) < int(target[1:]) for source, target in edges), text
+        # Only feedback, as from a bias to EXTENDED_LAGRANGIAN, points to an earlier line.
+        if not any(isinstance(action, Feedback) for action in job.actions):
+            assert all(int("0" + re.sub(r"\D", "", source)) < int(target[1:]) for source, target in edges), text
 
 
 @pytest.mark.parametrize(

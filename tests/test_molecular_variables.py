@@ -43,7 +43,7 @@ BAD_LINES = {
     "STATS ARG=d,d": "needs PARAMETERS= or PARARG=",
     "STATS ARG=d,d PARAMETERS=1": "one number for each argument: 2, not 1",
     "STATS ARG=d PARAMETERS=1": "at least 2 arguments",
-    "STATS ARG=d,d PARARG=d,d": "only the values of CONSTANT",
+    "STATS ARG=d,d PARARG=d,d": "PARARG takes only constants",
     "STATS ARG=d,d PARAMETERS=1,2 UPPERDISTS": "needs SQDEVSUM or SQDEV",
 }
 

@@ -119,12 +119,3 @@ class ElementarySwitch(SwitchData):
 
 class CustomSwitch(SwitchData):
     __slots__ = ()
-
-
-class RowLayout(NamedTuple):
-    """A row of text: field k follows `literals[bounds[k]:bounds[k + 1]]`, and one more literal ends it."""
-
-    literals: ByteArray
-    bounds: IntArray
-    widths: IntArray
-    decimals: IntArray

@@ -11,6 +11,7 @@ class RandomExchanges(Action):
 
     ```plumed
     RANDOM_EXCHANGES SEED=7
+    d: DISTANCE ATOMS=1,10
     ```
     """
 
