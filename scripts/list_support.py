@@ -13,17 +13,25 @@ PAGE = Path(__file__).parent.parent / "docs" / "compatibility.md"
 START, END = "<!-- From here, make docs writes this page. -->\n", "<!-- Up to here. -->\n"
 OWN_FLAGS = {
     *("traj", "top", "whole", "energy", "threads", "scheduler", "start", "stop", "stride", "trajectory-time"),
+    *("only", "resume", "extracv"),
 }
 # What PLUMED's shortcuts expand to, and what its interface to MD codes makes. ENDPLUMED belongs to the grammar.
 INTERNAL = re.compile(
     r".*_(SCALAR|VECTOR|ONEARG|CALC|PROPER|FAST|ROWSUMS)"
     r"|(BETWEEN|COMBINE|CUSTOM|MATHEVAL|LESS_THAN|MORE_THAN|SUM|.*_HARMONIC|FCCUBIC_FUNC)_(MATRIX|GRID)"
     r"|KDE_.*|NEIGHBORS_.*|OUTER_PRODUCT_.*|DOMAIN_DECOMPOSITION|GET|PBC|PUT|TEMPLATE|ENDPLUMED"
+    r"|AVERAGE_PATH_DISPLACEMENT|REPARAMETERIZE_PATH|FAKE|FUNCSUMHILLS"
 )
 # Families of which nothing is supported are named once.
 WHOLE_MODULES = {
     "Variationally enhanced sampling": (r"(VES|BF|TD|OPT)_.*", "VES_\\*, BF_\\*, TD_\\* and OPT_\\*"),
     "Maze": (r"MAZE_.*", "MAZE_\\*"),
+}
+# The other actions of 2.10.1 that get an error. What is left belongs to earlier or later versions.
+MISSING = {
+    "Inference from experiments, and cryo-EM": "BAIES CALIBER EMMI EMMIVOX METAINFERENCE RESCALE SHADOW",
+    "Adaptive biases": "DRR EDS FISST LOGMFD",
+    "Others of 2.10.1": "BESSEL EFFECTIVE_ENERGY_DRIFT METATOMIC PLUMED SECONDARY_STRUCTURE_RMSD",
 }
 
 
@@ -49,7 +57,11 @@ def refused():
         if not any(re.fullmatch(pattern, name) for name in ours):
             names = [name for name in names if not re.fullmatch(pattern, name)]
             lines.append(paragraph(title, [wildcards]))
-    return [*lines, paragraph("Others", names)]
+    for title, family in MISSING.items():
+        if own := [name for name in names if name in family.split()]:
+            names = [name for name in names if name not in own]
+            lines.append(paragraph(title, own))
+    return [*lines, paragraph("Actions of PLUMED 2.9 or 2.11 that 2.10.1 lacks", names)]
 
 
 def flag_lists():

@@ -10,6 +10,7 @@ from click.shell_completion import ShellComplete
 from helpers import ROOT, command, driver, random_frames, write_masses, write_xyz
 from pycvdriver.actions import action_names
 from pycvdriver.cli import main
+from pycvdriver.core.action.feedback import Feedback
 from pycvdriver.engine.graph import graph_of
 from test_contract import ATOMS, examples
 

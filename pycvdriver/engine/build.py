@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pycvdriver.actions import find_action
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.schedule import Placement
-from pycvdriver.core.action.subactions import with_parts
+from pycvdriver.core.action.subactions import with_subactions
 from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.bases.masks import apply_mask
 from pycvdriver.core.input.builder import Builder
@@ -49,7 +49,7 @@ def set_up(numbered: Iterable[tuple[int, Statement]], builder: Builder) -> list[
         if not first_ordinary and action.placement in (Placement.ORDINARY, Placement.LAST_SETUP):
             first_ordinary = action
         builder.labelled[action.label] = action
-        actions += with_parts(action)
+        actions += with_subactions(action)
         if isinstance(action, Updating):
             builder.makers[action.memory] = action
             actions += action.files

@@ -16,7 +16,7 @@ from pycvdriver.core.data.block import Frames
 from pycvdriver.core.data.size_limits import require_memory
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
-from pycvdriver.core.numerics.per_frame import dense, table_of
+from pycvdriver.core.numerics.per_frame import contiguous, table_of
 from pycvdriver.errors import InputError, Location, located
 from pycvdriver.formats.rows import Records
 
@@ -95,7 +95,7 @@ class Collector(Output):
         held = 2 * (self.stream.tell() + 8 * len(frames) * self.numbers_per_frame)
         require_memory(held, "The values of the frames so far", self._cure)
         gradients = (self._gradient(value, at, frames) for value in self._differentiated for at in range(value.size))
-        table = dense(table_of(frames.times, *map(frames.get, self._values), *gradients))
+        table = contiguous(table_of(frames.times, *map(frames.get, self._values), *gradients))
         return Records(table.data.cast("B"), table[0].nbytes * np.arange(1, len(table) + 1))
 
     def _gradient(self, value: Value, element: int, frames: Frames) -> Array:

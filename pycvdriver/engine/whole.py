@@ -8,7 +8,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import with_parts
+from pycvdriver.core.action.subactions import with_subactions
 from pycvdriver.core.bases.mover import ImageMover
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Value
@@ -86,4 +86,4 @@ def whole_molecules(builder: Builder) -> list[Action]:
     """The actions of --whole. Make them before the input's."""
     if (topology := builder.atoms.system.topology) is None:
         raise InputError("--whole follows the bonds of a topology. Give one with --top.")
-    return with_parts(WholeByBonds("--whole", "--whole", [], Location("--whole", 0), builder, topology=topology))
+    return with_subactions(WholeByBonds("--whole", "--whole", [], Location("--whole", 0), builder, topology=topology))

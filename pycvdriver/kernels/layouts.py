@@ -3,7 +3,7 @@
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from pycvdriver.arrays import Array, ByteArray, IntArray
+from pycvdriver.arrays import Array, IntArray
 
 # A lattice is one row of floats: a reduced basis, its inverse, a kind, and the squared length
 # below which a vector is surely its own minimum image.

@@ -18,7 +18,7 @@ from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.errors import InputError
 from pycvdriver.tools.multicolvar.base import MultiColvar
 from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.species import contacts
 
 # Sets the size of a batch.
@@ -110,7 +110,7 @@ class _ShellQuantity(SymmetryFunction):
     def add_vector(self) -> None:
         self._reach = self.weighing.reach
         self.request_atoms(self.species.atoms)
-        self.reductions.reduce(Samples(self, self.add_value("", self.species.shape[:1])))
+        self.reductions.reduce(WeightedVector(self, self.add_value("", self.species.shape[:1])))
 
     @cached_property
     def _of_rows(self) -> RowFormula:

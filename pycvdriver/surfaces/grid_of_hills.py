@@ -7,7 +7,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.formats.grid import Axis, grid_size
 from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.tools.grids.axes import axis_table
@@ -25,7 +25,10 @@ class GridOfHills:
         self._upright = np.zeros((max(3, 1 + len(axes)), grid_size(axes) // points, 2 * points + _SPARE_POINTS))
 
     def add(self, centres: Array, heights: Array, factors: Array, are_stretched: bool) -> None:
-        profile, widths = STRETCHED if are_stretched else UNSTRETCHED, dense(np.diagonal(factors, axis1=1, axis2=2))
+        profile, widths = (
+            STRETCHED if are_stretched else UNSTRETCHED,
+            contiguous(np.diagonal(factors, axis1=1, axis2=2)),
+        )
         reach = math.sqrt(2 * CUTOFF) * widths
         # A hill that is wider than a period laps itself, as in PLUMED.
         laps = any(
@@ -34,7 +37,7 @@ class GridOfHills:
         )
         is_tilted = np.count_nonzero(factors) > widths.size
         if self._interval == EVERYWHERE and not laps and not is_tilted:
-            arrays = axis_table(self._axes), dense(centres), widths, dense(heights), reach
+            arrays = axis_table(self._axes), contiguous(centres), widths, contiguous(heights), reach
             kernels.grids.upright_hills.add_hills(*arrays, profile, self._upright)
             return
         if self._others is None:

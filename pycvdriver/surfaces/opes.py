@@ -12,7 +12,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.data.file_domains import check_domain, domain_in
 from pycvdriver.core.data.size_limits import require_memory
 from pycvdriver.core.data.value import Domain
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import InputError, Location, did_you_mean
 from pycvdriver.formats.grid import Axis, bytes_to_format, grid_size
 from pycvdriver.formats.hills import variables_in
@@ -135,7 +135,7 @@ def _replayed(sections: list[tuple[Section, Array]], domains: Sequence[Domain | 
     state, estimates, done = GrowingEstimate.empty(np.zeros((1, d)), np.zeros((1, d)), 1.0, with_list=False), [], 0
     times = np.maximum.accumulate(deposits[:, 0])
     for end in np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], count + 1)[1:], "right")):
-        kernels.opes.estimate.rebuild(state.reserve(end - done), rules, space, dense(deposits[done:end, 1:]))
+        kernels.opes.estimate.rebuild(state.reserve(end - done), rules, space, contiguous(deposits[done:end, 1:]))
         totals, done = state.estimate.totals[0], end
         norm = totals["zed"] * totals["counter" if rules.explore else "sum_weights"]
         estimates.append(_Estimate(times[end - 1], state.rows(), float(norm), settings))

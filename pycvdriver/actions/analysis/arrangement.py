@@ -14,7 +14,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import KeywordGroup
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, keyword
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.core.numerics.plumed_rounding import each_to_six_digits
 from pycvdriver.errors import located
 from pycvdriver.tools.functions.switching import Switch
@@ -159,7 +159,7 @@ class Optimiser(KeywordGroup):
 
 
 def _distances(points: Array) -> Array:
-    table, squares = dense(points[None]), np.empty((1, len(points), len(points)))
+    table, squares = contiguous(points[None]), np.empty((1, len(points), len(points)))
     kernels.analysis.distances.squared_distances(table, table, 0.0, squares)
     distances: Array = np.sqrt(squares[0])
     return distances

@@ -8,7 +8,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 
@@ -55,7 +55,7 @@ def analysed(
 ) -> list[Value]:
     """Values of these shapes, which `function` makes of the arguments' arrays. The owner's checks so far come first."""
     values = [Value("", shape) for shape in shapes]
-    part(owner, _Applied, *args, function=function, values=values, checks=[*owner.checks])
+    subaction(owner, _Applied, *args, function=function, values=values, checks=[*owner.checks])
     return values
 
 

@@ -13,14 +13,14 @@ from pycvdriver.actions.matrix.reshaping import transposed
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import flag, keyword, keyword_group
-from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
+from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows
 from pycvdriver.tools.geometry.alignment import through_root
 
 
@@ -84,7 +84,7 @@ class BetweenPoints(Dissimilarities):
 
     def fill(self, left: Array, right: Array, result: Array) -> Array:
         """From (frames, n, d) and (frames, m, d) to (frames, n, m)."""
-        kernels.analysis.distances.squared_distances(dense(left), dense(right), self.period, result)
+        kernels.analysis.distances.squared_distances(contiguous(left), contiguous(right), self.period, result)
         return result if self.squared else np.sqrt(result, out=result)
 
     def rows(self, arrays: Sequence[Array], which: slice) -> Array:
@@ -99,14 +99,14 @@ class BetweenPoints(Dissimilarities):
         if self.left is not self.right:
             return super().farthest_points([self.rows(arrays, slice(None))], first, count)
         chosen = np.full(count, first, np.int64)
-        return chosen[: kernels.analysis.distances.farthest_points(dense(arrays[0]), self.period, chosen)]
+        return chosen[: kernels.analysis.distances.farthest_points(contiguous(arrays[0]), self.period, chosen)]
 
 
 class _Distances(Action):
     source: BetweenPoints
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        left, right = map(dense, inputs.args)
+        left, right = map(contiguous, inputs.args)
         result = np.empty((*left.shape[:2], right.shape[1]))
         ranges = self.source.row_chunks([left[0], right[0]]) if len(left) == 1 else [slice(None)]
         in_parallel(lambda rows: self.source.fill(left[:, rows], right, result[:, rows]), ranges, self.options.threads)
@@ -122,7 +122,7 @@ class _Distances(Action):
 
 def between_points(owner: Action, left: Value, right: Value, squared: bool) -> BetweenPoints:
     made = BetweenPoints(Value("", (left.shape[0], right.shape[0])), left, right, squared)
-    part(owner, _Distances, left, right, source=made, values=[made.matrix], checks=[*owner.checks])
+    subaction(owner, _Distances, left, right, source=made, values=[made.matrix], checks=[*owner.checks])
     return made
 
 

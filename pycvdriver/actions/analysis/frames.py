@@ -13,7 +13,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import as_result, nicknamed
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Titles, Value
@@ -169,7 +169,7 @@ class CollectFrames(Accumulating, OffersSamples):
         log_weights, ones = series.keep(1), series.keep(1)
         self.accumulate(series, [*args, self._log_weight(), fixed(self, np.ones(()))])
         if late_weights:
-            log_weights = part(self, _LateWeights, late_weights, ones).values[0]
+            log_weights = subaction(self, _LateWeights, late_weights, ones).values[0]
 
         data = tables[0]
         if len(tables) == 2:
@@ -188,7 +188,7 @@ class CollectFrames(Accumulating, OffersSamples):
         """What each frame supplies, and the matrices of structures and of values."""
         args, tables = [], []
         if len(columns.atoms):
-            args += part(self, _Coordinates, atoms=columns.atoms, nopbc=self.nopbc).values
+            args += subaction(self, _Coordinates, atoms=columns.atoms, nopbc=self.nopbc).values
             tables.append(series.keep(3 * len(columns.atoms), as_matrix=True))
         if self.operands:
             args.append(joined(self, self.operands))

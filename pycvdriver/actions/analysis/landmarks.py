@@ -15,7 +15,7 @@ from pycvdriver.actions.analysis.selection import MakesMask, kept_places, select
 from pycvdriver.actions.analysis.weights import Voronoi, normalised
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.action.value_names import as_result, nicknamed
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.value import Value
@@ -23,7 +23,7 @@ from pycvdriver.core.input.keywords import PositiveCount, flag, keyword, keyword
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.constant import fixed
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 
 
 class _LandmarkSelection(OffersSamples):
@@ -74,7 +74,7 @@ class _LandmarkSelection(OffersSamples):
             between_landmarks = between_frames.selection(self, places, places)
             if not self.own_weights:
                 weights = self._voronoi_weights(frames, places, from_frames)
-                log_weights = formula(self, lambda x: call(Op.LOG, x), weights)
+                log_weights = function_of(self, lambda x: call(Op.LOG, x), weights)
         if data:
             as_result(self, log_weights, "logweights")
         for name, found in (("rectdissims", from_frames), ("sqrdissims", between_landmarks)):
@@ -89,7 +89,7 @@ class _LandmarkSelection(OffersSamples):
         )
 
     def _copy(self, value: Value) -> Value:
-        return formula(self, lambda x: x, value)
+        return function_of(self, lambda x: x, value)
 
     def _matrix(self) -> Value:
         if len(self.given_matrix) != 1 or len(self.given_matrix[0].shape) != 2:
@@ -155,7 +155,7 @@ class StrideLandmarks(_LandmarkSelection):
     """
 
     def mask_maker(self, weights: Value, between_frames: Dissimilarities | None) -> MakesMask:
-        return part(self, CreateMask, weights, kind="stride", count=self.count)
+        return subaction(self, CreateMask, weights, kind="stride", count=self.count)
 
 
 @action("LANDMARK_SELECT_RANDOM")
@@ -173,7 +173,7 @@ class RandomLandmarks(_LandmarkSelection):
     seed: int = keyword("SEED", "The same seed draws the same frames as in PLUMED.", default=RANDOM_SEED)
 
     def mask_maker(self, weights: Value, between_frames: Dissimilarities | None) -> MakesMask:
-        return part(self, CreateMask, weights, kind="random", count=self.count, seed=self.seed)
+        return subaction(self, CreateMask, weights, kind="random", count=self.count, seed=self.seed)
 
 
 @action("LANDMARK_SELECT_FPS")
@@ -196,7 +196,7 @@ class FarthestLandmarks(_LandmarkSelection):
     def mask_maker(self, weights: Value, between_frames: Dissimilarities | None) -> MakesMask:
         if between_frames is None:
             raise self.error("Farthest points cannot be chosen without dissimilarities.", "NODISSIMILARITIES")
-        maker = part(self, FarthestPoints, source=between_frames, count=self.count, seed=self.seed)
+        maker = subaction(self, FarthestPoints, source=between_frames, count=self.count, seed=self.seed)
         matrix = between_frames.matrix
         maker.require_equal(
             matrix.shape[:1], weights.shape, lambda: f"{matrix.name} needs a row for each of the {weights.size} frames."

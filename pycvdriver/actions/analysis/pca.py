@@ -10,11 +10,11 @@ from pycvdriver.actions.output.dump_pdb import DumpPdb
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.data.value import Titles, Value
 from pycvdriver.core.input.keywords import Count, NumberFormat, keyword, one_of
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.geometry.metrics import FITS
 
 
@@ -51,7 +51,7 @@ class Pca(Projection):
         self.points = self.source.required()
         (data, columns), count = self.points.required_data(self), self.dimensions
         self._check(data, columns)
-        weights, width = nicknamed(self, formula(self, lambda x: x, self.points.weights), "_weights"), data.shape[1]
+        weights, width = nicknamed(self, function_of(self, lambda x: x, self.points.weights), "_weights"), data.shape[1]
         (mean,) = analysed(self, lambda x, w: [w @ x], [data, weights], (width,))
 
         def eigenpairs(x: Array, w: Array, m: Array) -> list[Array]:
@@ -93,7 +93,7 @@ class Pca(Projection):
         rows, split = models.shape[0], 3 * len(columns.atoms)
         shapes = (rows, split), (rows, len(columns.names))
         structures, values = analysed(self, lambda table: np.hsplit(table, [split]), [models], *shapes)
-        part(
+        subaction(
             self,
             DumpPdb,
             *[values] * bool(columns.names),

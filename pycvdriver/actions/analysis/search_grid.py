@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 
 # PLUMED's splines take the slopes at a point as zero if its value is smaller than this.
 _NEGLIGIBLE = 1e-7
@@ -17,7 +17,7 @@ class SearchGrid:
     def __init__(self, ends: Array, bins: list[int]) -> None:
         self._bins = np.broadcast_to(bins, ends.shape[1])
         self._spacings = (ends[1] - ends[0]) / self._bins
-        self.places = dense(
+        self.places = contiguous(
             ends[0] + self._spacings * np.indices(self._bins[::-1] + 1).reshape(len(ends.T), -1)[::-1].T
         )
 

@@ -8,7 +8,7 @@ from pycvdriver.actions.analysis.base import Analysis
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.constants import constant_array
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.length import new_length
 from pycvdriver.core.data.value import Titles, Value
@@ -35,7 +35,7 @@ def kept_places(owner: Action, mask: Value, zeros: int | None = None) -> Value:
         if not zeros:
             raise owner.error(f"{mask.name} has no zero, so nothing would be kept.")
     places = Value("", (new_length(f"the number of zeros in {mask.name}") if zeros is None else zeros,))
-    part(owner, _Zeros, mask, values=[places])
+    subaction(owner, _Zeros, mask, values=[places])
     return places
 
 
@@ -70,7 +70,7 @@ def selected(owner: Action, source: Value, rows: Value | None, columns: Value | 
     given = {axis: places for axis, places in enumerate((rows, columns)) if places}
     shape = tuple(given[axis].size if axis in given else length for axis, length in enumerate(source.shape))
     value = Value("", shape, source.domain, titles=selected_titles(source, columns) if shape[1:] else None)
-    part(owner, _Selected, source, *given.values(), axes=list(given), values=[value], checks=[*owner.checks])
+    subaction(owner, _Selected, source, *given.values(), axes=list(given), values=[value], checks=[*owner.checks])
     return value
 
 

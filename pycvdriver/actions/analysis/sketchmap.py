@@ -21,7 +21,7 @@ from pycvdriver.core.input.keywords import Arguments, Count, Positive, flag, key
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.statistics import total
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 
 _PLACING_DOC = "The search for each frame's place ends when a step lowers its stress by less than this fraction."
 
@@ -100,7 +100,7 @@ class SketchMap(Projection):
         if len(self.given_weights) > 1:
             raise self.error("WEIGHTS takes one vector.", "WEIGHTS")
         self.require_equal(given.shape, shape, lambda: f"WEIGHTS needs a vector of {shape[0]} elements.", "WEIGHTS")
-        return formula(self, lambda x, sum_: x / sum_, given, total(self, given))
+        return function_of(self, lambda x, sum_: x / sum_, given, total(self, given))
 
     def _with_columns(self, matrix: Value, suffix: str) -> Value:
         columns = enumerate(columns_of(self, matrix), 1)

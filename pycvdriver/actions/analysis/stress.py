@@ -10,9 +10,9 @@ from pycvdriver.actions.analysis.base import Analysis, in_parallel
 from pycvdriver.actions.analysis.dissimilarities import Dissimilarities
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.numerics.per_frame import dense, flat
+from pycvdriver.core.numerics.per_frame import contiguous, flat
 from pycvdriver.core.numerics.plumed_random import uniform_numbers
 from pycvdriver.kernels.analysis.layouts import Stress
 from pycvdriver.kernels.layouts import SwitchData
@@ -44,7 +44,9 @@ def stress_of(switches: Sequence[Switch], targets: Array, weights: Array, anchor
         # A kernel takes only a tuple of one type.
         data = tuple(SwitchData(*own) for own in data)
     registers = max(own.program.registers for own in data)
-    return Stress(data, registers, dense(targets), dense(weights), np.empty(0) if anchors is None else flat(anchors.T))
+    return Stress(
+        data, registers, contiguous(targets), contiguous(weights), np.empty(0) if anchors is None else flat(anchors.T)
+    )
 
 
 class _Projected(Analysis):
@@ -72,7 +74,7 @@ class _Projected(Analysis):
         return [np.concatenate(in_parallel(of_rows, ranges, self.options.threads))]
 
     def place(self, landmarks: Array, targets: Array, weights: Array) -> Array:
-        points = dense(landmarks[targets[0].argmin(axis=1)] + self._offset)
+        points = contiguous(landmarks[targets[0].argmin(axis=1)] + self._offset)
         stress = stress_of(self._switches, targets, weights, landmarks)
         if kernels.analysis.conjugate_gradients.minimise(stress, points, self.tolerance, self.most_steps):
             self.warn_once(f"Some points have not converged in {self.most_steps} steps. Raise the tolerance.")
@@ -87,7 +89,7 @@ def projected(
     value = Value("", (terms[0].source.matrix.shape[0], landmarks.shape[1]))
     args = [arg for term in terms for arg in (term.weights, *term.source.operands)]
     settings = {"terms": terms, "tolerance": tolerance, "most_steps": most_steps}
-    part(owner, _Projected, landmarks, *args, **settings, values=[value], checks=[*owner.checks])
+    subaction(owner, _Projected, landmarks, *args, **settings, values=[value], checks=[*owner.checks])
     return value
 
 

@@ -16,12 +16,12 @@ from pycvdriver.core.input.keywords import Arguments, keyword
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.statistics import LogSumExp
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 
 
 def normalised(owner: Action, log_weights: Value) -> Value:
     """The weights, which add up to one."""
-    return formula(
+    return function_of(
         owner, lambda x, total: call(Op.EXP, x - total), log_weights, value_of(owner, LogSumExp, log_weights)
     )
 

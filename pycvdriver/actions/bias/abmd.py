@@ -11,7 +11,7 @@ from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.bases.bias import Bias
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import keyword
-from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
+from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows
 
 
 @action("ABMD")
@@ -59,7 +59,7 @@ class Ratchet(Bias):
     def advance(self, inputs: Inputs) -> Array:
         """(frames, 2, arguments): ρm, and whether the ratchet pushes."""
         own = zip(self._offsets(inputs), self._ratchets, self._generators, strict=True)
-        return np.array([kernels.metad.abmd.follow(dense(d * d), *state) for d, *state in own], float).T
+        return np.array([kernels.metad.abmd.follow(contiguous(d * d), *state) for d, *state in own], float).T
 
     def _terms(self, inputs: Inputs) -> Array:
         """Each argument's energy, with its first and second derivatives."""

@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 
 
 class RunningCovariance:
@@ -25,7 +25,7 @@ class RunningCovariance:
             self._mean = x[0].copy() if self._mean is None else self._mean
             rows = np.where(wanted, np.cumsum(wanted) - 1, -1)
             kernels.metad.diffusion.follow(
-                dense(x), self._periods, self._rate, self._mean, self._covariance, rows, results
+                contiguous(x), self._periods, self._rate, self._mean, self._covariance, rows, results
             )
         return results
 

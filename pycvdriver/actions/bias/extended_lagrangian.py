@@ -17,7 +17,7 @@ from pycvdriver.core.action.update_conditions import Updating
 from pycvdriver.core.bases.bias import Bias, pull_back_with_bias
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.input.keywords import Positive, keyword
-from pycvdriver.core.numerics.per_frame import dense, sum_of_rows, table_of
+from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows, table_of
 
 
 @action("EXTENDED_LAGRANGIAN")
@@ -105,7 +105,7 @@ class ExtendedLagrangian(Updating, Bias):
         self._integrate(inputs, inputs.updates, np.array([apart.force_or_zero(s)[0] for s in self.values[1::2]]))
 
     def _integrate(self, inputs: Inputs, moves: BoolArray, pushes: Array) -> Array:
-        x = dense(table_of(*inputs.args[: len(self.args)]))
+        x = contiguous(table_of(*inputs.args[: len(self.args)]))
         if self._state is None:
             self._state = np.vstack([x[0], np.zeros((2, len(self.args)))])
         return kernels.metad.extended.integrate(x, moves, pushes, self._dt, self._rules, self._state, *self._random)

@@ -13,7 +13,7 @@ from pycvdriver.core.bases.output import Snapshot
 from pycvdriver.core.data.block import Frames
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.input.keywords import Positive, PositiveCount, flag, keyword
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.colvar import ColvarReader, read_columns
 from pycvdriver.formats.grid import Axis, grid_size
@@ -105,7 +105,7 @@ class Funnel(External):
         rows = np.column_stack([s, z, -0.5 * force * excess, force * along, force * across])
         rows[excess == 0, 2:] = 0
         # Adding zero turns -0.0 into 0.0.
-        return axes, dense(np.round(rows, _DECIMALS) + 0.0)
+        return axes, contiguous(np.round(rows, _DECIMALS) + 0.0)
 
     def _past_cone(self, s: Array, z: Array, opening: float) -> tuple[Array, Array, Array]:
         """How far each point is beyond the wall, and the direction in which that grows."""
@@ -163,7 +163,7 @@ def _as_plumed_reads_it(written: list[Axis], rows: Array) -> BiasGrid:
         raise InputError("The grid has a row outside its own range.")
     latest = np.full(size, -1)
     np.maximum.at(latest, (places[0] + axes[0].points * places[1]).astype(np.int64), np.arange(len(rows)))
-    return BiasGrid(axes, dense(np.vstack([rows, np.zeros(5)])[latest, 2:].T), latest >= 0)
+    return BiasGrid(axes, contiguous(np.vstack([rows, np.zeros(5)])[latest, 2:].T), latest >= 0)
 
 
 class _GridFile(Snapshot):

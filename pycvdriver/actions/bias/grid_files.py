@@ -8,7 +8,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis, read_grid
 from pycvdriver.language.expressions import parse_real
@@ -23,7 +23,7 @@ class BiasGrid(NamedTuple):
 
     def look_up(self, x: Array, splined: bool) -> tuple[Array, Array, BoolArray]:
         """For each row of `x`: the value, its gradient, and whether x is on the grid."""
-        return kernels.grids.splines.look_up(axis_table(self.axes), self.table, splined, dense(x))
+        return kernels.grids.splines.look_up(axis_table(self.axes), self.table, splined, contiguous(x))
 
 
 def read_bias_grid(path: str, args: Sequence[Value], column: str, needs_slopes: bool = True) -> BiasGrid:
@@ -42,7 +42,7 @@ def read_bias_grid(path: str, args: Sequence[Value], column: str, needs_slopes: 
     if slopes is None and needs_slopes:
         raise InputError(f"{path} has no derivatives: it needs the columns {', '.join(f'der_{n}' for n in names)}.")
     table = np.vstack([values, np.zeros((len(args), len(values))) if slopes is None else slopes.T])
-    return BiasGrid(grid.axes, dense(table), grid.present)
+    return BiasGrid(grid.axes, contiguous(table), grid.present)
 
 
 def outside_grid(axes: Sequence[Axis], x: Array) -> InputError | None:

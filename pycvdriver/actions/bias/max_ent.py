@@ -20,7 +20,7 @@ from pycvdriver.core.bases.bias import Bias
 from pycvdriver.core.bases.bias_files import RecordFile
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.input.keywords import Count, NumberFormat, Positive, PositiveCount, flag, keyword, one_of
-from pycvdriver.core.numerics.per_frame import dense, sum_of_rows, table_of
+from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows, table_of
 from pycvdriver.errors import StoppedAtFrame, located
 from pycvdriver.formats.colvar import ColvarReader
 from pycvdriver.formats.rows import RowFormat, fields_line
@@ -210,9 +210,9 @@ class MaxEnt(Updating, Bias):
         return self._exchange.advance_all(self._learn_together, table) if self._exchange else self._learn(table)
 
     def _learn(self, table: Array, imposed: Array | None = None) -> Array:
-        frames = dense(table[:, 4:]), dense(table[:, 2:4]), dense(table[:, 1]), table[:, 0] != 0
+        frames = contiguous(table[:, 4:]), contiguous(table[:, 2:4]), contiguous(table[:, 1]), table[:, 0] != 0
         return kernels.metad.maxent.learn(
-            self._rules, self._state, *frames, dense(table[:0] if imposed is None else imposed)
+            self._rules, self._state, *frames, contiguous(table[:0] if imposed is None else imposed)
         )
 
     def _learn_together(self, tables: Array) -> list[Array]:

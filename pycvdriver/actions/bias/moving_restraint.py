@@ -8,7 +8,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.schedule import Schedule
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named, own_value
 from pycvdriver.core.bases.bias import Bias
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
@@ -54,7 +54,7 @@ class MovingRestraint(Bias):
             raise self.error("STEP0, STEP1 and so on must leave no gap, and must not decrease.", "STEP")
         self._knots = np.array(steps)
         self._centres, self._stiffness = self._filled("AT", self.centres), self._filled("KAPPA", self.stiffness)
-        *works, work = part(self, _Work, *self.args, restraint=self).values
+        *works, work = subaction(self, _Work, *self.args, restraint=self).values
         self.add_value("bias")
         self.add_value("force2")
         for arg, own_work in zip(self.args, works, strict=True):

@@ -8,7 +8,7 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
 from pycvdriver.core.input.keywords import Atoms, Positive, PositiveCount, keyword
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.tools.geometry.alignment import through_root
 from pycvdriver.tools.geometry.reference import load_structure
 
@@ -68,7 +68,7 @@ class Ermsd(TupleColvar):
         return model.positions[[rows[atom] for atom in self.atoms.tolist()]]
 
     def _in_nm(self, positions: Array) -> Array:
-        return dense(positions * self.units.length)
+        return contiguous(positions * self.units.length)
 
     def _squares(self, positions: Array) -> Array:
         return (

@@ -9,7 +9,7 @@ from pycvdriver.actions.matrix.reshaping import Elements, Flatten
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.action.value_names import as_result, named, nicknamed
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, flag, keyword, one_of
@@ -20,7 +20,7 @@ from pycvdriver.language.terms import Term, call
 from pycvdriver.tools.functions.concatenate import gathered
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.statistics import total
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.geometry.metrics import FITS, FitMetric, Reference, common_atoms, remark_table
 from pycvdriver.tools.geometry.reference import fit_weights
 
@@ -76,9 +76,9 @@ class PcaVars(Action):
         projections = as_result(self, product(self, matrix, gathered(self, displacements)), "eig")
         for place in range(len(lengths)):
             value = named(self, Value(""), f"_eig-{place + 1}")
-            part(self, Elements, projections, index=(slice(None), place), values=[value])
-        explained = total(self, formula(self, lambda x: x * x, projections))
-        residual = formula(self, _residual, total(self, gathered(self, squares)), explained)
+            subaction(self, Elements, projections, index=(slice(None), place), values=[value])
+        explained = total(self, function_of(self, lambda x: x * x, projections))
+        residual = function_of(self, _residual, total(self, gathered(self, squares)), explained)
         as_result(self, residual, "residual")
 
     def _of_atoms(self) -> tuple[Value, Value, Array, Array]:
@@ -87,7 +87,7 @@ class PcaVars(Action):
             raise self.error(f"This is for values alone, but {self.models[0].path} holds atoms.", "TYPE")
         common_atoms(self.models)
         settings = {"kind": self.kind, "nopbc": self.nopbc, "number": 1, "displacement": True, "squared": True}
-        square, displacement = part(self, Rmsd, models=self.models, **settings).values
+        square, displacement = subaction(self, Rmsd, models=self.models, **settings).values
         directions = FitMetric.as_rows(np.array([model.positions for model in self.models[1:]]))
         factors = np.tile(np.sqrt(fit_weights(self.models[0])[1]), 3)
         nicknamed(self, square, "_at.dist")

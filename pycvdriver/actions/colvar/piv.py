@@ -14,7 +14,7 @@ from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered
 from pycvdriver.core.numerics import vec3
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import InputError, did_you_mean, located
 from pycvdriver.formats.pdb import Model, first_with_atoms
 from pycvdriver.formats.trajectory.boxes import box_from_cell
@@ -178,7 +178,7 @@ class Piv(Colvar):
             positions = np.stack([np.bincount(self._site_of, own).astype(np.float64) for own in weighted.T], axis=1)[
                 None
             ]
-        return Sites(dense(positions), cell, scale)
+        return Sites(contiguous(positions), cell, scale)
 
     def _first_memory(self, sites: Sites) -> _Memory:
         scaled = [own.with_scaled_switch((self._reference if self.smooth else sites).scale) for own in self._blocks]

@@ -10,7 +10,7 @@ from pycvdriver.core.bases.colvar import TupleColvar
 from pycvdriver.core.data.value import ANGLE_DOMAIN, Domain
 from pycvdriver.core.input.keywords import Atoms, keyword
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense, flat
+from pycvdriver.core.numerics.per_frame import contiguous, flat
 from pycvdriver.core.numerics.vec3 import dot, length, ratio
 
 # The ring torsions ν1 and ν3 as three bonds each, and what their sum and difference are divided by.
@@ -78,7 +78,7 @@ def _polar_forces(x: Array, y: Array, on_angle: Array, on_radius: Array) -> tupl
 
 
 def _ring_bonds(rings: Array) -> Array:
-    return dense(rings[:, _RING_BONDS]).reshape(-1, 6, 3)
+    return contiguous(rings[:, _RING_BONDS]).reshape(-1, 6, 3)
 
 
 def _pseudorotation(bonds: Array) -> tuple[Array, Array]:
@@ -101,7 +101,9 @@ def _five_ring_forces(rings: Array, force: Array) -> Array:
 def _modes(rings: Array) -> Array:
     """The ring's five Fourier modes, (5, frames, 3). The weights of each sum to zero, so any origin serves."""
     offsets = rings - rings[:, :1]
-    return np.stack([kernels.geometry.moments.first_moments(offsets, dense(mode[None]))[:, 0] for mode in _MODES.T])
+    return np.stack(
+        [kernels.geometry.moments.first_moments(offsets, contiguous(mode[None]))[:, 0] for mode in _MODES.T]
+    )
 
 
 def _normal(modes: Array) -> tuple[Array, Array]:

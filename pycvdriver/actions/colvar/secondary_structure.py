@@ -19,7 +19,7 @@ from pycvdriver.tools.functions.switching import Rational, Switch
 from pycvdriver.tools.geometry.alignment import through_root
 from pycvdriver.tools.geometry.metrics import FITS
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 _ATOMS_PER_RESIDUE = 5
 # In ångström. DRMSD leaves out the distances of bonds, which never change.
@@ -88,9 +88,9 @@ class _SecondaryStructure(Colvar):
             if name != "LESS_THAN":
                 self.keywords.refuse_together("STRANDS_CUTOFF", name)
         if self.reductions.given():
-            self.reductions.reduce(Samples(self, named(self, deviations)))
+            self.reductions.reduce(WeightedVector(self, named(self, deviations)))
         else:
-            samples = Samples(self, named(self, deviations, f"_{self._vector_name}"))
+            samples = WeightedVector(self, named(self, deviations, f"_{self._vector_name}"))
             named(self, samples.count_below(self._plain_switch(), "_lt", as_share=False))
 
     def _plain_switch(self) -> Switch:

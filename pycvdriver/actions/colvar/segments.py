@@ -5,7 +5,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.tools.geometry.alignment import Alignment, Deviations
 
 
@@ -26,14 +26,14 @@ class Segments:
 
     def squared(self, positions: Array, cell: Cell) -> Array:
         """The mean squared deviations, (structures, frames, segments). Those of skipped segments are infinite."""
-        where = cell.lattices, dense(positions), self._starts, self._cutoff2
+        where = cell.lattices, contiguous(positions), self._starts, self._cutoff2
         if self._by_distances:
             return kernels.geometry.secondary_structure.by_distances(*where, self._targets)
         return kernels.geometry.secondary_structure.fitted(*where, *self._fits.transposed)
 
     def forces(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
         """From a force on the result of `squared`, to the forces on the atoms and the virial."""
-        where = cell.lattices, dense(positions), self._starts, self._cutoff2
+        where = cell.lattices, contiguous(positions), self._starts, self._cutoff2
         if self._by_distances:
-            return kernels.geometry.secondary_structure.by_distances_forces(*where, self._targets, dense(force))
-        return kernels.geometry.secondary_structure.fitted_forces(*where, *self._fits.data, dense(force))
+            return kernels.geometry.secondary_structure.by_distances_forces(*where, self._targets, contiguous(force))
+        return kernels.geometry.secondary_structure.fitted_forces(*where, *self._fits.data, contiguous(force))

@@ -9,7 +9,7 @@ from pycvdriver import kernels
 from pycvdriver.actions.experiment.camshift_files import Database, Parameters
 from pycvdriver.actions.experiment.camshift_template import SIDE_CHAINS, Residue, Template
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 from pycvdriver.tools.neighbours.listed_molecule import pairs_within
 
 # An atom is a residue (-1 for the one before, 0 for the nucleus's own, 1 for the next) and a name.
@@ -99,7 +99,9 @@ class CamShift:
         self._site_of_atom[self._nuclei] = np.arange(len(sites))
         rings = list(template.rings())
         self._rings = indices(np.array([atoms for _, atoms in rings]).reshape(-1, 6))
-        self._currents = dense(np.array([block.line("RINGS") for block in blocks])[:, [kind for kind, _ in rings]].T)
+        self._currents = contiguous(
+            np.array([block.line("RINGS") for block in blocks])[:, [kind for kind, _ in rings]].T
+        )
         self._list_terms(sites, blocks)
 
     def _list_terms(self, sites: list[Site], blocks: list[Parameters]) -> None:

@@ -12,7 +12,7 @@ from pycvdriver.actions.experiment.observable import Observable
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.input.keywords import PositiveCount, SomeAtoms, flag, keyword
-from pycvdriver.core.numerics.per_frame import dense, sum_per_frame
+from pycvdriver.core.numerics.per_frame import contiguous, sum_per_frame
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.pdb import read_structure
 from pycvdriver.tools.neighbours.listed_molecule import ListedMolecule
@@ -134,5 +134,5 @@ class Cs2Backbone(Observable, ListedMolecule):
             frame, on_shifts = whole[f : f + 1], on_values[f : f + 1]
             if self.scores:
                 on_shifts = 2 * on_shifts * (self._model.shifts(frame, [pairs]) - self._measured) / self._variances
-            self._model.shifts(frame, [pairs], (dense(on_shifts), on_atoms[f : f + 1]))
+            self._model.shifts(frame, [pairs], (contiguous(on_shifts), on_atoms[f : f + 1]))
         return on_atoms

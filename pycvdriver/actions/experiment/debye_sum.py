@@ -4,7 +4,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 
 # The width of a bin of distances, times the largest wave number.
 _BIN_PHASE = 0.4
@@ -19,11 +19,11 @@ class DebyeSum:
         kinds = np.unique(factors, axis=0, return_inverse=True)[1].ravel()
         self._order = np.argsort(kinds, kind="stable")
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(kinds))])
-        self._waves, self._factors = waves, dense(factors[self._order].T)
+        self._waves, self._factors = waves, contiguous(factors[self._order].T)
 
     def sums(self, frame: Array) -> Array:
         """From (atoms, 3) to (wave numbers)."""
-        coordinates, width = dense(frame[self._order].T), _BIN_PHASE / self._waves.max()
+        coordinates, width = contiguous(frame[self._order].T), _BIN_PHASE / self._waves.max()
         bins = np.sqrt((np.ptp(coordinates, axis=1) ** 2).sum()) / width + 2
         scattering = kernels.biomolecules.scattering
         # A position that is not finite fails this test.
@@ -33,9 +33,9 @@ class DebyeSum:
         return 2 * scattering.direct_sums(coordinates, self._waves, self._factors)
 
     def forces(self, frame: Array, force: Array) -> Array:
-        coordinates, on_atoms = dense(frame[self._order].T), np.empty_like(frame)
+        coordinates, on_atoms = contiguous(frame[self._order].T), np.empty_like(frame)
         sum_forces = kernels.biomolecules.scattering.sum_forces
-        on_atoms[self._order] = sum_forces(coordinates, self._waves, self._factors, dense(2 * force)).T
+        on_atoms[self._order] = sum_forces(coordinates, self._waves, self._factors, contiguous(2 * force)).T
         return on_atoms
 
 

@@ -10,7 +10,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
+from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows
 from pycvdriver.language.terms import Term, length
 from pycvdriver.tools.geometry.listed_bonds import BondFormulas
 
@@ -33,7 +33,7 @@ class TensorFit:
         finite = np.asarray(np.isfinite(terms).all(axis=(0, 2)))[:, None, None]
         # LAPACK takes each matrix by itself, so a frame's bits do not depend on the block.
         inverse = np.linalg.pinv(np.where(finite, np.moveaxis(self._design, 0, -1), 0.0))
-        self._inverse = dense(np.moveaxis(np.where(finite, inverse, np.nan), 1, 0))
+        self._inverse = contiguous(np.moveaxis(np.where(finite, inverse, np.nan), 1, 0))
         self._tensor = _along_bonds(self._inverse, self._targets)
         self._fitted = _along_unknowns(self._design, self._tensor)
 
@@ -57,7 +57,7 @@ class TensorFit:
 
 def _along_bonds(matrices: Array, vectors: Array) -> Array:
     """(5, frames, bonds) times (frames, bonds)."""
-    total: Array = dense(matrices * vectors).sum(axis=2)
+    total: Array = contiguous(matrices * vectors).sum(axis=2)
     return total
 
 

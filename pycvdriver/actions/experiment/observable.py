@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.input.builder import Builder
@@ -57,6 +57,6 @@ class Observable(Colvar):
     def add_measurements(self, numbers: Sequence[float], components: Sequence[str] = ()) -> None:
         """They are called exp-0, exp-1 and so on, unless `components` names them."""
         if numbers:
-            values = part(self, FixedScalars, constants=[*map(np.array, numbers)]).added_values
+            values = subaction(self, FixedScalars, constants=[*map(np.array, numbers)]).added_values
             for index, value in enumerate(values):
                 named(self, value, f".{components[index]}" if components else f".exp-{index}")

@@ -7,7 +7,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.function import Function
 from pycvdriver.core.input.keywords import PositiveCount, keyword, numbered_from_zero, one_of
-from pycvdriver.core.numerics.per_frame import dense, linear_map
+from pycvdriver.core.numerics.per_frame import contiguous, linear_map
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, length
 from pycvdriver.tools.functions.symbolic import Compiled
@@ -21,7 +21,7 @@ class Layer:
     """Arrays are (samples, nodes)."""
 
     def __init__(self, weights: Array, biases: Array, activation: str) -> None:
-        self._weights, self._transposed, self._biases = weights, dense(weights.T), biases
+        self._weights, self._transposed, self._biases = weights, contiguous(weights.T), biases
         # How many nodes the activation takes at once.
         self._width = 2 if activation == "Circular" else 1
         build = {"Linear": lambda x: x, "Tanh": lambda x: call(Op.TANH, x), "Circular": _on_unit_circle}[activation]

@@ -12,7 +12,7 @@ from pycvdriver.core.data.value import Domain, Value
 from pycvdriver.core.input.keywords import Arguments, keyword, one_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
-from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.functions.symbolic import function_of, functions_of
 from pycvdriver.tools.grids.kde import kde_behind
 from pycvdriver.tools.grids.running_sums import LOGWEIGHTS_DOC, Totals, sum_densities, sum_values
 
@@ -21,12 +21,12 @@ def normalised(owner: Action, totals: Totals, normalisation: str, samples: int =
     """The first sum, divided as NORMALIZATION says. Each frame added this many samples."""
     sums, factor = totals.sums[0], totals.log_factor
     if normalisation == "true":
-        return formula(owner, lambda x, weight: x / samples / weight, sums, totals.weight)
+        return function_of(owner, lambda x, weight: x / samples / weight, sums, totals.weight)
     divisor = [totals.frames] * (normalisation == "ndata")
-    scaled = formula(owner, lambda x, *count: x / samples / math.prod(count), sums, *divisor)
+    scaled = function_of(owner, lambda x, *count: x / samples / math.prod(count), sums, *divisor)
     if not owner.given("LOGWEIGHTS"):
         return scaled
-    result = formula(owner, _times_exponential, scaled, factor)
+    result = function_of(owner, _times_exponential, scaled, factor)
     if result.grid:
         result.grid.factored = scaled, factor
     return result
@@ -34,9 +34,9 @@ def normalised(owner: Action, totals: Totals, normalisation: str, samples: int =
 
 def name_totals(owner: Action, totals: Totals, sums_suffix: str, weight_suffix: str, samples: int = 1) -> None:
     """PLUMED's inputs may go on to use the two sums, by these names."""
-    sums = formula(owner, lambda x, f: _times_exponential(x / samples, f), totals.sums[0], totals.log_factor)
+    sums = function_of(owner, lambda x, f: _times_exponential(x / samples, f), totals.sums[0], totals.log_factor)
     nicknamed(owner, sums, sums_suffix)
-    nicknamed(owner, formula(owner, _times_exponential, totals.weight, totals.log_factor), weight_suffix)
+    nicknamed(owner, function_of(owner, _times_exponential, totals.weight, totals.log_factor), weight_suffix)
 
 
 def _times_exponential(x: Term, exponent: Term) -> Term:
@@ -109,11 +109,11 @@ class Average(Accumulating):
         if self.normalisation != "true":
             raise self.error("The mean of a periodic value is always normalised.", "NORMALIZATION")
         scale = domain.period / (2 * math.pi)
-        waves = formulas(self, lambda x: [call(op, (x - domain.low) / scale) for op in (Op.SIN, Op.COS)], value)
+        waves = functions_of(self, lambda x: [call(op, (x - domain.low) / scale) for op in (Op.SIN, Op.COS)], value)
         totals = sum_values(self, waves, self.log_weights)
         name_totals(self, totals, "_sinsum", "_denom")
 
         def mean(sine: Term, cosine: Term, weight: Term) -> Term:
             return domain.low + scale * call(Op.ATAN2, sine / weight, cosine / weight)
 
-        return formula(self, mean, *totals.sums, totals.weight, domain=domain)
+        return function_of(self, mean, *totals.sums, totals.weight, domain=domain)

@@ -10,18 +10,18 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, PositiveCount, SomeAtoms, flag, keyword, keyword_group, one_of
 from pycvdriver.core.numerics.cell import Cell, virial
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import located
 from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.language.terms import total as total_of_terms
 from pycvdriver.tools.functions.statistics import total
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.grids.axes import DerivedAxes
 from pycvdriver.tools.grids.interpolation import CEILING, Interpolant, resampled
 from pycvdriver.tools.grids.kde import KERNEL_DOC, GridKeywords, KdeKeywords, KernelName, density
@@ -43,18 +43,18 @@ class _Offsets(Colvar):
             self.add_value("", (len(self.atoms) - 1,))
 
     def forward(self, positions: Array, cell: Cell) -> Array:
-        return kernels.grids.offsets.from_first_atom(cell.lattices, dense(positions))
+        return kernels.grids.offsets.from_first_atom(cell.lattices, contiguous(positions))
 
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
         vectors, pulls = np.moveaxis(self.forward(positions, cell), 0, 2), np.moveaxis(force, 0, 2)
-        return np.concatenate([-dense(force).sum(axis=2).T[:, None], pulls], axis=1), virial(vectors, pulls)
+        return np.concatenate([-contiguous(force).sum(axis=2).T[:, None], pulls], axis=1), virial(vectors, pulls)
 
 
 def _offsets(owner: Action, origin: IntArray, atoms: IntArray, directions: str) -> list[Value]:
     """The components of the atoms' positions along these directions. All three are named `label_dist.x` and so on."""
     if len(origin) != 1:
         raise owner.error(f"ORIGIN takes one atom, not {len(origin)}.", "ORIGIN")
-    values = part(owner, _Offsets, atoms=np.concatenate([origin, atoms])).values
+    values = subaction(owner, _Offsets, atoms=np.concatenate([origin, atoms])).values
     components = {name: nicknamed(owner, value, f"_dist.{name}") for name, value in zip("xyz", values, strict=True)}
     return [components[name] for name in directions]
 
@@ -143,7 +143,7 @@ class MultiColvarDensity(Accumulating):
             return
         numerator = nicknamed(self, totals.sums[0], "_numer")
         denominator = nicknamed(self, totals.sums[1] if weights else totals.frames, "_denom")
-        mean = named(self, formula(self, lambda x, y: x / y, numerator, denominator))
+        mean = named(self, function_of(self, lambda x, y: x / y, numerator, denominator))
         assert mean.grid
         mean.grid.has_gaps = weights is not None
 
@@ -204,6 +204,6 @@ class Gradient(Action):
             axes = self.slabs.axes_for([offset])
             counts = nicknamed(self, density(self, self.kernels.kde([offset], None, axes, True)), f"_{name}histo")
             following = resampled(self, counts, Interpolant(axes, CEILING), DerivedAxes(axes, midpoint_axes), "NBINS")
-            squares = formula(self, lambda n, after: (after - n) ** 2, counts, following)
+            squares = function_of(self, lambda n, after: (after - n) ** 2, counts, following)
             sums.append(nicknamed(self, total(self, squares), f"_{name}grad"))
-        named(self, formula(self, lambda *x: total_of_terms(x), *sums))
+        named(self, function_of(self, lambda *x: total_of_terms(x), *sums))

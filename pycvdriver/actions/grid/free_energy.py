@@ -8,7 +8,7 @@ from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.core.numerics.plumed_rounding import six_digits
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.grids.interpolation import refuse_spline_forces
 from pycvdriver.tools.grids.optimum import optimum
 
@@ -33,10 +33,10 @@ class FreeEnergy(TakesGrid):
     def setup(self) -> None:
         super().setup()
         kt, factors = six_digits(thermal_energy(self, self.temperature)), self.grid.factored or [self.value]
-        energy = formula(self, lambda h, *log_factor: -kt * sum(log_factor, call(Op.LOG, h)), *factors)
+        energy = function_of(self, lambda h, *log_factor: -kt * sum(log_factor, call(Op.LOG, h)), *factors)
         if self.from_zero:
             least = optimum(self, energy, largest=False, splined=not self.grid.on_sphere, missing=0.0)[-1]
             if not self.grid.on_sphere:
                 refuse_spline_forces(self, self.value, least, "Leave out MINTOZERO.")
-            energy = formula(self, lambda x, zero: x - zero, energy, least)
+            energy = function_of(self, lambda x, zero: x - zero, energy, least)
         named(self, energy)

@@ -17,7 +17,7 @@ from pycvdriver.core.input.keywords import ReplicaFile, keyword
 from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.grids.axes import cell_volume
 
 
@@ -90,7 +90,7 @@ class KlEntropy(TakesGrid):
         if (reference.size, reference.grid.on_sphere) != (self.value.size, self.grid.on_sphere):
             sizes = f"{reference.size} points, and {self.value.name} has {self.value.size}"
             raise self.error(f"{self.path} is not on the grid of {self.value.name}: it has {sizes}.", "REFERENCE")
-        named(self, integral(self, nicknamed(self, formula(self, _divergence, self.value, reference), "_kl")))
+        named(self, integral(self, nicknamed(self, function_of(self, _divergence, self.value, reference), "_kl")))
 
 
 def _divergence(p: Term, q: Term) -> Term:

@@ -17,13 +17,13 @@ from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import SomeAtoms, keyword, keyword_group
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 from pycvdriver.errors import located
 from pycvdriver.formats.grid import Axis
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
 from pycvdriver.tools.functions.constant import fixed
-from pycvdriver.tools.functions.symbolic import Compiled, formula
+from pycvdriver.tools.functions.symbolic import Compiled, function_of
 from pycvdriver.tools.grids.axes import midpoints
 from pycvdriver.tools.grids.interpolation import LINEAR, Interpolant
 from pycvdriver.tools.grids.kde import Kde, density
@@ -62,7 +62,7 @@ class _Entropy(Action):
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         terms = self._integrand.results(self._operands(inputs))[0] * self._weights
-        return [dense(terms).sum(axis=2).reshape(-1, *self.shape)]
+        return [contiguous(terms).sum(axis=2).reshape(-1, *self.shape)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
@@ -101,7 +101,7 @@ def _entropy(owner: Action, rdf: RdfKeywords, pairs: Value, neighbours: int, cen
     if rdf.bulk_density:
         bulk = fixed(owner, np.array(rdf.bulk_density))
     else:
-        bulk = formula(owner, lambda volume: neighbours / volume, value_of(owner, Volume))
+        bulk = function_of(owner, lambda volume: neighbours / volume, value_of(owner, Volume))
     return value_of(owner, _Entropy, pairs, bulk, axis=rdf.axis(), centres=centres, shape=shape)
 
 

@@ -19,7 +19,7 @@ from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
 from pycvdriver.tools.functions.constant import fixed
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.grids.axes import new_axis
 from pycvdriver.tools.grids.kde import Kde, KdeKeywords, density
 from pycvdriver.tools.grids.kde_kernels import DISCRETE
@@ -67,7 +67,7 @@ class RdfKeywords(KdeKeywords):
             result = math.prod(scalars, start=x / area / pairs)
             return call(Op.SELECT, x, result, 0) if may_be_empty else result
 
-        return formula(self.owner, g, distances, areas, *factors)
+        return function_of(self.owner, g, distances, areas, *factors)
 
 
 @action("RDF")
@@ -104,4 +104,4 @@ class RadialDistribution(Accumulating):
             named(self, rdf.normalised(species, density(self, kde)))
         else:
             (sums,), _, count, _ = sum_densities(self, [kde])
-            named(self, rdf.normalised(species, sums, formula(self, lambda frames: 1 / frames, count)))
+            named(self, rdf.normalised(species, sums, function_of(self, lambda frames: 1 / frames, count)))

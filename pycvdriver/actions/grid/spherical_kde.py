@@ -13,7 +13,7 @@ from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.input.keywords import Positive, PositiveCount, flag, keyword
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.formats.sphere_grid import sphere_axes, sphere_points
 from pycvdriver.tools.grids.kde_samples import KdeSamples
 
@@ -60,12 +60,14 @@ class SphericalKde(Action):
         assert grid.grid
         grid.grid.has_empty_points = True
         self.args, self.values = self._samples.operands, with_slopes(named(self, grid))
-        self._points, self._has_warned = dense(sphere_points(self.count).T), False
+        self._points, self._has_warned = contiguous(sphere_points(self.count).T), False
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         x, heights = self._samples.of(inputs.args)
         self._warn_unless_unit(x, heights)
-        values = kernels.grids.sphere.add_directions(self._points, self.concentration, dense(x), dense(heights))
+        values = kernels.grids.sphere.add_directions(
+            self._points, self.concentration, contiguous(x), contiguous(heights)
+        )
         return [values, *(self.concentration * values * along for along in self._points)]
 
     def _warn_unless_unit(self, x: Array, heights: Array) -> None:
@@ -81,6 +83,6 @@ class SphericalKde(Action):
         x, heights = self._samples.of(inputs.args)
         counted = self._samples.exist(inputs.args) & ((heights != 0) | np.isfinite(x).all(axis=0))
         *on_x, on_heights = kernels.grids.sphere.pull_on_directions(
-            self._points, self.concentration, dense(x), dense(counted), dense(forces[0])
+            self._points, self.concentration, contiguous(x), contiguous(counted), contiguous(forces[0])
         )
         return self._samples.forces(inputs, np.array(on_x) * heights, on_heights)

@@ -8,7 +8,7 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import as_matrix, derive, stored
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.length import is_variable
@@ -90,7 +90,7 @@ class Concatenate(Action):
 
         slots = (sum(pattern.size for pattern in patterns),)
         together = Entries("", slots)
-        part(self, Joined, *entries, values=[together])
+        subaction(self, Joined, *entries, values=[together])
         pattern = derive(self, Pattern("", slots, matrix=shape), join_keys, *patterns)
         return as_matrix(self, Sparse(pattern, together, all(zeros)))
 

@@ -6,14 +6,14 @@ from pycvdriver.actions.matrix.reshaping import VStack, transposed
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, flag, keyword, numbered
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.tools.functions.statistics import total
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 
 
 class RowProducts(Action):
@@ -24,7 +24,7 @@ class RowProducts(Action):
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         left, right = self._rows(inputs)
-        return [dense(left * right).sum(axis=2).reshape(-1, *self.values[0].shape)]
+        return [contiguous(left * right).sum(axis=2).reshape(-1, *self.values[0].shape)]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
@@ -34,7 +34,7 @@ class RowProducts(Action):
 
 def row_products(owner: Action, left: Value, right: Value, shape: tuple[int, ...]) -> Value:
     value = Value("", shape)
-    part(owner, RowProducts, left, right, values=[value], checks=[*owner.checks])
+    subaction(owner, RowProducts, left, right, values=[value], checks=[*owner.checks])
     return value
 
 
@@ -94,7 +94,7 @@ class CovarianceMatrix(Action):
             raise self.error("WEIGHTS takes one vector.", "WEIGHTS")
         weights = self.weights[0]
         if not self.unnormalised:
-            weights = formula(self, lambda w, sum_: w / sum_, weights, total(self, weights))
-        plain = value_of(self, VStack, *(formula(self, lambda x: x, arg) for arg in self.operands))
-        weighted = value_of(self, VStack, *(formula(self, lambda x, w: x * w, x, weights) for x in self.operands))
+            weights = function_of(self, lambda w, sum_: w / sum_, weights, total(self, weights))
+        plain = value_of(self, VStack, *(function_of(self, lambda x: x, arg) for arg in self.operands))
+        weighted = value_of(self, VStack, *(function_of(self, lambda x, w: x * w, x, weights) for x in self.operands))
         named(self, product(self, transposed(self, weighted), plain))

@@ -12,7 +12,7 @@ from pycvdriver.core.data.length import is_variable
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.input.keywords import Arguments, keyword
-from pycvdriver.core.numerics.per_frame import dense, sum_of_rows
+from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows
 from pycvdriver.errors import InputError
 from pycvdriver.language.atom_lists import parse_atom_list
 
@@ -120,7 +120,7 @@ class Diagonalize(OfSquareMatrix):
             if on_vector is not None:
                 gaps = values[:, rank - 1, None] - values
                 gaps[:, rank - 1] = np.inf
-                shares = dense(vectors * on_vector[:, None]).sum(axis=2) / gaps
+                shares = contiguous(vectors * on_vector[:, None]).sum(axis=2) / gaps
                 left += sum_of_rows(np.moveaxis(shares[..., None] * vectors, 1, 0))
             on_matrix += left[:, :, None] * own[:, None]
         return Forces([on_matrix])

@@ -24,7 +24,7 @@ from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.concatenate import common_domain
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.statistics import total
-from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.functions.symbolic import function_of, functions_of
 from pycvdriver.tools.geometry.alignment import through_root
 
 
@@ -106,7 +106,7 @@ class Displacements:
         owner = self._owner
         if metric is None or len(metric.shape) == 2:
             return row_products(owner, rows, rows if metric is None else product(owner, rows, metric), self._shape)
-        sums = product(owner, formula(owner, lambda d: d * d, rows), metric)
+        sums = product(owner, function_of(owner, lambda d: d * d, rows), metric)
         return sums if self._shape else total(owner, sums)
 
     def von_mises(self, metric: Value) -> Value:
@@ -115,14 +115,14 @@ class Displacements:
         if len(periods) < len(self.domains):
             raise owner.error("A von Mises distance needs periodic values.")
         scaled = zip(self._columns, (fixed(owner, np.array(2 * math.pi / period)) for period in periods), strict=True)
-        angles = self._table([formula(owner, lambda d, factor: d * factor, *own) for own in scaled])
-        sines, chords = formulas(owner, lambda x: [call(Op.SIN, x), 2 * call(Op.SIN, x / 2)], angles)
+        angles = self._table([function_of(owner, lambda d, factor: d * factor, *own) for own in scaled])
+        sines, chords = functions_of(owner, lambda x: [call(Op.SIN, x), 2 * call(Op.SIN, x / 2)], angles)
         if len(metric.shape) < 2:
             return self._quadratic_form(chords, metric)
         identity = fixed(owner, np.eye(self.dimensions))
-        diagonal, rest = formulas(owner, lambda m, one: [m * one, m * (1 - one)], metric, identity)
+        diagonal, rest = functions_of(owner, lambda m, one: [m * one, m * (1 - one)], metric, identity)
         parts = self._quadratic_form(chords, diagonal), self._quadratic_form(sines, rest)
-        return formula(owner, lambda a, b: a + b, *parts)
+        return function_of(owner, lambda a, b: a + b, *parts)
 
 
 class _Root(Function):
@@ -177,7 +177,7 @@ class Displacement(_BetweenPoints):
             # As in PLUMED, one vector minus a scalar stays a vector.
             named(self, value_of(self, _Differences, *self.ends, *self.starts, domain=domain, wraps=True))
             return
-        matrix = named(self, formula(self, lambda d: d, found.matrix, domain=domain))
+        matrix = named(self, function_of(self, lambda d: d, found.matrix, domain=domain))
         if found.matrix.titles:
             matrix.titles = Titles([f"{self.label}_{end.name.replace('.', '_', 1)}_diff" for end in self.ends])
 

@@ -14,7 +14,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import as_matrix, as_sparse, padded, spread, take
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.size_limits import require_room
@@ -26,7 +26,7 @@ from pycvdriver.language.terms import Term, call, dot, length, term
 from pycvdriver.tools.functions.symbolic import Compiled
 from pycvdriver.tools.multicolvar.central_atoms import locate_at
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_distance
 from pycvdriver.tools.neighbours.species import Species
 
@@ -148,7 +148,7 @@ def _bond_matrices(
     pattern = search.species.new_pattern(search.cutoff)
     sums = pattern.new_entries()
     preset = {"search": search, "thirds": thirds, "reaches": reaches, "compiled": probability}
-    part(owner, _TripleSums, vectors[0].pattern, values=[pattern, sums], **preset)
+    subaction(owner, _TripleSums, vectors[0].pattern, values=[pattern, sums], **preset)
     others = (Sparse(pattern, own.entries, zero_elsewhere=False) for own in vectors)
     return [as_matrix(owner, own) for own in (Sparse(pattern, sums), *others)]
 
@@ -217,4 +217,4 @@ class HbPammCounts(Action):
         matrix = named(self, _bond_matrices(self, search, thirds, probability, reaches)[0], "_mat")
         locate_at(self, lambda: rows)
         ones = value_of(self, Ones, size=len(columns))
-        self.reductions.reduce(Samples(self, named(self, product(self, matrix, ones))))
+        self.reductions.reduce(WeightedVector(self, named(self, product(self, matrix, ones))))

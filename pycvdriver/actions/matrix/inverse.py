@@ -9,11 +9,11 @@ from pycvdriver.actions.matrix.diagonalize import OfSquareMatrix
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.data.block import Forces, Inputs
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 
 
 def _times(*matrices: Array) -> Array:
-    return functools.reduce(kernels.numerics.sparse.multiply_dense, map(dense, matrices))
+    return functools.reduce(kernels.numerics.sparse.multiply_dense, map(contiguous, matrices))
 
 
 @action("INVERT_MATRIX")

@@ -15,7 +15,7 @@ from pycvdriver.errors import did_you_mean, located
 from pycvdriver.formats.colvar import ColvarReader, read_columns
 from pycvdriver.language.expressions import parse_expression
 from pycvdriver.tools.functions.constant import fixed
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 
 _PROFILES = {"gaussian": "exp(-x/2)", "von-misses": "exp(-x/2)", "triangular": "max(0,1-sqrt(x))"}
 
@@ -75,7 +75,7 @@ class Kernel(Action):
         height = self.weight / (kernel_volume(self.operands, covariance, self.kind) if self.normalised else 1)
         profile = _PROFILES.get(self.kind, self.kind)
         with located(self.where("TYPE")):
-            named(self, formula(self, lambda x: height * parse_expression(profile, {"x": x}), squares))
+            named(self, function_of(self, lambda x: height * parse_expression(profile, {"x": x}), squares))
         nicknamed(self, squares, "_dist_2")
 
     def _from_keywords(self) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import Indices, as_sparse
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.bases.masks import RowMask, row_marks
@@ -50,7 +50,7 @@ class Neighbors(Action):
             raise self.error(f"{self.operands[0].name} has only {columns} columns.", self._keyword)
         pattern = Pattern("", (max(2, rows * self._count),), matrix=self._shape, hollow=source.pattern.hollow)
         marks = [row_marks(self, self.mask.masks, rows)] if self.mask.masks else []
-        part(self, Indices, source.pattern, source.entries, *marks, rule=self._choose, values=[pattern])
+        subaction(self, Indices, source.pattern, source.entries, *marks, rule=self._choose, values=[pattern])
         named(self, ones_on(self, pattern))
 
     def _choose(self, keys: IntArray, entries: Array, marks: Array | float = 1.0) -> list[IntArray]:

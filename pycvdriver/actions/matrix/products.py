@@ -8,14 +8,14 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import along, entries_of, stored
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Entries, Lazy, Pattern, Value
 from pycvdriver.core.input.keywords import flag, keyword, keyword_group
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 from pycvdriver.errors import located
 from pycvdriver.language.expressions import parse_expression
 from pycvdriver.language.terms import Term
@@ -23,7 +23,7 @@ from pycvdriver.tools.functions.symbolic import Compiled, Expression
 
 
 def _transposed(matrices: Array) -> Array:
-    return dense(matrices.transpose(0, 2, 1))
+    return contiguous(matrices.transpose(0, 2, 1))
 
 
 class Multiplied(Action):
@@ -32,10 +32,10 @@ class Multiplied(Action):
     left_shape: tuple[int, int]
 
     def _right(self, inputs: Inputs) -> Array:
-        return dense(inputs.args[1]).reshape(len(inputs.steps), self.left_shape[1], -1)
+        return contiguous(inputs.args[1]).reshape(len(inputs.steps), self.left_shape[1], -1)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        left, right = dense(inputs.args[0]), self._right(inputs)
+        left, right = contiguous(inputs.args[0]), self._right(inputs)
         if len(self.args) == 3:
             result = kernels.numerics.sparse.multiply(indices(inputs.args[2]), left, *self.left_shape, False, right)
         elif any(arg.is_variable for arg in self.args):
@@ -47,8 +47,8 @@ class Multiplied(Action):
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
-        left, right = dense(inputs.args[0]), self._right(inputs)
-        force = dense(forces[0]).reshape(len(left), self.left_shape[0], -1)
+        left, right = contiguous(inputs.args[0]), self._right(inputs)
+        force = contiguous(forces[0]).reshape(len(left), self.left_shape[0], -1)
         if len(self.args) == 3:
             keys = indices(inputs.args[2])
             on_left = kernels.numerics.sparse.row_products(keys, force, right)
@@ -66,7 +66,7 @@ def product(owner: Action, left: Value, right: Value) -> Value:
         left.shape[1:], (rows,), lambda: f"{left.name} has {left.shape[1]} columns, but {right.name} has {rows} rows."
     )
     args = [sparse.entries, right, sparse.pattern] if (sparse := stored(left)) else [left, right]
-    part(owner, Multiplied, *args, left_shape=left.shape, values=[value], checks=owner.checks[earlier:])
+    subaction(owner, Multiplied, *args, left_shape=left.shape, values=[value], checks=owner.checks[earlier:])
     return value
 
 
@@ -106,14 +106,14 @@ class MultipliedOnPattern(Action):
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         left, right, keys = inputs.args
-        return [kernels.numerics.sparse.row_products(indices(keys), dense(left), _transposed(right))]
+        return [kernels.numerics.sparse.row_products(indices(keys), contiguous(left), _transposed(right))]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         assert forces[0] is not None
         left, right, keys = inputs.args
-        pushed = indices(keys), dense(forces[0]), left.shape[1], right.shape[2]
+        pushed = indices(keys), contiguous(forces[0]), left.shape[1], right.shape[2]
         on_left = kernels.numerics.sparse.multiply(*pushed, False, _transposed(right))
-        return Forces([on_left, _transposed(kernels.numerics.sparse.multiply(*pushed, True, dense(left)))])
+        return Forces([on_left, _transposed(kernels.numerics.sparse.multiply(*pushed, True, contiguous(left)))])
 
 
 @action("MATRIX_PRODUCT")
@@ -145,7 +145,7 @@ class MatrixProduct(Action):
 
     def _on_pattern(self, owner: Action, pattern: Pattern) -> Entries:
         entries = pattern.new_entries()
-        part(owner, MultipliedOnPattern, *self.operands, pattern, values=[entries])
+        subaction(owner, MultipliedOnPattern, *self.operands, pattern, values=[entries])
         return entries
 
 
@@ -188,7 +188,7 @@ class OuterProduct(Action):
 
         entries = pattern.new_entries()
         sides = (along(owner, arg, pattern, axis) for axis, arg in enumerate(self.args))
-        part(owner, Expression, *sides, build=self._term).values = [entries]
+        subaction(owner, Expression, *sides, build=self._term).values = [entries]
         return entries_of(owner, pattern, off_diagonal, entries) if self.hollow else entries
 
     def _sides(self, inputs: Inputs) -> Array:

@@ -16,7 +16,7 @@ from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import flag, keyword, keyword_group
 from pycvdriver.language.terms import term
 from pycvdriver.tools.functions.constant import fixed
-from pycvdriver.tools.functions.symbolic import Build, formulas
+from pycvdriver.tools.functions.symbolic import Build, functions_of
 from pycvdriver.tools.geometry.quaternions import direction_in_frame, relative_rotation
 
 
@@ -46,7 +46,7 @@ class _QuaternionMatrix(Action):
         return operands[:4], operands[4:]
 
     def add_components(self, build: Build, *matrices: Value) -> None:
-        for matrix, component in zip(formulas(self, build, *matrices), "wijk", strict=True):
+        for matrix, component in zip(functions_of(self, build, *matrices), "wijk", strict=True):
             named(self, matrix, f".{component}")
 
     def repeated(self, rows: Value, columns: Value, which: str) -> Value:

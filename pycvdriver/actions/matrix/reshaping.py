@@ -9,7 +9,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import as_matrix, derive, on_pattern, stored
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
@@ -84,7 +84,7 @@ class SelectComponents(Action):
         if places != sorted(places):
             self.warn(f"As in PLUMED, the elements keep their order in {source.name}, not that of COMPONENTS.")
         value = named(self, Value("", (len(places),), source.domain))
-        made = part(self, Elements, source, index=(slice(None), *np.array(sorted(places)).T), values=[value])
+        made = subaction(self, Elements, source, index=(slice(None), *np.array(sorted(places)).T), values=[value])
         if source.is_variable:
             made.checks.append(lambda inputs: self._check_places(source, inputs.args[0].shape[1:]))
 
@@ -157,7 +157,7 @@ def transposed(owner: Action, source: Value) -> Value:
     if isinstance(maker, Transposed) and len(source.shape) == len(maker.args[0].shape) == 2:
         return maker.args[0]
     value = Value("", (*source.shape, 1)[1::-1], source.domain)
-    part(owner, Transposed, source, values=[value])
+    subaction(owner, Transposed, source, values=[value])
     return value
 
 
@@ -193,7 +193,7 @@ class Transpose(Action):
         if len(value.shape) == 2 and (sparse := stored(source)):
             as_matrix(self, sparse._replace(pattern=_transposed_pattern(self, sparse.pattern)), value)
             return
-        part(self, Transposed, source, values=[value])
+        subaction(self, Transposed, source, values=[value])
         if isinstance(source.storage, Lazy):
             value.storage = Lazy(lambda owner, pattern: on_pattern(owner, source, _transposed_pattern(owner, pattern)))
 

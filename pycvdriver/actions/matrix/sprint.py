@@ -11,14 +11,14 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import spread, take
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import as_result, named, nicknamed
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.size_limits import fitting
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, keyword, keywords_of
 from pycvdriver.core.numerics.per_frame import table_of
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.neighbours.species import Species
 
 _HARMLESS = ("MATRIX", "SERIAL", "LOWMEM")
@@ -90,11 +90,11 @@ class Sprint(ContactMatrix):
 
     def _add_coordinates(self, matrix: Value, kinds: list[IntArray]) -> None:
         size = matrix.shape[0]
-        value, vector = part(self, Diagonalize, matrix, ranks=[1]).values
+        value, vector = subaction(self, Diagonalize, matrix, ranks=[1]).values
         nicknamed(self, value, "_diag.vals-1")
         nicknamed(self, vector, "_diag.vecs-1")
-        unsorted = nicknamed(self, formula(self, lambda x, v: math.sqrt(size) * x * v, value, vector), "_sp")
-        first, *others = part(self, _SortedInGroups, unsorted, sizes=[*map(len, kinds)] or [size]).values
+        unsorted = nicknamed(self, function_of(self, lambda x, v: math.sqrt(size) * x * v, value, vector), "_sp")
+        first, *others = subaction(self, _SortedInGroups, unsorted, sizes=[*map(len, kinds)] or [size]).values
         named(self, first, "_coord-0", is_result=True)
         for number, own in enumerate(others, 1):
             as_result(self, own, f"coord-{number}")

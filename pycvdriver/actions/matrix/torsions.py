@@ -8,7 +8,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import spread, take
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
@@ -90,7 +90,7 @@ class TorsionsMatrix(Action):
             raise self.error(f"For these positions, ARG needs {rows} × 3 and 3 × {columns}, not {got}.", "ARG")
         compiled = Compiled(lambda *x: torsion(x[:3], x[3:6], x[6:]), 9)
         value = Value("", species.shape, ANGLE_DOMAIN, storage=Lazy(self._on_pattern))
-        self._whole = part(self, _Torsions, *self.directions, species=species, compiled=compiled, values=[value])
+        self._whole = subaction(self, _Torsions, *self.directions, species=species, compiled=compiled, values=[value])
         self._whole.request_atoms(species.atoms)
         named(self, value)
 

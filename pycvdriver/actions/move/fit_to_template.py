@@ -8,7 +8,7 @@ from pycvdriver.core.bases.mover import RigidMover, turned_back
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.input.keywords import flag, keyword, one_of
 from pycvdriver.core.numerics.cell import transform, virial
-from pycvdriver.core.numerics.per_frame import dense, sum_per_frame
+from pycvdriver.core.numerics.per_frame import contiguous, sum_per_frame
 from pycvdriver.errors import located
 from pycvdriver.tools.geometry.alignment import Alignment, Deviations, Fit, through_root
 from pycvdriver.tools.geometry.reference import load_reference, normalised_weights
@@ -56,7 +56,7 @@ class FitToTemplate(RigidMover):
         self.expect_whole(not self.nopbc, model.positions, weighted=(weights != 0) | (displace != 0))
 
     def _whole(self, inputs: Inputs, guides: Array) -> Array:
-        return dense(guides) if self.nopbc else inputs.cell.make_whole(guides)
+        return contiguous(guides) if self.nopbc else inputs.cell.make_whole(guides)
 
     def _squared_measure(self, whole: Array, fit: Fit) -> Array:
         if self._alignment.rotates:

@@ -8,7 +8,7 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.mover import ImageMover
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.input.keywords import SomeAtoms, flag, keyword, numbered, one_of
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.errors import located
 
@@ -81,7 +81,7 @@ class WholeMolecules(ImageMover):
         known = structure.rows_of(atoms) >= 0
         if not known[0]:
             raise self.error(f"{structure.path} has no atom {atoms[0] + 1}, where an entity starts.", "EMST")
-        links = kernels.geometry.wrapping.spanning_tree(dense(structure.positions_of(atoms[known])[None]))
+        links = kernels.geometry.wrapping.spanning_tree(contiguous(structure.positions_of(atoms[known])[None]))
         return np.concatenate([atoms[known][links], _chain(atoms)[~known[1:]]])
 
     def images(self, inputs: Inputs) -> Array:

@@ -6,7 +6,7 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.mover import ImageMover
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.input.keywords import PositiveCount, SomeAtoms, flag, keyword
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 
 
 @action("WRAPAROUND")
@@ -41,5 +41,5 @@ class WrapAround(ImageMover):
         self.move_atoms(ids, self.around if self.paired else np.unique(self.around))
 
     def images(self, inputs: Inputs) -> Array:
-        atoms, guides = map(dense, np.split(inputs.positions, [self._count], axis=1))
+        atoms, guides = map(contiguous, np.split(inputs.positions, [self._count], axis=1))
         return kernels.geometry.wrapping.wrap_around(inputs.cell.lattices, atoms, self._groups, guides, self.paired)

@@ -13,18 +13,18 @@ from pycvdriver.actions.multicolvar.vector_totals import VECTOR_TOTALS_DOC, Vect
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Differentiable
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Atoms, SomeAtoms, flag, keyword, keyword_group
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.language.terms import cross, length
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.multicolvar.base import MultiColvar
 from pycvdriver.tools.multicolvar.central_atoms import LocationKeywords, locate_at
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.species import Species
 
 
@@ -57,7 +57,7 @@ class Angles(MultiColvar, Angle):
             self.keywords.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")
             Angle.setup(self)
             self.locations.at_centres(len(self.atoms), lambda: self.requested.ids.reshape(-1, 4)[:, 1:3])
-            self.reductions.reduce(Samples(self, self.values[0]))
+            self.reductions.reduce(WeightedVector(self, self.values[0]))
         else:
             self.add_reduced_vector()
 
@@ -92,7 +92,7 @@ class Torsions(Torsion):
     def setup(self) -> None:
         super().setup()
         self.locations.at_centres(self.values[0].size, lambda: self.requested.ids.reshape(-1, 6)[:, 2:4])
-        self.reductions.reduce(Samples(self, self.values[0]))
+        self.reductions.reduce(WeightedVector(self, self.values[0]))
 
 
 @action("PLANES")
@@ -141,10 +141,10 @@ class InPlaneDistances(Differentiable):
             if len(atoms) != 1:
                 raise self.error(f"{name} takes one atom, not {len(atoms)}.", name)
         vectors = *self._vectors_to(self.group), *self._vectors_to(self.end)
-        distances = formula(self, lambda *v: length(*cross(v[:3], v[3:])) / length(*v[3:]), *vectors)
+        distances = function_of(self, lambda *v: length(*cross(v[:3], v[3:])) / length(*v[3:]), *vectors)
         locate_at(self, lambda: self.group)
-        self.reductions.reduce(Samples(self, named(self, distances)))
+        self.reductions.reduce(WeightedVector(self, named(self, distances)))
 
     def _vectors_to(self, atoms: IntArray) -> list[Value]:
         pairs = dict(enumerate(np.column_stack(np.broadcast_arrays(self.start, atoms)), 1))
-        return part(self, Distance, atoms=pairs, components=True, nopbc=self.nopbc).values
+        return subaction(self, Distance, atoms=pairs, components=True, nopbc=self.nopbc).values

@@ -6,7 +6,7 @@ from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.sparse import Indices, as_matrix, padded, taken
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import nicknamed
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Pattern, Sparse
@@ -15,7 +15,7 @@ from pycvdriver.language.terms import angle
 from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.functions.symbolic import Expression
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_switch
 from pycvdriver.tools.neighbours.species import Species
 
@@ -59,13 +59,13 @@ def reduce_bond_angles(reductions: ReductionKeywords, species: Species, switch: 
     def pairs_of_bonds(keys: IntArray) -> list[IntArray]:
         return [padded(rows) for rows in zip(*(_pairs_of_bonds(own, neighbours) for own in keys), strict=True)]
 
-    part(owner, Indices, bonds[0].pattern, rule=pairs_of_bonds, values=[pattern, *sides])
+    subaction(owner, Indices, bonds[0].pattern, rule=pairs_of_bonds, values=[pattern, *sides])
     columns = [taken(owner, bond.entries, side) for side in sides for bond in bonds]
     weights, angles = pattern.new_entries(), pattern.new_entries()
     # Each angle is there twice.
-    made = part(owner, Expression, *columns, build=lambda *b: [0.5 * b[0] * b[4], angle(b[1:4], b[5:])])
+    made = subaction(owner, Expression, *columns, build=lambda *b: [0.5 * b[0] * b[4], angle(b[1:4], b[5:])])
     made.values = [weights, angles]
-    samples = Samples(
+    samples = WeightedVector(
         owner,
         nicknamed(owner, as_matrix(owner, Sparse(pattern, angles, zero_elsewhere=False)), "_angles"),
         nicknamed(owner, as_matrix(owner, Sparse(pattern, weights)), "_wmat"),

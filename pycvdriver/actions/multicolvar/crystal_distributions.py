@@ -21,7 +21,7 @@ from pycvdriver.language.terms import Term, call, dot, length, total
 from pycvdriver.tools.functions.switching import Rational
 from pycvdriver.tools.geometry.quaternions import direction_in_frame, relative_rotation
 from pycvdriver.tools.multicolvar.symmetry_function import OfSpecies
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.shell_sums import shell_sums
 
 # This many standard deviations out, a Gaussian is below the rounding of its peak.
@@ -52,7 +52,7 @@ class _Distribution(OfSpecies):
             return weight * score([x, y, z], *more)
 
         (sums,) = shell_sums(self, self.species, Rational.sharp(cutoff), weighted, own, other, self.nopbc)
-        self.reductions.reduce(Samples(self, named(self, sums)))
+        self.reductions.reduce(WeightedVector(self, named(self, sums)))
 
 
 def _peak(header: Header, line: Location, fields: Sequence[str]) -> list[float]:

@@ -9,10 +9,10 @@ from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.input.keywords import keyword, keyword_group, numbered, one_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, dot, length, ratio, total
-from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.functions.symbolic import function_of, functions_of
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
 from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 @action("HEXACTIC_PARAMETER")
@@ -44,14 +44,14 @@ class Hexatic(SymmetryFunction):
 
     def setup(self) -> None:
         *sums, weights = self.sums(lambda x, y, z, w: [*self._phase(w, x, y, z), w])
-        matrices = formulas(self, self._phase, *self.offer_contacts("_mat", components=True))
+        matrices = functions_of(self, self._phase, *self.offer_contacts("_mat", components=True))
         named(self, weights, "_denom")
         means = []
         for name, matrix, own in zip(("rm", "im"), matrices, sums, strict=True):
             nicknamed(self, matrix, f".{name}")
-            means.append(named(self, formula(self, ratio, named(self, own, f"_{name}"), weights), f"_{name}n"))
+            means.append(named(self, function_of(self, ratio, named(self, own, f"_{name}"), weights), f"_{name}n"))
         self.vector_totals.add(means, length)
-        self.reductions.reduce(Samples(self, named(self, formula(self, length, *means), "_norm")))
+        self.reductions.reduce(WeightedVector(self, named(self, function_of(self, length, *means), "_norm")))
 
 
 @action("LOCAL_CRYSTALINITY")
@@ -83,8 +83,12 @@ class LocalCrystallinity(SymmetryFunction):
         named(self, weights, "_denom")
         squares = [
             named(
-                self, formula(self, lambda c, s, w: ratio(c, w) ** 2 + ratio(s, w) ** 2, *pair, weights), f"_{number}"
+                self,
+                function_of(self, lambda c, s, w: ratio(c, w) ** 2 + ratio(s, w) ** 2, *pair, weights),
+                f"_{number}",
             )
             for number, pair in enumerate(zip(sums[::2], sums[1::2], strict=True), 1)
         ]
-        self.reductions.reduce(Samples(self, named(self, formula(self, lambda *x: total(x) / len(x), *squares))))
+        self.reductions.reduce(
+            WeightedVector(self, named(self, function_of(self, lambda *x: total(x) / len(x), *squares)))
+        )

@@ -17,10 +17,10 @@ from pycvdriver.language.terms import Term, call, dot, total
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.statistics import LogSumExp
 from pycvdriver.tools.functions.switching import Rational
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.geometry.reference import load_structure
 from pycvdriver.tools.multicolvar.symmetry_function import OfSpecies
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.shell_sums import shell_sums
 
 _STEPS = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=3)))
@@ -88,9 +88,9 @@ class EnvironmentSimilarity(OfSpecies):
         kernels = shell_sums(self, self.species, Rational.sharp(reach), self._terms, other=masks, nopbc=self.nopbc)
         similarity = kernels[0]
         if len(kernels) > 1:
-            exponents = (formula(self, lambda k: self.sharpness * k, kernel) for kernel in kernels)
-            similarity = formula(self, lambda x: x / self.sharpness, value_of(self, LogSumExp, *exponents))
-        self.reductions.reduce(Samples(self, named(self, similarity)))
+            exponents = (function_of(self, lambda k: self.sharpness * k, kernel) for kernel in kernels)
+            similarity = function_of(self, lambda x: x / self.sharpness, value_of(self, LogSumExp, *exponents))
+        self.reductions.reduce(WeightedVector(self, named(self, similarity)))
 
     def _from_lattice(self) -> list[_Environment]:
         for name in ("REFERENCE", "REFERENCE_", "ATOM_NAMES_FILE"):

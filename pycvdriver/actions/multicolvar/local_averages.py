@@ -15,10 +15,10 @@ from pycvdriver.errors import located
 from pycvdriver.language.items import value_items
 from pycvdriver.language.terms import Term, ratio
 from pycvdriver.tools.functions.concatenate import gathered
-from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.functions.symbolic import function_of, functions_of
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
 from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 class _Labels(NamedTuple):
@@ -81,8 +81,8 @@ class LocalSteinhardt(OfMulticolvars):
 
         sums, weights = self.sums(terms, own, other)
         self.offer_contacts("_cmap", components=False)
-        averages = formula(self, ratio, named(self, sums), named(self, weights, "_denom"))
-        self.reductions.reduce(Samples(self, named(self, averages, "_av")))
+        averages = function_of(self, ratio, named(self, sums), named(self, weights, "_denom"))
+        self.reductions.reduce(WeightedVector(self, named(self, averages, "_av")))
 
     def _unit_vectors(self, labels: list[str]) -> list[Value]:
         wanted = self.name.removeprefix("LOCAL_")
@@ -92,7 +92,7 @@ class LocalSteinhardt(OfMulticolvars):
                     f"{self.name} takes the labels of {wanted} actions, and {label} is not one.", "SPECIES"
                 )
         parts = self.end_to_end([self.harmonics_of(label) for label in labels])
-        return formulas(self, lambda *q: [ratio(part, harmonic_norm(*q)) for part in q], *parts)
+        return functions_of(self, lambda *q: [ratio(part, harmonic_norm(*q)) for part in q], *parts)
 
 
 @action("LOCAL_AVERAGE")
@@ -121,7 +121,7 @@ class LocalAverage(OfMulticolvars, VectorSymmetryFunction):
         self.offer_contacts("_mat", components=False)
         named(self, weights, "_coord")
         averages = [
-            formula(self, lambda x, s, w: (x + s) / (1 + w), *pair, weights) for pair in zip(own, sums, strict=True)
+            function_of(self, lambda x, s, w: (x + s) / (1 + w), *pair, weights) for pair in zip(own, sums, strict=True)
         ]
         if len(averages) > 1:
             self.harmonics = averages
@@ -131,7 +131,9 @@ class LocalAverage(OfMulticolvars, VectorSymmetryFunction):
                 "VMEAN and VSUM need vectors, as Q6 has.", "VMEAN" if self.vector_totals.with_vector_mean else "VSUM"
             )
         self.reductions.reduce(
-            Samples(self, named(self, formula(self, harmonic_norm, *averages) if self.harmonics else averages[0]))
+            WeightedVector(
+                self, named(self, function_of(self, harmonic_norm, *averages) if self.harmonics else averages[0])
+            )
         )
 
     def _vector(self, label: str) -> list[Value]:

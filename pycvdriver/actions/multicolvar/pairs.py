@@ -15,11 +15,11 @@ from pycvdriver.core.input.keywords import Atoms, flag, keyword, numbered
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import angle, call, dot, length
 from pycvdriver.tools.functions.switching import Switch, SwitchKeywords
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.multicolvar.base import MANY_GROUPS, MultiColvar
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 class _OfPairs(MultiColvar, Distance):
@@ -51,7 +51,7 @@ class _OfPairs(MultiColvar, Distance):
         return unit
 
 
-class _CountedByCells(Samples):
+class _CountedByCells(WeightedVector):
     """Many distances, of which the short ones are counted without listing the rest."""
 
     owner: "Distances"
@@ -63,7 +63,7 @@ class _CountedByCells(Samples):
         count = value_of(
             distances, Coordination, switching=SwitchKeywords.of(distances, switch), pairs_with_itself=True, **groups
         )
-        return formula(distances, lambda x: x / self.value.size, count) if as_share else count
+        return function_of(distances, lambda x: x / self.value.size, count) if as_share else count
 
 
 @action("DISTANCES")
@@ -93,7 +93,7 @@ class Distances(_OfPairs):
             self.add_components()
         else:
             many = not self.atoms and self.shape[0] > MANY_GROUPS
-            self.reductions.reduce((_CountedByCells if many else Samples)(self, self.add_quantity()))
+            self.reductions.reduce((_CountedByCells if many else WeightedVector)(self, self.add_quantity()))
 
 
 @action("XDISTANCES", "YDISTANCES", "ZDISTANCES")
@@ -111,14 +111,14 @@ class AxisDistances(_OfPairs):
     def setup(self) -> None:
         self.request_groups()
         self.add_components()
-        self.reductions.reduce(Samples(self, self.values["XYZ".index(self.name[0])]))
+        self.reductions.reduce(WeightedVector(self, self.values["XYZ".index(self.name[0])]))
 
 
 class _Orientations(_OfPairs):
     weighing: Switch | None = keyword("SWITCH", "Weigh each pair by this function of its distance.", default=None)
 
     def weights(self, vectors: list[Value]) -> Value | None:
-        return switched(self, formula(self, length, *vectors), self.weighing) if self.weighing else None
+        return switched(self, function_of(self, length, *vectors), self.weighing) if self.weighing else None
 
 
 @action("XANGLES", "YANGLES", "ZANGLES")
@@ -135,9 +135,9 @@ class AxisAngles(_Orientations):
 
     def setup(self) -> None:
         vectors = self.vectors()
-        angles = formula(self, lambda *d: angle(d, self.axis(0).tolist()), *vectors)
+        angles = function_of(self, lambda *d: angle(d, self.axis(0).tolist()), *vectors)
         self.builder.values.add_alias(self.label, angles)
-        self.reductions.reduce(Samples(self, named(self, angles, "_ang"), self.weights(vectors)))
+        self.reductions.reduce(WeightedVector(self, named(self, angles, "_ang"), self.weights(vectors)))
 
 
 @action("XYTORSIONS", "XZTORSIONS", "YXTORSIONS", "YZTORSIONS", "ZXTORSIONS", "ZYTORSIONS")
@@ -152,7 +152,7 @@ class AxisTorsions(_Orientations):
     def setup(self) -> None:
         vectors, axis, start = self.vectors(), self.axis(0), self.axis(1)
         across, along = np.cross(axis, start).tolist(), start.tolist()
-        torsions = formula(
+        torsions = function_of(
             self, lambda *d: call(Op.ATAN2, -dot(d, across), -dot(d, along)), *vectors, domain=ANGLE_DOMAIN
         )
-        self.reductions.reduce(Samples(self, named(self, torsions), self.weights(vectors)))
+        self.reductions.reduce(WeightedVector(self, named(self, torsions), self.weights(vectors)))

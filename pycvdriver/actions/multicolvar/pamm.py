@@ -16,9 +16,9 @@ from pycvdriver.errors import InputError, located
 from pycvdriver.formats.pamm_clusters import Cluster, read_clusters
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, total
-from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.functions.symbolic import function_of, functions_of
 from pycvdriver.tools.multicolvar.reductions import ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 def shares(logarithms: Sequence[Term], regulariser: float) -> list[Term]:
@@ -88,16 +88,16 @@ class Pamm(Action):
         if max(self.chosen, default=0) > len(clusters):
             raise self.error(f"{self.mixture.path} has only {len(clusters)} kernels.", "KERNELS")
         logarithms = [self._logarithm(cluster) for cluster in clusters]
-        densities = [formula(self, lambda x: call(Op.EXP, x), own) for own in logarithms]
+        densities = [function_of(self, lambda x: call(Op.EXP, x), own) for own in logarithms]
         for number, density in enumerate(densities, 1):
             nicknamed(self, density, f"_kernel-{number}")
-        nicknamed(self, formula(self, lambda *x: total(x) + regulariser, *densities), "_ksum")
-        probabilities = formulas(self, lambda *x: shares(x, regulariser), *logarithms)
+        nicknamed(self, function_of(self, lambda *x: total(x) + regulariser, *densities), "_ksum")
+        probabilities = functions_of(self, lambda *x: shares(x, regulariser), *logarithms)
         for number in self.chosen or range(1, len(clusters) + 1):
             # Each kernel is a multicolvar with a label of its own.
             owner, reductions = copy.copy(self), copy.copy(self.reductions)
             owner.label, reductions.owner = f"{self.label}-{number}", owner
-            reductions.reduce(Samples(owner, named(owner, probabilities[number - 1])))
+            reductions.reduce(WeightedVector(owner, named(owner, probabilities[number - 1])))
 
     def _logarithm(self, cluster: Cluster) -> Value:
         if cluster.kind not in ("gaussian", "von-misses"):
@@ -105,4 +105,4 @@ class Pamm(Action):
             raise InputError(message, cluster.location)
         squares = squared_distances(self, self.operands, cluster.centre, cluster.covariance, cluster.kind)
         volume = kernel_volume(self.operands, cluster.covariance, cluster.kind)
-        return formula(self, lambda x: logarithm_of(six_digits(cluster.height) / volume) - x / 2, squares)
+        return function_of(self, lambda x: logarithm_of(six_digits(cluster.height) / volume) - x / 2, squares)

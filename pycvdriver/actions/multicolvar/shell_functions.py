@@ -10,10 +10,10 @@ from pycvdriver.core.input.keywords import keyword
 from pycvdriver.errors import located
 from pycvdriver.language.expressions import parse_expression
 from pycvdriver.language.terms import Term, length, ratio, total
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
 from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 @action("COORDINATIONNUMBER")
@@ -33,7 +33,7 @@ class CoordinationNumber(SymmetryFunction):
     def setup(self) -> None:
         (sums,) = self.sums(lambda x, y, z, w: w * (x * x + y * y + z * z) ** (self.power / 2))
         self.offer_contacts("_mat", components=self.name != "COORDINATIONNUMBER")
-        self.reductions.reduce(Samples(self, named(self, sums)))
+        self.reductions.reduce(WeightedVector(self, named(self, sums)))
 
 
 @action("COORDINATION_MOMENTS")
@@ -74,8 +74,8 @@ class _Directional(SymmetryFunction):
     def setup(self) -> None:
         sums, weights = self.sums(self._terms)
         self.offer_contacts("_mat", components=True)
-        averages = formula(self, ratio, named(self, sums), named(self, weights, "_denom"))
-        self.reductions.reduce(Samples(self, named(self, averages, "_n")))
+        averages = function_of(self, ratio, named(self, sums), named(self, weights, "_denom"))
+        self.reductions.reduce(WeightedVector(self, named(self, averages, "_n")))
 
 
 def _turned(u: Term, v: Term, by: float) -> tuple[Term, Term]:
@@ -164,4 +164,4 @@ class ShellFunction(ShellAverage):
     def setup(self) -> None:
         (sums,) = self.sums(lambda *bond: self._terms(*bond)[0])
         self.offer_contacts("_mat", components=True)
-        self.reductions.reduce(Samples(self, named(self, sums)))
+        self.reductions.reduce(WeightedVector(self, named(self, sums)))

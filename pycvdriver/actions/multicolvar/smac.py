@@ -21,11 +21,11 @@ from pycvdriver.language.expressions import parse_expression, variable
 from pycvdriver.language.items import split_items
 from pycvdriver.language.terms import Term, angle, call, nearest_difference, ratio, term, total
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
 from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.bond_pairs import bond_pair_sums
 
 _SHAPES = {"GAUSSIAN": "exp(-x/2)", "TRIANGULAR": "max(0,1-sqrt(x))"}
@@ -64,11 +64,11 @@ class _SmacKeywords(KeywordGroup):
     )
     coordination_switch: Switch = keyword("SWITCH_COORD", "The switching function c of the number of neighbours.")
 
-    def finish(self, sums: Value, norms: Value, neighbours: Value) -> Samples:
+    def finish(self, sums: Value, norms: Value, neighbours: Value) -> WeightedVector:
         owner = self.owner
         enough = switched(owner, named(owner, neighbours, "_denom"), self.coordination_switch, rising=True)
-        order = formula(owner, lambda x, y, z: ratio(x * y, z), sums, named(owner, enough, "_mtdenom"), norms)
-        return Samples(owner, named(owner, order, "_smac"))
+        order = function_of(owner, lambda x, y, z: ratio(x * y, z), sums, named(owner, enough, "_mtdenom"), norms)
+        return WeightedVector(owner, named(owner, order, "_smac"))
 
 
 @action("SMAC")

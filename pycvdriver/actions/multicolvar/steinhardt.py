@@ -9,10 +9,10 @@ from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import keyword_group
 from pycvdriver.language.terms import ratio
-from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.functions.symbolic import function_of, functions_of
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
 from pycvdriver.tools.multicolvar.symmetry_function import SymmetryFunction
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 class VectorSymmetryFunction(SymmetryFunction):
@@ -51,8 +51,12 @@ class Steinhardt(VectorSymmetryFunction):
         *sums, weights = self.sums(lambda x, y, z, w: [*harmonic_parts(degree, x, y, z, w), w])
         self.offer_contacts("_mat", components=True)
         for name, index, sign in named_parts(degree):
-            named(self, formula(self, lambda part, sign=sign: part * sign, sums[index]), f"_sp.{name}")
-        norms = named(self, formula(self, harmonic_norm, *sums), "_norm")
-        self.harmonics = formulas(self, lambda weight, *parts: [ratio(part, weight) for part in parts], weights, *sums)
+            named(self, function_of(self, lambda part, sign=sign: part * sign, sums[index]), f"_sp.{name}")
+        norms = named(self, function_of(self, harmonic_norm, *sums), "_norm")
+        self.harmonics = functions_of(
+            self, lambda weight, *parts: [ratio(part, weight) for part in parts], weights, *sums
+        )
         self.vector_totals.add(self.harmonics, harmonic_norm)
-        self.reductions.reduce(Samples(self, named(self, formula(self, ratio, norms, named(self, weights, "_denom")))))
+        self.reductions.reduce(
+            WeightedVector(self, named(self, function_of(self, ratio, norms, named(self, weights, "_denom"))))
+        )

@@ -9,10 +9,10 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.input.keywords import keyword
 from pycvdriver.language.terms import Term, dot, length, total
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC
 from pycvdriver.tools.multicolvar.symmetry_function import OfSpecies
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_distance
 from pycvdriver.tools.neighbours.nearest import nearest_bonds, ones_on
 
@@ -38,8 +38,8 @@ class _OfFourNearest(OfSpecies):
         distances = bond_matrices(self, search, by_distance(search.cutoff), False, components)
         for matrix, component in zip(distances, "wxyz", strict=False):
             nicknamed(self, matrix, f"_mat.{component}" if components else "_mat")
-        order = formula(self, lambda *x: self.of_bonds([x[at : at + 3] for at in range(0, 12, 3)]), *vectors)
-        self.reductions.reduce(Samples(self, named(self, order)))
+        order = function_of(self, lambda *x: self.of_bonds([x[at : at + 3] for at in range(0, 12, 3)]), *vectors)
+        self.reductions.reduce(WeightedVector(self, named(self, order)))
 
 
 @action("TETRA_RADIAL")

@@ -7,7 +7,7 @@ from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import flag
 from pycvdriver.tools.functions.statistics import total
-from pycvdriver.tools.functions.symbolic import Build, formula
+from pycvdriver.tools.functions.symbolic import Build, function_of
 
 VECTOR_TOTALS_DOC = {"vmean, vsum": "With those keywords. As in PLUMED, `label.*` leaves them out."}
 
@@ -20,4 +20,4 @@ class VectorTotals(KeywordGroup):
         for suffix, wanted in (("_vmean", self.with_vector_mean), ("_vsum", self.with_vector_sum)):
             if wanted:
                 totals = (total(self.owner, value, value.size if suffix == "_vmean" else 1) for value in components)
-                named(self.owner, formula(self.owner, norm, *totals), suffix, is_result=True)
+                named(self.owner, function_of(self.owner, norm, *totals), suffix, is_result=True)

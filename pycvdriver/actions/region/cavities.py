@@ -8,7 +8,7 @@ from pycvdriver.actions.region.volumes import Offsets, Region
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Frames
 from pycvdriver.core.data.value import Value
@@ -21,7 +21,7 @@ from pycvdriver.formats.rows import Records
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, cross, direction_of, dot, term
 from pycvdriver.tools.functions.histogram_bead import Kernel, Window
-from pycvdriver.tools.functions.symbolic import formula, formulas
+from pycvdriver.tools.functions.symbolic import function_of, functions_of
 
 _Vector = list[Term]
 # Which edges lead from the origin to each corner, in the order of PLUMED's file.
@@ -63,13 +63,13 @@ class _Brick(Region):
             raise self.error("BOX needs four different atoms.", "BOX")
         self.keywords.require_together("PRINT_BOX", "FILE")
         self.keywords.require_for("PRINT_BOX", "UNITS")
-        offsets = part(self, Offsets, atoms=atoms, landmarks=self.frame_atoms).values
-        axes = formulas(self, self._axes, *offsets[3:])
+        offsets = subaction(self, Offsets, atoms=atoms, landmarks=self.frame_atoms).values
+        axes = functions_of(self, self._axes, *offsets[3:])
         if self.path is not None:
             with located(self.where("UNITS")):
                 scale = self.units.length / parse_unit("length", self.unit) if self.unit else 1.0
-            part(self, _Corners, *axes, origin=self.frame_atoms[:1], scale=scale, path=self.path)
-        return formula(self, self._inside, *offsets[:3], *axes)
+            subaction(self, _Corners, *axes, origin=self.frame_atoms[:1], scale=scale, path=self.path)
+        return function_of(self, self._inside, *offsets[:3], *axes)
 
     def _axes(self, *x: Term) -> list[Term]:
         result = []

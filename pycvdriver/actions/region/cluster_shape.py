@@ -24,7 +24,7 @@ from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.expressions import parse_real
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.switching import Rational, Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.neighbours.contact_matrix import Search, bond_matrices, by_switch
 from pycvdriver.tools.neighbours.species import Species
 
@@ -130,9 +130,9 @@ class ClusterWithSurface(OfOneCluster):
         search = Search(Species(self.atoms), self.contact.reach)
         contacts = named(self, bond_matrices(self, search, by_switch(self.contact), True, False)[0], "_cmat")
         either = value_of(self, OuterProduct, members, members, expression="max")
-        joined = formula(self, lambda contact, member: contact * member, contacts, either)
+        joined = function_of(self, lambda contact, member: contact * member, contacts, either)
         ranks = named(self, value_of(self, Clustering, operands=[joined]), "_clust")
-        named(self, formula(self, lambda rank: call(Op.SELECT, rank - 1, 0, 1), ranks))
+        named(self, function_of(self, lambda rank: call(Op.SELECT, rank - 1, 0, 1), ranks))
 
 
 @action("OUTPUT_CLUSTER")

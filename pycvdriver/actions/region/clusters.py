@@ -19,9 +19,9 @@ from pycvdriver.kernels.layouts import FAINT, Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.constant import fixed
 from pycvdriver.tools.functions.statistics import total
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 @action("DFSCLUSTERING")
@@ -91,7 +91,7 @@ class OfOneCluster(_OfClusters):
     def members(self) -> Value:
         if self.rank > self.ranks.size:
             raise self.error(f"There are only {self.ranks.size} atoms.", "CLUSTER")
-        return formula(self, lambda rank: call(Op.SELECT, rank - self.rank, 0, 1), self.ranks)
+        return function_of(self, lambda rank: call(Op.SELECT, rank - self.rank, 0, 1), self.ranks)
 
 
 @action("CLUSTER_WEIGHTS")
@@ -145,7 +145,7 @@ class ClusterProperties(OfOneCluster):
     reductions: ReductionKeywords = keyword_group()
 
     def setup(self) -> None:
-        self.reductions.reduce(Samples(self, self.per_atom(self.data, "ARG"), named(self, self.members())))
+        self.reductions.reduce(WeightedVector(self, self.per_atom(self.data, "ARG"), named(self, self.members())))
 
 
 class _ByCluster(Action):
@@ -186,5 +186,5 @@ class ClusterDistribution(_OfClusters):
         sizes = (
             value_of(self, _ByCluster, self.per_atom(self.weights, "WEIGHTS"), self.ranks) if self.weights else counts
         )
-        exists = formula(self, lambda count: call(Op.SELECT, count, 1, 0), counts)
-        self.reductions.reduce(Samples(self, named(self, sizes), exists))
+        exists = function_of(self, lambda count: call(Op.SELECT, count, 1, 0), counts)
+        self.reductions.reduce(WeightedVector(self, named(self, sizes), exists))

@@ -16,7 +16,7 @@ from pycvdriver.core.input.keywords import Positive, SomeAtoms, keyword, one_of
 from pycvdriver.kernels.layouts import FAINT, Op
 from pycvdriver.language.terms import Term, call, dot
 from pycvdriver.tools.functions.switching import Rational, Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.neighbours.shell_sums import shell_sums
 from pycvdriver.tools.neighbours.species import Species, squared
@@ -69,7 +69,7 @@ class InEnvelope(Region):
         species, reach = Species(atoms, self.field), 2 * math.sqrt(2 * self.cutoff) * max(self.widths)
         (around,) = shell_sums(self, species, Rational.sharp(reach), self._gaussian)
         volume = (2 * math.pi) ** 1.5 * math.prod(self.widths)
-        density = formula(self, lambda a, b: (a + b) / volume, around, value_of(self, _Coincident, species=species))
+        density = function_of(self, lambda a, b: (a + b) / volume, around, value_of(self, _Coincident, species=species))
         return switched(self, density, self.contour, rising=True)
 
     def _gaussian(self, x: Term, y: Term, z: Term, weight: Term) -> Term:

@@ -11,14 +11,14 @@ from pycvdriver.errors import located
 from pycvdriver.tools.functions.histogram_bead import Window
 from pycvdriver.tools.functions.statistics import Extreme
 from pycvdriver.tools.functions.switching import SwitchKeywords
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.multicolvar.central_atoms import locate_at
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
-class _Filtered(Samples):
+class _Filtered(WeightedVector):
     def extreme(self, largest: bool) -> Value:
         if not largest:
             return super().extreme(largest)
@@ -41,7 +41,7 @@ class _Filter(Action):
         locate_at(self, self._atoms)
         self.reductions.reduce(self.samples(named(self, weights)))
 
-    def samples(self, switched_values: Value) -> Samples:
+    def samples(self, switched_values: Value) -> WeightedVector:
         return _Filtered(self, self.data[0], switched_values)
 
     def _atoms(self) -> IntArray:
@@ -110,7 +110,7 @@ class FilterBetween(_Filter):
                 raise self.error("MFILTER_BETWEEN needs LOWER= and UPPER=, or BEAD=.")
             with located(self.where("UPPER")):
                 self.window = Window.smeared("gaussian", self.lower, self.upper, self.smear)
-        return formula(self, self.window.term, data)
+        return function_of(self, self.window.term, data)
 
 
 @action("MTRANSFORM_LESS")
@@ -119,8 +119,8 @@ class TransformLess(FilterLess):
 
     outputs: ClassVar[dict[str, str]] = {"": "The function of each element.", **REDUCED_DOC}
 
-    def samples(self, switched_values: Value) -> Samples:
-        return Samples(self, switched_values)
+    def samples(self, switched_values: Value) -> WeightedVector:
+        return WeightedVector(self, switched_values)
 
     def _atoms(self) -> IntArray:
         return self.builder.atoms.parse(self.data[0].name)

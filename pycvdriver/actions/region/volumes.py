@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Differentiable
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.action.value_names import as_result, named
 from pycvdriver.core.data.block import Forces, Inputs, unstack
 from pycvdriver.core.data.value import Value
@@ -18,11 +18,11 @@ from pycvdriver.language.terms import dot, term
 from pycvdriver.tools.functions.histogram_bead import Kernel, Window
 from pycvdriver.tools.functions.statistics import total
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.functions.thresholds import switched
 from pycvdriver.tools.multicolvar.central_atoms import locate_at
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 
 class Offsets(Differentiable):
@@ -75,10 +75,10 @@ class Region(Differentiable):
         atoms = self._atoms()
         weights = self.weights(atoms)
         if self.outside:
-            weights = formula(self, lambda w: 1 - w, weights)
+            weights = function_of(self, lambda w: 1 - w, weights)
         locate_at(self, lambda: atoms)
         if self.data is not None and self.data not in self.builder.atoms.named:
-            self.reductions.reduce(Samples(self, self._data(self.data, len(atoms)), named(self, weights)))
+            self.reductions.reduce(WeightedVector(self, self._data(self.data, len(atoms)), named(self, weights)))
             return
         if self.reductions.given() not in ([], ["SUM"]):
             name = next(name for name in self.reductions.given() if name != "SUM")
@@ -114,7 +114,7 @@ class _AroundOneAtom(Region):
         raise NotImplementedError
 
     def weights(self, atoms: IntArray) -> Value:
-        return self.weights_inside(part(self, Offsets, atoms=atoms, landmarks=self._centre()).values)
+        return self.weights_inside(subaction(self, Offsets, atoms=atoms, landmarks=self._centre()).values)
 
     def _centre(self) -> IntArray:
         self.keywords.refuse_together(self.centre_keyword, "ATOM")
@@ -132,7 +132,7 @@ class _SmoothWalls(_AroundOneAtom):
         if self.sigma is None:
             raise self.error(f"{self.name} needs SIGMA=, to smooth its walls.")
         with located(self.where(word)):
-            return formula(self, Window(self.kernel, lower, upper, self.sigma).term, offsets)
+            return function_of(self, Window(self.kernel, lower, upper, self.sigma).term, offsets)
 
 
 @action("AROUND")
@@ -168,7 +168,7 @@ class Around(_SmoothWalls):
         ]
         if not shares:
             raise self.error("AROUND needs bounds along some axis, such as XLOWER= and XUPPER=.")
-        return formula(self, lambda *factors: math.prod(factors, start=term(1)), *shares)
+        return function_of(self, lambda *factors: math.prod(factors, start=term(1)), *shares)
 
 
 @action("INSPHERE")
@@ -187,7 +187,7 @@ class InSphere(_AroundOneAtom):
     kernel: Kernel = keyword("KERNEL", "Has no effect.", default="gaussian")
 
     def weights_inside(self, offsets: list[Value]) -> Value:
-        return switched(self, formula(self, lambda *d: dot(d, d), *offsets), self.radius, squared=True)
+        return switched(self, function_of(self, lambda *d: dot(d, d), *offsets), self.radius, squared=True)
 
 
 @action("INCYLINDER")
@@ -209,8 +209,8 @@ class InCylinder(_SmoothWalls):
 
     def weights_inside(self, offsets: list[Value]) -> Value:
         along = offsets["XYZ".index(self.direction)]
-        squares = formula(self, lambda *d: dot(d, d), *(offset for offset in offsets if offset is not along))
+        squares = function_of(self, lambda *d: dot(d, d), *(offset for offset in offsets if offset is not along))
         radial = switched(self, squares, self.radius, squared=True)
         if not (self.lower or self.upper):
             return radial
-        return formula(self, lambda a, b: a * b, radial, self.between_walls(along, self.lower, self.upper, "UPPER"))
+        return function_of(self, lambda a, b: a * b, radial, self.between_walls(along, self.lower, self.upper, "UPPER"))

@@ -14,7 +14,7 @@ from pycvdriver.core.input.keywords import Arguments, Positive, keyword
 from pycvdriver.errors import InputError
 from pycvdriver.language.terms import Term, total
 from pycvdriver.tools.functions.constant import fixed
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 
 
 class _LogWeight(Action):
@@ -52,7 +52,7 @@ class ReweightBias(_LogWeight):
             self.warn(f"No earlier action has a component {self.component}, so all the weights are equal.")
         self.require_scalars()
         biases = self.args or [fixed(self, np.zeros(()))]
-        named(self, formula(self, lambda *energies: total(energies) / kt, *biases))
+        named(self, function_of(self, lambda *energies: total(energies) / kt, *biases))
 
 
 @action("REWEIGHT_METAD")
@@ -107,4 +107,4 @@ class ReweightTemperatureAndPressure(_LogWeight):
         def log_weight(*x: Term) -> Term:
             return (beta - new_beta) * total(x[:count]) + per_volume * total(x[count:])
 
-        named(self, formula(self, log_weight, *self.args))
+        named(self, function_of(self, log_weight, *self.args))

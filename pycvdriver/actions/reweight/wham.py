@@ -12,7 +12,7 @@ from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.exchange import Exchange
 from pycvdriver.core.action.registry import action
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.action.temperature import TEMP_DOC, thermal_energy
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.bases.function import Operands
@@ -117,7 +117,7 @@ class _WhamKeywords(KeywordGroup):
     frame_stride: PositiveCount = keyword("STRIDE", "Use the frames whose step is a multiple of this.", default=1)
 
     def series(self, value: Value) -> Value:
-        return part(self.owner, _Series, value, stride=self.frame_stride).series
+        return subaction(self.owner, _Series, value, stride=self.frame_stride).series
 
     def weights(
         self, biases: list[Value], iterations: int = _ITERATIONS, tolerance: float = _TOLERANCE, logs: bool = False
@@ -232,7 +232,7 @@ class WhamWeights(Action):
 
     def setup(self) -> None:
         weights = named(self, self.wham.weights(self.biases))
-        part(self, DumpVector, weights, path=self.path, number_format=self.number_format)
+        subaction(self, DumpVector, weights, path=self.path, number_format=self.number_format)
 
 
 @action("WHAM_HISTOGRAM")

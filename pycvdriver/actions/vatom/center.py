@@ -11,7 +11,7 @@ from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, SomeAtoms, flag, keyword
 from pycvdriver.core.numerics.cell import virial
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.core.topology.atom_table import UnknownProperty
 from pycvdriver.errors import InputError
 from pycvdriver.tools.geometry.centres import WEIGHTS_DOC, Centring
@@ -78,7 +78,7 @@ class Center(VirtualAtom):
     def _sibling_centres(self, inputs: Inputs, parameters: Array) -> Array:
         groups = inputs.positions.reshape(len(inputs.steps), len(parameters), -1, 3)
         whole = groups if self.nopbc else inputs.cell.make_whole(groups)
-        centres = kernels.geometry.centres.means(whole.reshape(-1, *groups.shape[2:]), dense(parameters[:, :-2]))
+        centres = kernels.geometry.centres.means(whole.reshape(-1, *groups.shape[2:]), contiguous(parameters[:, :-2]))
         return centres.reshape(*groups.shape[:2], 1, 3)
 
     def pull_back_siblings(self, inputs: Inputs, parameters: Array, forces: Sequence[Array | None]) -> Forces:

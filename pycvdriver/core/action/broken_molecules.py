@@ -10,7 +10,7 @@ from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import Location
 
 # In nm. Most atoms of a molecule are nearer than this to the next in a list, be it only of alpha carbons.
@@ -68,8 +68,8 @@ class WholenessCheck:
         """In (frames, molecules, atoms, 3): the frame, the molecule and the atom after a cut, which is 0 for none."""
         _, rows, made_whole, *_ = self._molecule
         every = _SAMPLE_EVERY if made_whole else 1
-        positions, cell = dense(molecules[::every, :, rows]), Cell(cell.box[::every]) if made_whole else cell
-        seen = dense((cell.make_whole(positions) if made_whole else positions)[:, :, self._counting])
+        positions, cell = contiguous(molecules[::every, :, rows]), Cell(cell.box[::every]) if made_whole else cell
+        seen = contiguous((cell.make_whole(positions) if made_whole else positions)[:, :, self._counting])
         count, atoms = seen.shape[1:3]
         if atoms < 2:
             return 0, 0, 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Grid, Value
@@ -66,7 +66,7 @@ def follow_grid(function: Action, result: Value, partials: Partials) -> None:
             function.checks.append(check)
     slopes = [Value("", result.shape) for _ in first.axes]
     args = *function.args, *(slope for grid in grids.values() for slope in grid.slopes)
-    part(function, _ChainRule, *args, partials=partials, places=list(grids), values=slopes)
+    subaction(function, _ChainRule, *args, partials=partials, places=list(grids), values=slopes)
     on_same_grid(first, result, *slopes)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.size_limits import fitting, require_room
 from pycvdriver.core.data.value import Entries, Lazy, Pattern, Sparse, Value
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 
 # A matrix with no more elements than this is computed whole, even if only some are used.
 SMALL_MATRIX = 10_000
@@ -29,12 +29,12 @@ def padded(rows: Sequence[IntArray]) -> IntArray:
 
 def take(table: Array, places: Array | IntArray) -> Array:
     """Each frame's numbers at its `places`, and 0 where a place is negative."""
-    return kernels.numerics.sparse.take(dense(table).reshape(len(table), -1), indices(places))
+    return kernels.numerics.sparse.take(contiguous(table).reshape(len(table), -1), indices(places))
 
 
 def spread(numbers: Array, places: Array | IntArray, width: int) -> Array:
     """Add each number to its place in its frame's row. This passes forces back through `take`."""
-    return kernels.numerics.sparse.spread(dense(numbers), indices(places), width)
+    return kernels.numerics.sparse.spread(contiguous(numbers), indices(places), width)
 
 
 class Indices(Action):
@@ -47,7 +47,7 @@ class Indices(Action):
 
 
 def derive(owner: Action, made: Pattern, rule: Callable[..., IntArray], *patterns: Pattern) -> Pattern:
-    part(owner, Indices, *patterns, rule=lambda *keys: [rule(*keys)], values=[made])
+    subaction(owner, Indices, *patterns, rule=lambda *keys: [rule(*keys)], values=[made])
     return made
 
 
@@ -63,7 +63,7 @@ class TakenElements(Action):
 
 def taken(owner: Action, source: Value, places: Pattern) -> Entries:
     entries = places.new_entries(source.domain)
-    part(owner, TakenElements, source, places, values=[entries])
+    subaction(owner, TakenElements, source, places, values=[entries])
     return entries
 
 
@@ -81,7 +81,7 @@ def as_matrix(owner: Action, sparse: Sparse, value: Value | None = None) -> Valu
     """The value, of the matrix's full shape, by which other actions refer to a sparse matrix."""
     value = value or Value("", sparse.pattern.matrix)
     value.storage = sparse
-    part(owner, DenseMatrix, sparse.entries, sparse.pattern, values=[value])
+    subaction(owner, DenseMatrix, sparse.entries, sparse.pattern, values=[value])
     return value
 
 
@@ -101,7 +101,7 @@ def as_sparse(owner: Action, matrix: Value) -> Sparse:
 
     rows, columns = fitting(matrix).shape
     pattern = Pattern("", (max(2, matrix.size),), matrix=(rows, columns))
-    part(owner, Indices, matrix, rule=not_zero, values=[pattern])
+    subaction(owner, Indices, matrix, rule=not_zero, values=[pattern])
     return Sparse(pattern, taken(owner, matrix, pattern))
 
 

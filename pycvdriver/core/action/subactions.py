@@ -6,10 +6,10 @@ from pycvdriver.core.action.base import Action, Differentiable
 from pycvdriver.core.action.node import dependencies
 from pycvdriver.core.data.value import Value
 
-Part = TypeVar("Part", bound=Action)
+Subaction = TypeVar("Subaction", bound=Action)
 
 
-def part(owner: Action, definition: type[Part], *args: Value, **preset: Any) -> Part:
+def subaction(owner: Action, definition: type[Subaction], *args: Value, **preset: Any) -> Subaction:
     """Make a sub-action of `owner`, in its `setup`. `preset` sets attributes, those of keywords too."""
     if issubclass(definition, Differentiable) and isinstance(owner, Differentiable):
         preset.setdefault("numerical_derivatives", owner.numerical_derivatives)
@@ -20,10 +20,10 @@ def part(owner: Action, definition: type[Part], *args: Value, **preset: Any) -> 
 
 def value_of(owner: Action, definition: type[Action], *args: Value, **preset: Any) -> Value:
     """Make a sub-action, and return its first value."""
-    return part(owner, definition, *args, **preset).added_values[0]
+    return subaction(owner, definition, *args, **preset).added_values[0]
 
 
-def with_parts(action: Action) -> list[Action]:
+def with_subactions(action: Action) -> list[Action]:
     """The action that was just set up and its sub-actions, each after those that it reads."""
     builder = action.builder
     members, builder.subactions = [action, *builder.subactions], []

@@ -11,7 +11,7 @@ from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
 from pycvdriver.core.data.value import SCALED_DOMAIN, Domain, Value
 from pycvdriver.core.input.keywords import flag
 from pycvdriver.core.numerics.cell import Cell, virial
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 
 
 class Colvar(Differentiable):
@@ -87,7 +87,7 @@ class TupleColvar(Colvar):
         raise NotImplementedError
 
     def whole_tuples(self, positions: Array, cell: Cell) -> Array:
-        tuples = dense(positions).reshape(len(positions), -1, len(self.requested.ids) // math.prod(self.shape), 3)
+        tuples = contiguous(positions).reshape(len(positions), -1, len(self.requested.ids) // math.prod(self.shape), 3)
         return tuples if self.nopbc else cell.make_whole(tuples)
 
     def tuple_virial(self, tuples: Array, forces: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.sparse import Indices, along, as_matrix, as_sparse, on_pattern, taken
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Pattern, Sparse, Value
@@ -46,7 +46,7 @@ class _MaskedVector(Action):
 
 def masked_vector(owner: Action, vector: Value, marks: Value) -> Value:
     result = Value("", vector.shape, vector.domain)
-    part(owner, _MaskedVector, vector, extra_args=[marks], values=[result])
+    subaction(owner, _MaskedVector, vector, extra_args=[marks], values=[result])
     return result
 
 
@@ -58,7 +58,7 @@ def _restricted(owner: Action, pattern: Pattern, marks: Value) -> tuple[Pattern,
         return [np.where(kept, keys, -1), np.where(kept, np.arange(keys.shape[1]), -1)]
 
     made = Pattern("", pattern.shape, matrix=pattern.matrix, hollow=pattern.hollow), Pattern("", pattern.shape)
-    part(owner, Indices, pattern, marks, rule=keep, values=list(made))
+    subaction(owner, Indices, pattern, marks, rule=keep, values=list(made))
     return made
 
 

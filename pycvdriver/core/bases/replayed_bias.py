@@ -18,7 +18,7 @@ from pycvdriver.core.bases.bias_files import RecordFile, StateFile
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import flag, keywords_of
-from pycvdriver.core.numerics.per_frame import dense, indices, table_of
+from pycvdriver.core.numerics.per_frame import contiguous, indices, table_of
 from pycvdriver.errors import InputError, StoppedAtFrame
 from pycvdriver.formats.output_file import Earlier
 from pycvdriver.formats.rows import Records
@@ -181,7 +181,7 @@ class ReplayedBias(Updating, Bias, Generic[Latest]):
         is_first = np.zeros(len(steps), bool)
         if not self._has_updated and updates.any():
             is_first[updates.argmax()] = self._has_updated = True
-        return WalkerFrames(indices(steps), times, updates.copy(), is_first, dense(x), extra)
+        return WalkerFrames(indices(steps), times, updates.copy(), is_first, contiguous(x), extra)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         latest, x = self.leader.latest, table_of(*inputs.args[: len(self.args)])

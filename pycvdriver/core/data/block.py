@@ -12,7 +12,7 @@ from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.data.atom_requests import AtomRequest
 from pycvdriver.core.data.value import Entries, Value
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense, sum_per_frame, table_of
+from pycvdriver.core.numerics.per_frame import contiguous, sum_per_frame, table_of
 from pycvdriver.errors import PycvdriverError
 
 # The steps that any of these divides.
@@ -143,7 +143,7 @@ class Frames:
         """The elements of these values side by side, (frames, elements)."""
         arrays = [self.block.values[value] for value in values]
         if all(numbers.ndim == 1 for numbers in arrays):
-            return dense(np.array(arrays).T[self._rows])
+            return contiguous(np.array(arrays).T[self._rows])
         return table_of(*(numbers[self._rows] for numbers in arrays))
 
     def set_columns(self, values: Sequence[Value], numbers: Array) -> None:
@@ -161,10 +161,12 @@ class Frames:
         positions = np.empty((len(self), len(atoms.ids), 3))
         values, (sources, stacked, stacked_rows, places) = self.block.values, atoms.gathering
         for source, rows in sources:
-            kernels.numerics.vectors.gather(dense(values[source.positions]), self.index, rows, positions, source.places)
+            kernels.numerics.vectors.gather(
+                contiguous(values[source.positions]), self.index, rows, positions, source.places
+            )
         if stacked:
             virtual = np.array([values[own] for own in stacked])[:, :, 0].swapaxes(0, 1)
-            kernels.numerics.vectors.gather(dense(virtual), self.index, stacked_rows, positions, places)
+            kernels.numerics.vectors.gather(contiguous(virtual), self.index, stacked_rows, positions, places)
         return positions
 
     def force(self, value: Value) -> Array | None:
@@ -180,7 +182,9 @@ class Frames:
     def push_atoms(self, atoms: AtomRequest, forces: Array) -> None:
         for source, rows in zip(atoms.sources, atoms.rows, strict=True):
             share = forces if len(atoms.sources) == 1 else forces[:, source.places]
-            kernels.numerics.vectors.scatter_add(self._force_store(source.positions), self.index, rows, dense(share))
+            kernels.numerics.vectors.scatter_add(
+                self._force_store(source.positions), self.index, rows, contiguous(share)
+            )
 
     def _force_store(self, value: Value) -> Array:
         if value not in self.block.forces:

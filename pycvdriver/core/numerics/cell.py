@@ -6,7 +6,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, IntArray
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import InputError
 from pycvdriver.kernels.layouts import KIND, OPEN
 
@@ -18,7 +18,7 @@ class Cell:
     """The box of each frame, (frames, 3, 3) with one lattice vector to a row. Its methods take (frames, ..., 3)."""
 
     def __init__(self, box: Array) -> None:
-        self.box = dense(box)
+        self.box = contiguous(box)
 
     @cached_property
     def lattices(self) -> Array:
@@ -87,7 +87,7 @@ class Cell:
 
 def transform(vectors: Array, matrices: Array) -> Array:
     """Each frame's row vectors times its matrix."""
-    return kernels.numerics.vectors.transform(_rows(vectors), dense(matrices)).reshape(vectors.shape)
+    return kernels.numerics.vectors.transform(_rows(vectors), contiguous(matrices)).reshape(vectors.shape)
 
 
 def virial(positions: Array, forces: Array) -> Array:
@@ -96,4 +96,4 @@ def virial(positions: Array, forces: Array) -> Array:
 
 
 def _rows(vectors: Array) -> Array:
-    return dense(vectors).reshape(len(vectors), -1, 3)
+    return contiguous(vectors).reshape(len(vectors), -1, 3)

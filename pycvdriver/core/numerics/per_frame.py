@@ -8,7 +8,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 
 
-def dense(numbers: Array) -> Array:
+def contiguous(numbers: Array) -> Array:
     """The array as contiguous, writable float64. Kernels are compiled for that layout, and any other compiles again."""
     if numbers.flags.carray and numbers.dtype == np.float64:
         return numbers
@@ -16,12 +16,12 @@ def dense(numbers: Array) -> Array:
 
 
 def flat(numbers: Array) -> Array:
-    return dense(numbers).reshape(-1)
+    return contiguous(numbers).reshape(-1)
 
 
 def sum_per_frame(numbers: Array) -> Array:
     """Sum all axes but the first, in an order that does not depend on the number of frames."""
-    total: Array = dense(numbers).reshape(len(numbers), -1).sum(axis=1)
+    total: Array = contiguous(numbers).reshape(len(numbers), -1).sum(axis=1)
     return total
 
 
@@ -56,5 +56,5 @@ def for_each_element(per_frame: Array, like: Array) -> Array:
 
 def linear_map(matrix: Array, vectors: Array) -> Array:
     """A fixed (m, n) matrix times vectors (..., n)."""
-    rows = dense(vectors).reshape(-1, matrix.shape[1])
-    return kernels.numerics.linear_maps.applied(dense(matrix), rows).reshape(*vectors.shape[:-1], len(matrix))
+    rows = contiguous(vectors).reshape(-1, matrix.shape[1])
+    return kernels.numerics.linear_maps.applied(contiguous(matrix), rows).reshape(*vectors.shape[:-1], len(matrix))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Domain, Value
 from pycvdriver.core.numerics.per_frame import table_of
@@ -32,7 +32,7 @@ def common_domain(owner: Action, values: Sequence[Value]) -> Domain | None:
 def joined(owner: Action, values: Sequence[Value]) -> Value:
     """A new vector of all the elements of these values."""
     vector = Value("", (sum(value.size for value in values),), common_domain(owner, values))
-    part(owner, Joined, *values, values=[vector])
+    subaction(owner, Joined, *values, values=[vector])
     return vector
 
 
@@ -66,5 +66,5 @@ def block_matrix(owner: Action, grid: list[list[Value]], shape: tuple[int, int])
     """A dense matrix of the blocks, which are given row by row. The owner's checks see that they fit."""
     blocks = [block for row in grid for block in row]
     matrix = Value("", shape, common_domain(owner, blocks))
-    part(owner, Blocks, *blocks, columns=len(grid[0]), values=[matrix], checks=[*owner.checks])
+    subaction(owner, Blocks, *blocks, columns=len(grid[0]), values=[matrix], checks=[*owner.checks])
     return matrix

@@ -15,7 +15,7 @@ from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.bases.function import TakesArguments
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Domain, Value
-from pycvdriver.core.numerics.per_frame import dense, for_each_element, power, sum_per_frame
+from pycvdriver.core.numerics.per_frame import contiguous, for_each_element, power, sum_per_frame
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.symbolic import Compiled
@@ -65,7 +65,7 @@ class Statistic(TakesArguments):
             follow_grid(self, value, functools.partial(self._partials, len(self.values) - 1))
 
     def _partials(self, index: int, x: Array) -> Array:
-        return self.slopes(dense(x.reshape(len(x), -1).T), index).T.reshape(x.shape)
+        return self.slopes(contiguous(x.reshape(len(x), -1).T), index).T.reshape(x.shape)
 
     def setup(self) -> None:
         self.add_statistic()
@@ -73,8 +73,8 @@ class Statistic(TakesArguments):
     def _rows(self, inputs: Inputs) -> Array:
         tables = [x.reshape(len(x), -1) for x in inputs.args]
         if len(tables) == 1:
-            return dense(tables[0])
-        return dense(np.stack(np.broadcast_arrays(*tables), axis=2)).reshape(-1, len(tables))
+            return contiguous(tables[0])
+        return contiguous(np.stack(np.broadcast_arrays(*tables), axis=2)).reshape(-1, len(tables))
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [result.reshape(-1, *self.values[0].shape) for result in self.measure(self._rows(inputs))]

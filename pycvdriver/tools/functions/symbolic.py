@@ -8,11 +8,11 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action, Sibling
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.bases.function import Function
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Domain, Value
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.kernels.layouts import Op, Program
 from pycvdriver.language.expressions import variable
 from pycvdriver.language.programs import compile_terms, with_constants_as_inputs
@@ -46,13 +46,13 @@ class Compiled:
         return compile_terms(gradient(work, self._inputs))
 
     def results(self, x: Array) -> Array:
-        return kernels.numerics.expression.evaluate(self.program, dense(x).reshape(len(x), -1)).reshape(
+        return kernels.numerics.expression.evaluate(self.program, contiguous(x).reshape(len(x), -1)).reshape(
             -1, *x.shape[1:]
         )
 
     def pull_back(self, x: Array, force: Array) -> Array:
         inputs = np.concatenate([x.reshape(len(x), -1), force.reshape(len(self.terms), -1)])
-        return kernels.numerics.expression.evaluate(self.backward_program, dense(inputs)).reshape(x.shape)
+        return kernels.numerics.expression.evaluate(self.backward_program, contiguous(inputs)).reshape(x.shape)
 
 
 class Expression(Function):
@@ -100,9 +100,9 @@ def _for_siblings(program: Program, inputs: Sequence[Array], constants: Array) -
     return list(results.reshape(-1, *x.shape[1:]))
 
 
-def formulas(owner: Action, build: Build, *args: Value, domain: Domain | None = None) -> list[Value]:
-    return part(owner, Expression, *args, build=build, domain=domain).added_values
+def functions_of(owner: Action, build: Build, *args: Value, domain: Domain | None = None) -> list[Value]:
+    return subaction(owner, Expression, *args, build=build, domain=domain).added_values
 
 
-def formula(owner: Action, build: Build, *args: Value, domain: Domain | None = None) -> Value:
-    return formulas(owner, build, *args, domain=domain)[0]
+def function_of(owner: Action, build: Build, *args: Value, domain: Domain | None = None) -> Value:
+    return functions_of(owner, build, *args, domain=domain)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.numerics.cell import transform, virial
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.kernels.geometry.layouts import ATOMS_AT_ONCE
 
 
@@ -24,7 +24,7 @@ class Fit(NamedTuple):
     def pull_back(self, positions: Array, force: Array) -> tuple[Array, "Fit"]:
         """From a force on the result of `apply`, to the forces on `positions` and on this fit."""
         on_atoms = transform(force, self.rotations.transpose(0, 2, 1))
-        total = dense(on_atoms.transpose(0, 2, 1)).sum(axis=2)
+        total = contiguous(on_atoms.transpose(0, 2, 1)).sum(axis=2)
         return on_atoms, Fit(-total[:, None], -virial(positions - self.centres, force))
 
 
@@ -35,16 +35,16 @@ class Alignment:
         self.centre: Array = (weights[:, None] * reference).sum(axis=0)
         self.centred: Array = reference - self.centre
         self.weights, self.rotates = weights, rotates
-        self._reference = dense(self.centred[None]), dense(weights[None])
+        self._reference = contiguous(self.centred[None]), contiguous(weights[None])
 
     def fit(self, positions: Array) -> Fit:
-        return Fit(*kernels.geometry.alignment.superpositions(dense(positions), *self._reference, self.rotates))
+        return Fit(*kernels.geometry.alignment.superpositions(contiguous(positions), *self._reference, self.rotates))
 
     def forces(self, positions: Array, fit: Fit, on_fit: Fit) -> Array:
         """From forces on the result of `fit`, to those on the fitted atoms."""
-        on_rotations = dense(on_fit.rotations) if self.rotates else np.zeros_like(fit.rotations)
+        on_rotations = contiguous(on_fit.rotations) if self.rotates else np.zeros_like(fit.rotations)
         return kernels.geometry.alignment.superposition_forces(
-            dense(positions), *self._reference, *fit, dense(on_fit.centres), on_rotations
+            contiguous(positions), *self._reference, *fit, contiguous(on_fit.centres), on_rotations
         )
 
     def displacements(self, positions: Array) -> Array:
@@ -72,7 +72,7 @@ class Deviations:
         columns = np.dstack([centred, align[..., None] * centred, align, weights])
         padding = (0, 0), (0, 0), (0, -centred.shape[1] % ATOMS_AT_ONCE)
         # The same, as the kernels of the deviations themselves take it.
-        self.transposed = dense(np.pad(columns.swapaxes(1, 2), padding)), rotates
+        self.transposed = contiguous(np.pad(columns.swapaxes(1, 2), padding)), rotates
 
     def __len__(self) -> int:
         return len(self.alignments)
@@ -80,11 +80,11 @@ class Deviations:
     def squared(self, positions: Array, wanted: BoolArray | None = None) -> Array:
         """The mean squared deviations, (frames, references). Those that are not wanted are infinite."""
         wanted = np.ones((len(positions), len(self)), bool) if wanted is None else wanted
-        return kernels.geometry.alignment.squared_deviations(dense(positions), *self.transposed, wanted)
+        return kernels.geometry.alignment.squared_deviations(contiguous(positions), *self.transposed, wanted)
 
     def forces(self, positions: Array, force: Array) -> Array:
         """From a force on the result of `squared`, to those on the atoms."""
-        return kernels.geometry.alignment.squared_deviation_forces(dense(positions), *self.data, dense(force))
+        return kernels.geometry.alignment.squared_deviation_forces(contiguous(positions), *self.data, contiguous(force))
 
 
 def through_root(force: Array, squares: Array) -> Array:

@@ -6,7 +6,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.data.block import Inputs
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_real
 
@@ -59,7 +59,7 @@ class Centring:
 
     def weights(self, inputs: Inputs) -> Array:
         """The atoms' weights: (frames, atoms) if a value gives them, and else (1, atoms)."""
-        return dense(inputs.args[0]).reshape(len(inputs.steps), -1) if self._fixed is None else self._fixed
+        return contiguous(inputs.args[0]).reshape(len(inputs.steps), -1) if self._fixed is None else self._fixed
 
     def whole(self, inputs: Inputs) -> Array:
         return inputs.positions if self._nopbc else inputs.cell.make_whole(inputs.positions)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.core.numerics.cell import Cell, virial
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.tools.functions.symbolic import Build, Compiled
 
 
@@ -27,7 +27,7 @@ class BondFormulas:
         """From a force that broadcasts to `results`, to the forces on the atoms and the virial."""
         vectors = self._vectors(positions, cell)
         force = np.broadcast_to(force, (len(self._formulas.terms), *vectors.shape[:2]))
-        pull = dense(np.moveaxis(self._formulas.pull_back(np.moveaxis(vectors, -1, 0), force), 0, -1))
+        pull = contiguous(np.moveaxis(self._formulas.pull_back(np.moveaxis(vectors, -1, 0), force), 0, -1))
         on_atoms = np.stack([-pull, pull], axis=2 if self._interleaved else 1)
         return on_atoms.reshape(positions.shape), virial(vectors, pull)
 

@@ -11,7 +11,7 @@ from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import one_of
 from pycvdriver.core.numerics.cell import virial
-from pycvdriver.core.numerics.per_frame import dense, sum_per_frame
+from pycvdriver.core.numerics.per_frame import contiguous, sum_per_frame
 from pycvdriver.core.numerics.plumed_rounding import each_to_six_digits
 from pycvdriver.errors import InputError, did_you_mean, located
 from pycvdriver.formats.pdb import Model
@@ -131,7 +131,7 @@ class FitMetric(VectorMetric):
 
     @staticmethod
     def from_rows(rows: Array) -> Array:
-        return dense(rows.reshape(len(rows), 3, -1).transpose(0, 2, 1))
+        return contiguous(rows.reshape(len(rows), 3, -1).transpose(0, 2, 1))
 
     def with_models(self, rows: Array) -> "FitMetric":
         """They all take the weights of the first."""
@@ -189,13 +189,15 @@ class PairMetric(Metric):
 
     def _arguments(self, inputs: Inputs) -> tuple[Array, Array, IntArray, Array]:
         cell = inputs.cell.without_boundaries() if self._nopbc else inputs.cell
-        return cell.lattices, dense(inputs.positions), self._pairs, self._targets
+        return cell.lattices, contiguous(inputs.positions), self._pairs, self._targets
 
     def squared(self, inputs: Inputs) -> Array:
         return kernels.geometry.drmsd.squared_deviations(*self._arguments(inputs))
 
     def pull_back(self, inputs: Inputs, force: Array) -> Forces:
-        return Forces(None, *kernels.geometry.drmsd.squared_deviation_forces(*self._arguments(inputs), dense(force)))
+        return Forces(
+            None, *kernels.geometry.drmsd.squared_deviation_forces(*self._arguments(inputs), contiguous(force))
+        )
 
 
 class ValueMetric(VectorMetric):

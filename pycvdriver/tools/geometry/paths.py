@@ -8,7 +8,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.data.block import Forces, Inputs
-from pycvdriver.core.numerics.per_frame import dense, sum_per_frame
+from pycvdriver.core.numerics.per_frame import contiguous, sum_per_frame
 from pycvdriver.tools.geometry.alignment import through_root
 from pycvdriver.tools.geometry.metrics import VectorMetric
 
@@ -35,11 +35,11 @@ class SmoothPath(NamedTuple):
 
     def evaluate(self, distances: Array) -> list[Array]:
         """The mean of each property, and then the distance from the path."""
-        z, weights = kernels.geometry.paths.smooth_minima(dense(distances), self.sharpness)
+        z, weights = kernels.geometry.paths.smooth_minima(contiguous(distances), self.sharpness)
         return [*(sum_per_frame(weights * numbers) for numbers in self.properties), z]
 
     def pull_back(self, distances: Array, forces: Sequence[Array | None]) -> Array:
-        _, weights = kernels.geometry.paths.smooth_minima(dense(distances), self.sharpness)
+        _, weights = kernels.geometry.paths.smooth_minima(contiguous(distances), self.sharpness)
         total = np.zeros_like(weights) if forces[-1] is None else forces[-1][:, None] * weights
         for numbers, force in zip(self.properties, forces[:-1], strict=True):
             if force is not None:

@@ -10,7 +10,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.data.size_limits import require_memory, require_room
 from pycvdriver.core.data.value import Domain
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.formats.grid import Axis, bytes_to_format, derivative_names, format_grid, grid_size
 from pycvdriver.kernels.grids.layouts import CHUNK, CUTOFF, POINTS, Profile, Shapes, Sums, patch_size
 from pycvdriver.tools.grids.axes import axis_table
@@ -34,7 +34,7 @@ def shapes_of(factors: Array) -> Shapes:
         directions, lengths, _ = np.linalg.svd(factors[tilted])
         extents[tilted] = np.abs(directions[:, -1, ::-1]) * lengths[:, :1]
         whitening[tilted] = np.tril(np.linalg.inv(factors[tilted]))
-    return Shapes(dense(whitening), np.where(valid[:, None], math.sqrt(2 * CUTOFF) * extents, np.nan))
+    return Shapes(contiguous(whitening), np.where(valid[:, None], math.sqrt(2 * CUTOFF) * extents, np.nan))
 
 
 class HillSums:
@@ -47,7 +47,7 @@ class HillSums:
         self.grids: Sequence[Sequence[Axis]] = ()
         self.trace_size = patch_size(d) if points else 2
         self.arrays = Sums(
-            axes=dense(layouts),
+            axes=contiguous(layouts),
             tables=np.zeros((count, 1 + d, points)),
             touched=np.zeros((count, points * sparse), bool),
             stale=np.ones((count, -(-points // CHUNK)), bool),
@@ -96,8 +96,8 @@ class HillSums:
         kernels.grids.hills.add_hills(
             self.reserve(shapes)._replace(profile=profile or self.arrays.profile),
             which,
-            dense(centres),
-            dense(heights),
+            contiguous(centres),
+            contiguous(heights),
             shapes,
         )
 
@@ -123,4 +123,6 @@ class HillSums:
 
     def values_near(self, which: int, traces: Array, x: Array, moved: Array) -> Array:
         """For finite differences: the bias at the displaced points `moved`, with the hills that it had at `x`."""
-        return kernels.grids.hills.values_near(self.arrays, which, dense(traces), dense(x), dense(moved - x))
+        return kernels.grids.hills.values_near(
+            self.arrays, which, contiguous(traces), contiguous(x), contiguous(moved - x)
+        )

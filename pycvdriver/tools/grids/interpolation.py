@@ -11,11 +11,11 @@ from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.grids import new_grid, with_slopes
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import flag, keyword, one_of
-from pycvdriver.core.numerics.per_frame import dense, indices, sum_of_rows
+from pycvdriver.core.numerics.per_frame import contiguous, indices, sum_of_rows
 from pycvdriver.formats.grid import Axis, grid_points
 from pycvdriver.kernels.grids.layouts import PERIOD
 from pycvdriver.tools.grids.axes import axis_table
@@ -56,7 +56,7 @@ class Interpolant:
         """The values, and their gradients (places, axes). As in PLUMED, FLOOR and CEILING give the stored slopes."""
         if self.method == SPLINE:
             spline = kernels.grids.interpolation.spline_values
-            values, gradients = spline(axis_table(self.axes), dense(tables), indices(which), self._wrapped(x))
+            values, gradients = spline(axis_table(self.axes), contiguous(tables), indices(which), self._wrapped(x))
         elif self.method == LINEAR:
             points, weights = self.stencil(x)
             corner, *ahead = tables[which, 0, points]
@@ -164,7 +164,9 @@ class _Resampled(Action):
 def resampled(owner: Action, grid: Value, interpolant: Interpolant, axes: Sequence[Axis], keyword: str) -> Value:
     """The grid on other axes. `keyword` is the one that set their size."""
     result = new_grid(owner, axes, keyword, domain_of=grid)
-    part(owner, _Resampled, *interpolant.rows_of(grid), interpolant=interpolant, axes=axes, values=with_slopes(result))
+    subaction(
+        owner, _Resampled, *interpolant.rows_of(grid), interpolant=interpolant, axes=axes, values=with_slopes(result)
+    )
     if interpolant.method == SPLINE:
         refuse_spline_forces(owner, grid, result, USE_LINEAR)
     return result

@@ -11,7 +11,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action, KeywordGroup
 from pycvdriver.core.action.grids import fitting_size, on_grid
 from pycvdriver.core.action.schedule import Schedule
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, PositiveCount, keyword, one_of
@@ -211,7 +211,7 @@ def rows_read(rows: Sequence[Value], read: Container[Value]) -> int:
 
 
 def density(owner: Action, kde: Kde, *metric: Value) -> Value:
-    made = part(owner, _Density, *kde.samples.operands, *metric, kde=kde, checks=owner.checks)
+    made = subaction(owner, _Density, *kde.samples.operands, *metric, kde=kde, checks=owner.checks)
     value = on_grid(kde.axes, *made.values)
     assert value.grid
     value.grid.has_empty_points = True

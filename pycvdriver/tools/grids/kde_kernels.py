@@ -9,7 +9,7 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.core.numerics.per_frame import dense, flat, indices, sum_of_rows
+from pycvdriver.core.numerics.per_frame import contiguous, flat, indices, sum_of_rows
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
 from pycvdriver.kernels.grids.layouts import CUTOFF, PERIOD
@@ -37,7 +37,7 @@ class _Footprints(NamedTuple):
 def _flattened(x: Array, targets: IntArray | None) -> tuple[Array, IntArray]:
     """The samples of all frames end to end, (axes, samples), and the table of each."""
     tables = np.repeat(np.arange(x.shape[1]), x.shape[2]) if targets is None else indices(targets).ravel()
-    return dense(x).reshape(len(x), -1), tables
+    return contiguous(x).reshape(len(x), -1), tables
 
 
 class Smoothing:
@@ -57,7 +57,7 @@ class Smoothing:
     ) -> None:
         self._axes, self._kind, self._radial, self._metric = axes, kind, radial, metric
         self._walled = walled
-        self._table, self._precisions = axis_table(axes), dense(np.diag(metric))
+        self._table, self._precisions = axis_table(axes), contiguous(np.diag(metric))
         self._is_separable = kind == GAUSSIAN and np.array_equal(metric, np.diag(self._precisions))
         # A sample counts between these.
         ends = (
@@ -109,7 +109,7 @@ class Smoothing:
         shape, counted, (x, targets) = x.shape, self._counted(x, np.ones(heights.shape)), _flattened(x, targets)
         if self._is_separable:
             pull = kernels.grids.kde.pull_on_samples
-            on_x, on_heights = pull(self._table, self._precisions, self._reach, x, counted, targets, dense(force))
+            on_x, on_heights = pull(self._table, self._precisions, self._reach, x, counted, targets, contiguous(force))
         else:
             on_x, on_heights = np.zeros(x.shape), np.zeros(len(counted))
             for samples, places, values, slopes in self._footprints(x):

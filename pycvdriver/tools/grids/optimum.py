@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.grids import with_slopes
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Grid, Value
 from pycvdriver.formats.grid import grid_points
@@ -87,5 +87,5 @@ def optimum(owner: Action, value: Value, largest: bool, splined: bool, missing: 
     assert value.grid
     results = [Value("") for _ in range(len(value.grid.axes) + 1)]
     rows = with_slopes(value) if splined else [value]
-    part(owner, _Optimum, *rows, grid=value.grid, sign=-1.0 if largest else 1.0, missing=missing, values=results)
+    subaction(owner, _Optimum, *rows, grid=value.grid, sign=-1.0 if largest else 1.0, missing=missing, values=results)
     return results

@@ -15,7 +15,7 @@ from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call, total
 from pycvdriver.tools.functions.constant import fixed
-from pycvdriver.tools.functions.symbolic import Compiled, formula
+from pycvdriver.tools.functions.symbolic import Compiled, function_of
 from pycvdriver.tools.grids.kde import Kde, rows_read
 
 # The factor changes when a weight exceeds it by the exponential of this.
@@ -145,7 +145,7 @@ def _totals(owner: Accumulating, sums: _WeightedSums, args: Sequence[Value], log
     for value in log_weights:
         if value.size != 1:
             raise owner.error(f"LOGWEIGHTS takes scalars, and {value.name} is not one.", "LOGWEIGHTS")
-    log_weight = formula(owner, lambda *x: total(x), *log_weights) if log_weights else fixed(owner, np.zeros(()))
+    log_weight = function_of(owner, lambda *x: total(x), *log_weights) if log_weights else fixed(owner, np.zeros(()))
     owner.accumulate(sums, [*args, log_weight])
     *results, weight, log_factor = sums.values
     return Totals(results, weight, owner.count, log_factor)

@@ -14,7 +14,7 @@ from pycvdriver.core.data.value import Domain, Value
 from pycvdriver.core.input.keywords import Atoms, keyword, keyword_group, numbered
 from pycvdriver.tools.multicolvar.central_atoms import LocationKeywords
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
-from pycvdriver.tools.multicolvar.weighted_vector import Samples
+from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
 
 # With more groups than this, they are listed only if something reads the whole vector.
 MANY_GROUPS = 100_000
@@ -43,7 +43,7 @@ class MultiColvar(TupleColvar):
 
     def add_reduced_vector(self, domain: Domain | None = None) -> None:
         self.request_groups()
-        self.reductions.reduce(Samples(self, self.add_quantity(domain=domain)))
+        self.reductions.reduce(WeightedVector(self, self.add_quantity(domain=domain)))
 
     def request_groups(self) -> None:
         self.keywords.refuse_together("ATOMS", "GROUP", "GROUPA", "GROUPB", "GROUPC")

@@ -8,7 +8,7 @@ import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action, KeywordGroup
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Positions
 from pycvdriver.core.input.keywords import Atoms, numbered
@@ -54,7 +54,7 @@ class LocationKeywords(KeywordGroup):
         ids = rows[:, 0].copy()
         if rows.shape[1] > 1:
             positions = Positions(f"a centre of {self.owner.label}")
-            part(self.owner, _Centres, rows=rows, values=[positions])
+            subaction(self.owner, _Centres, rows=rows, values=[positions])
             ids = self.owner.builder.atoms.add_virtual(
                 VirtualAtomEntry(positions, math.nan, math.nan, False), len(rows)
             ).copy()

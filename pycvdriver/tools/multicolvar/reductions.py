@@ -13,9 +13,9 @@ from pycvdriver.language.expressions import parse_integer, parse_real
 from pycvdriver.language.items import split_items, value_items
 from pycvdriver.tools.functions.histogram_bead import Window, read_bins
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.functions.thresholds import switched
-from pycvdriver.tools.multicolvar.weighted_vector import SOFT_EXTREMES, Samples
+from pycvdriver.tools.multicolvar.weighted_vector import SOFT_EXTREMES, WeightedVector
 
 _HIGHEST_POWER = 100
 
@@ -103,7 +103,7 @@ class ReductionKeywords(KeywordGroup):
         for name in self.given():
             raise self.owner.error(f"{name} {reason}", name)
 
-    def reduce(self, samples: Samples) -> None:
+    def reduce(self, samples: WeightedVector) -> None:
         """Add a component for each reduction that was given, in the order of PLUMED's `label.*`."""
         for number, given in self.less_than.items():
             with located(self.owner.where("LESS_THAN")):
@@ -119,7 +119,7 @@ class ReductionKeywords(KeywordGroup):
                     raise self.owner.error("NORM has no meaning for a minimum or a maximum.")
                 self._offer(samples.soft_extreme(name, given.rule), name, number, given)
         for number, given in self._intervals().items():
-            terms = formula(self.owner, given.rule.term, samples.value)
+            terms = function_of(self.owner, given.rule.term, samples.value)
             self._offer(samples.count(terms, f"_bt{number or ''}", given.as_share), "between", number, given)
         for name, wanted in (("highest", self.with_highest), ("lowest", self.with_lowest)):
             if wanted:

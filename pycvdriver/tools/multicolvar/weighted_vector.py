@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from pycvdriver.core.action.base import Action
-from pycvdriver.core.action.subactions import part, value_of
+from pycvdriver.core.action.subactions import subaction, value_of
 from pycvdriver.core.action.value_names import nicknamed
 from pycvdriver.core.data.value import Value
 from pycvdriver.errors import InputError
@@ -13,7 +13,7 @@ from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call, ratio
 from pycvdriver.tools.functions.statistics import CentralMoments, Extreme, LogSumExp, mean, total
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.functions.symbolic import formula
+from pycvdriver.tools.functions.symbolic import function_of
 from pycvdriver.tools.functions.thresholds import switched
 
 # Each is outer(log Σ exp(inner(x))), with a parameter β.
@@ -24,14 +24,14 @@ SOFT_EXTREMES: dict[str, tuple[Callable[[float, Term], Term], Callable[[float, T
 }
 
 
-class Samples:
+class WeightedVector:
     """The elements of a vector or a matrix, each with a weight. Each method adds sub-actions to the owner."""
 
     def __init__(self, owner: Action, value: Value, weights: Value | None = None) -> None:
         self.owner, self.value, self.weights = owner, value, weights
 
     def weighted(self, terms: Value) -> Value:
-        return formula(self.owner, lambda w, x: w * x, self.weights, terms) if self.weights else terms
+        return function_of(self.owner, lambda w, x: w * x, self.weights, terms) if self.weights else terms
 
     def sum(self, terms: Value) -> Value:
         return total(self.owner, self.weighted(terms))
@@ -43,7 +43,9 @@ class Samples:
 
     def mean(self, terms: Value) -> Value:
         return (
-            formula(self.owner, ratio, self.sum(terms), self.total_weight) if self.weights else mean(self.owner, terms)
+            function_of(self.owner, ratio, self.sum(terms), self.total_weight)
+            if self.weights
+            else mean(self.owner, terms)
         )
 
     def count_below(self, switch: Switch, suffix: str, as_share: bool) -> Value:
@@ -56,7 +58,7 @@ class Samples:
     def soft_extreme(self, name: str, beta: float) -> Value:
         inner, outer = (functools.partial(function, beta) for function in SOFT_EXTREMES[name])
         exponents = self._where_weighted(lambda x, w: inner(x) + call(Op.LOG, w), inner, -math.inf)
-        return formula(self.owner, outer, value_of(self.owner, LogSumExp, exponents))
+        return function_of(self.owner, outer, value_of(self.owner, LogSumExp, exponents))
 
     def extreme(self, largest: bool) -> Value:
         if self.value.domain:
@@ -67,14 +69,16 @@ class Samples:
 
     def _where_weighted(self, weighted: Callable[..., Term], plain: Callable[..., Term], otherwise: float) -> Value:
         if self.weights is None:
-            return formula(self.owner, plain, self.value)
-        return formula(self.owner, lambda x, w: call(Op.SELECT, w, weighted(x, w), otherwise), self.value, self.weights)
+            return function_of(self.owner, plain, self.value)
+        return function_of(
+            self.owner, lambda x, w: call(Op.SELECT, w, weighted(x, w), otherwise), self.value, self.weights
+        )
 
     def moments(self, powers: list[int]) -> list[Value]:
         if self.weights is None:
-            return part(self.owner, CentralMoments, self.value, powers=powers).added_values
+            return subaction(self.owner, CentralMoments, self.value, powers=powers).added_values
         if self.value.domain:
             raise InputError("MOMENTS cannot weigh a periodic quantity.")
         centre = self.mean(self.value)
-        deviations = (formula(self.owner, lambda x, c, n=n: (x - c) ** n, self.value, centre) for n in powers)
+        deviations = (function_of(self.owner, lambda x, c, n=n: (x - c) ** n, self.value, centre) for n in powers)
         return [self.mean(terms) for terms in deviations]

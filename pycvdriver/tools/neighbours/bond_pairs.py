@@ -8,10 +8,10 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.sparse import as_sparse, on_pattern
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 from pycvdriver.kernels.layouts import Program
 from pycvdriver.language.terms import Term
 from pycvdriver.tools.functions.symbolic import Build, Compiled
@@ -33,8 +33,8 @@ class _BondPairSums(Action):
         return [bonds[0] * bonds[4] * own for own in ([built] if isinstance(built, Term) else built)]
 
     def _run(self, inputs: Inputs, program: Program, on_sums: Array) -> list[Array]:
-        keys, bonds = indices(inputs.args[4]), dense(np.stack(inputs.args[:4]))
-        return list(kernels.pairs.rows.bond_pair_sums(keys, bonds, *self.matrix, program, dense(on_sums)))
+        keys, bonds = indices(inputs.args[4]), contiguous(np.stack(inputs.args[:4]))
+        return list(kernels.pairs.rows.bond_pair_sums(keys, bonds, *self.matrix, program, contiguous(on_sums)))
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return self._run(inputs, self._compiled.program, np.empty((0, 0, 0)))
@@ -50,4 +50,4 @@ def bond_pair_sums(owner: Action, weights: Value, components: Sequence[Value], b
     """
     pattern, entries, _ = as_sparse(owner, weights)
     vectors = [on_pattern(owner, matrix, pattern) for matrix in components]
-    return part(owner, _BondPairSums, entries, *vectors, pattern, build=build, matrix=pattern.matrix).values
+    return subaction(owner, _BondPairSums, entries, *vectors, pattern, build=build, matrix=pattern.matrix).values

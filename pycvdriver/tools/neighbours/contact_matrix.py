@@ -9,7 +9,7 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.schedule import Schedule
 from pycvdriver.core.action.sparse import as_matrix, padded
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Sparse, Value
 from pycvdriver.core.numerics.cell import Cell
@@ -111,8 +111,8 @@ def weighed_matrices(
     owner: Action, search: Search, weigher: type[Action], zero_elsewhere: bool, components: bool, **preset: Any
 ) -> list[Value]:
     """As `bond_matrices`, by any sub-action that computes the pattern and the entries from the list of pairs."""
-    listed = part(owner, _PairList, search=search).values[0]
+    listed = subaction(owner, _PairList, search=search).values[0]
     pattern = search.species.new_pattern(search.cutoff)
     entries = [pattern.new_entries() for _ in range(4 if components else 1)]
-    part(owner, weigher, listed, search=search, values=[pattern, *entries], **preset)
+    subaction(owner, weigher, listed, search=search, values=[pattern, *entries], **preset)
     return [as_matrix(owner, Sparse(pattern, own, zero_elsewhere and own is entries[0])) for own in entries]

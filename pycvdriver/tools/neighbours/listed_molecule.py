@@ -11,7 +11,7 @@ from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
 from pycvdriver.core.data.size_limits import most_numbers, too_many_pairs
 from pycvdriver.core.numerics.cell import virial
-from pycvdriver.core.numerics.per_frame import dense
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.kernels.layouts import LATTICE_SIZE
 
 # In nm. Distances that change by this much while a list is kept are not those of nearby steps of a simulation.
@@ -46,7 +46,7 @@ class ListedMolecule(Colvar):
         raise NotImplementedError
 
     def _whole(self, inputs: Inputs) -> Array:
-        whole = dense(inputs.positions) if self.nopbc else inputs.cell.make_whole(inputs.positions)
+        whole = contiguous(inputs.positions) if self.nopbc else inputs.cell.make_whole(inputs.positions)
         whole = whole if self._rows is None else whole.take(self._rows, axis=1)
         return whole if self.units.length == 1 else whole * self.units.length
 
@@ -64,7 +64,7 @@ class ListedMolecule(Colvar):
 
     def _sampled_distances(self, frame: Array) -> Array:
         sample = self._list[:: 1 + len(self._list) // _SAMPLED_PAIRS]
-        return kernels.geometry.tuples.distances(dense(frame[0][sample]))
+        return kernels.geometry.tuples.distances(contiguous(frame[0][sample]))
 
     def _warn_if_stale(self, change: float) -> None:
         if change > _STALE:
@@ -95,7 +95,7 @@ def pairs_within(frame: Array, cutoff: float, size_a: int | None = None) -> IntA
     size_a = frame.shape[1] if size_a is None else size_a
     no_box, no_ids = np.zeros((1, LATTICE_SIZE)), np.empty(0, np.int64)
     most = most_numbers()
-    pairs = kernels.pairs.neighbours.pairs_within(no_box, dense(frame), 0, size_a, no_ids, cutoff, most)
+    pairs = kernels.pairs.neighbours.pairs_within(no_box, contiguous(frame), 0, size_a, no_ids, cutoff, most)
     if len(pairs) > most:
         raise too_many_pairs("The neighbour list", most, "Check the trajectory's unit of length.")
     return pairs

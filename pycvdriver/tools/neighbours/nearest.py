@@ -9,12 +9,12 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.sparse import as_matrix
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Pattern, Sparse, Value
 from pycvdriver.core.numerics import vec3
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 from pycvdriver.tools.neighbours.contact_matrix import Search
 from pycvdriver.tools.neighbours.species import Species, squared
 
@@ -28,7 +28,7 @@ _SAMPLE = 32
 
 def lowest_keys(keys: IntArray, entries: Array, shape: tuple[int, int], count: int, highest: bool = False) -> IntArray:
     """The keys (frames, rows, count) of each row's lowest positive elements, in order, and -1 where it has too few."""
-    slots = kernels.pairs.rows.lowest_in_rows(indices(keys), dense(entries), *shape, count, -1 if highest else 1)
+    slots = kernels.pairs.rows.lowest_in_rows(indices(keys), contiguous(entries), *shape, count, -1 if highest else 1)
     found = np.take_along_axis(keys, slots.reshape(len(keys), -1), axis=1).reshape(slots.shape)
     return np.where(slots < 0, -1, found)
 
@@ -50,7 +50,7 @@ class _Nearest(Action):
         """Some of the centres with all the neighbours, and their positions."""
         species, columns = self.search.species, self.search.species.shape[1]
         own = np.concatenate([positions[:, centres], positions[:, -columns:]], axis=1)
-        return Species(centres, species.atoms[-columns:]), dense(own)
+        return Species(centres, species.atoms[-columns:]), contiguous(own)
 
     def _first_radius(self, positions: Array, cell: Cell) -> float:
         """From the first frame. Only the time and the memory depend on it."""
@@ -121,8 +121,8 @@ def nearest_bonds(owner: Action, search: Search, count: int) -> tuple[Pattern, l
     if species.shape[1] - (species.others is None) < count:
         raise owner.error(f"{owner.name} needs {count} neighbours for each central atom, and there are too few atoms.")
     pattern = species.new_pattern(1.0)
-    part(owner, _Nearest, search=search, count=count, values=[pattern])
-    return pattern, part(owner, _Vectors, pattern, search=search, count=count).values
+    subaction(owner, _Nearest, search=search, count=count, values=[pattern])
+    return pattern, subaction(owner, _Vectors, pattern, search=search, count=count).values
 
 
 class _Ones(Action):
@@ -136,5 +136,5 @@ class _Ones(Action):
 def ones_on(owner: Action, pattern: Pattern) -> Value:
     """The matrix that is 1 where the pattern stores an element, and 0 elsewhere."""
     entries = pattern.new_entries()
-    part(owner, _Ones, pattern, values=[entries])
+    subaction(owner, _Ones, pattern, values=[entries])
     return as_matrix(owner, Sparse(pattern, entries))

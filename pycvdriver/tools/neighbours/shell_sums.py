@@ -7,7 +7,7 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action, Differentiable
-from pycvdriver.core.action.subactions import part
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.kernels.layouts import Program, SwitchData
@@ -73,4 +73,4 @@ def shell_sums(
     Those give their elements for the bond's centre and for its other atom.
     """
     preset = {"species": species, "switch": switch, "build": build, "own_count": len(own), "nopbc": nopbc}
-    return part(owner, ShellSums, *own, *other, **preset).values
+    return subaction(owner, ShellSums, *own, *other, **preset).values

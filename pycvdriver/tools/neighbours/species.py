@@ -13,7 +13,7 @@ from pycvdriver.core.data.block import Forces
 from pycvdriver.core.data.size_limits import most_numbers, require_room, too_many_pairs
 from pycvdriver.core.data.value import Pattern
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 from pycvdriver.kernels.layouts import FAINT
 from pycvdriver.tools.functions.switching import Switch
 
@@ -73,7 +73,7 @@ class Species(NamedTuple):
     def forces(self, keys: Array | IntArray, vectors: Array, pulls: Array) -> Forces:
         """The forces on the atoms and the box, from the forces `pulls` on the bonds' vectors."""
         on_atoms, virial = np.zeros((len(keys), len(self.atoms), 3)), np.zeros((len(keys), 3, 3))
-        kernels.pairs.bonds.bond_forces(len(self.centres), indices(keys), vectors, dense(pulls), on_atoms, virial)
+        kernels.pairs.bonds.bond_forces(len(self.centres), indices(keys), vectors, contiguous(pulls), on_atoms, virial)
         return Forces(None, on_atoms, virial)
 
     def shells(self, keys: IntArray) -> Iterator[tuple[IntArray, IntArray]]:

@@ -13,7 +13,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.numerics.cell import Cell, virial
-from pycvdriver.core.numerics.per_frame import dense, indices
+from pycvdriver.core.numerics.per_frame import contiguous, indices
 from pycvdriver.kernels.layouts import FAINT
 from pycvdriver.language.terms import Term
 from pycvdriver.tools.functions.switching import Switch
@@ -80,7 +80,7 @@ class ThirdAtomWeights(Action):
     def _bonds(self, inputs: Inputs) -> tuple[Cell, IntArray, Array, Array]:
         """The cell, and the pairs' keys, vectors and `contacts`."""
         cell, keys = inputs.cell.without_boundaries() if self.search.nopbc else inputs.cell, indices(inputs.args[0])
-        vectors = self._species.vectors(dense(inputs.positions[:, : self._first_third]), cell, keys)
+        vectors = self._species.vectors(contiguous(inputs.positions[:, : self._first_third]), cell, keys)
         if self.switch is None:
             return cell, keys, vectors, np.array([~(squared(vectors) < FAINT), np.zeros(keys.shape)])
         return cell, keys, vectors, contacts(self.switch, vectors)
@@ -94,13 +94,13 @@ class ThirdAtomWeights(Action):
         starts = np.searchsorted(arm_keys[0], np.arange(rows + 1) * count)
         runs = np.stack([starts[keys // columns], starts[keys // columns + 1]])
         room, limits, start = max(_BATCH, count), np.array(self.term.limits[1:], np.float64), 0
-        places, found, bonds = np.empty((2, room), np.int64), np.empty((9, room)), dense(bonds)
+        places, found, bonds = np.empty((2, room), np.int64), np.empty((9, room)), contiguous(bonds)
         while start < len(keys):
             start, size = kernels.pairs.triples.next_triples(
-                cell.lattices, bonds, indices(runs), dense(arms), limits, start, places, found
+                cell.lattices, bonds, indices(runs), contiguous(arms), limits, start, places, found
             )
             if size:
-                (own, arm), vectors = places[:, :size], dense(found[:, :size])
+                (own, arm), vectors = places[:, :size], contiguous(found[:, :size])
                 factors = self.term.factors(self.term.measures.results(vectors), own)
                 yield _Triples(own, self._first_third + arm_keys[0, arm] % count, vectors, factors)
 
