@@ -32,7 +32,10 @@ bench: $(VENV)/product
 	$(BIN)/python benchmarks/threads_and_forces.py $(DATA)
 	$(BIN)/python benchmarks/alternatives.py $(DATA)
 	$(BIN)/python benchmarks/cluster.py $(DATA)
-	for name in pair_kernel startup scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
+	$(BIN)/python benchmarks/projections.py $(DATA) --plumed $(PLUMED)
+	$(BIN)/python benchmarks/water_density.py $(DATA) $(PLUMED)
+	for name in observables materials; do $(BIN)/python benchmarks/$$name.py $(PLUMED) || exit; done
+	for name in pair_kernel startup whole scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 signatures: TABLE := pycvdriver/kernels/runtime/signatures.jsonl
 signatures: $(VENV)/tools

@@ -135,6 +135,20 @@ def test_numba_runs_the_kernel_if_no_compiler_process_can_start(with_samples):
     with_samples("sys.executable = 'missing'\nassert pick(np.ones(1, np.int16), 0) == 1 and 'numba' in sys.modules")
 
 
+@without_numba
+def test_a_compiler_process_that_has_died_is_replaced(with_samples):
+    with_samples("""
+import os
+from pycvdriver.kernels.runtime.first_run import _pool
+assert pick(np.arange(3, dtype=np.int16), 1) == 1
+assert _pool(os.getpid())._processes
+for process in _pool(os.getpid())._processes:
+    process.kill()
+assert pick(np.arange(3, dtype=np.uint16), 2) == 2
+assert "numba" not in sys.modules
+""")
+
+
 def test_a_numba_without_its_private_classes_compiles_on_each_run(with_samples):
     # The first call lets Numba finish importing its own modules.
     code = "import numba\nnumba.njit(lambda: 0)()\ndel numba.core.caching.NullCache\nassert pick(np.ones(1), 0) == 1.0"

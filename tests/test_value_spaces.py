@@ -48,7 +48,8 @@ def test_a_normalised_von_mises_kernel_integrates_to_one():
     angles = ",".join(map(str, np.linspace(-3, 3, 50, endpoint=False)))
     text = f"""c: CONSTANT VALUES={angles}\nangles: COMBINE ARG=c PERIODIC=-3,3
     k: KERNEL ARG=angles CENTER=2.5 SIGMA=0.7 TYPE=von-misses NORMALIZED"""
-    assert compute(text, POSITIONS, "k")["k"][0].mean() * 6 == pytest.approx(1)
+    # As in PLUMED, the metric is rounded to six digits.
+    assert compute(text, POSITIONS, "k")["k"][0].mean() * 6 == pytest.approx(1, rel=5e-6)
 
 
 def test_a_periodic_value_differs_only_from_its_like_or_a_constant():

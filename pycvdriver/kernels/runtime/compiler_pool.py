@@ -33,6 +33,8 @@ class CompilerPool:
     def ask(self, signature: str) -> Future[Answer]:
         with self._lock:
             answer = self._answers.setdefault(signature, Future())
+            if answer.done() and answer.result() is None:
+                answer = self._answers[signature] = Future()
             if not answer.done() and signature not in self._asked:
                 self._asked.append(signature)
             self._start_work()
@@ -106,7 +108,10 @@ class CompilerPool:
             self._asked = [other for other in self._asked if other != signature]
             self._answers[signature].set_result(answer)
             if process in self._processes:
-                (self._idle.append if answer else self._end)(process)
+                self._idle.append(process)
+            # What made one process fail may hold for the idle ones too, so the next try gets a new one.
+            while not answer and self._idle:
+                self._end(self._idle.pop())
             self._start_work()
             self._close_when_idle()
 

@@ -32,7 +32,10 @@ def compiled(signature: str, expected: list[str]) -> bytes:
         pool = _pool(os.getpid())
         pool.suggest(filter(_is_missing, [*expected, *_likely()]))
         answer = pool.ask(signature)
-    code, is_stored = answer.result() or (NEEDS_NUMBA + b"the compiler's process failed", True)
+    # A process that has waited since an earlier kernel may have been killed, or have lost its folder.
+    code, is_stored = (
+        answer.result() or pool.ask(signature).result() or (NEEDS_NUMBA + b"the compiler's process failed", True)
+    )
     if not is_stored:
         cache.warn_of_no_folder()
     return code
