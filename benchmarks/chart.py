@@ -1,4 +1,4 @@
-"""Draws the first table of docs/performance.md.
+"""Draws the first two tables of docs/performance.md.
 
 python benchmarks/chart.py
 """
@@ -11,7 +11,7 @@ from timing import ROOT
 
 page = (ROOT / "docs" / "performance.md").read_text()
 names, ratios = zip(*re.findall(r"^\| `(\w+)` \|.*\| ([\d.]+)× \|", page, re.MULTILINE), strict=True)
-figure = Figure((6, 2.8), layout="constrained")
+figure = Figure((6, 5.5), layout="constrained")
 axes = figure.subplots()
 axes.bar_label(axes.barh(names, [float(ratio) for ratio in ratios]), fmt="%g×", padding=3)
 axes.set(xlabel="Speed, relative to the fastest PLUMED", xmargin=0.1)

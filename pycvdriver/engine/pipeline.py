@@ -30,9 +30,10 @@ def _blocks_in_flight(threads: int) -> int:
 class Pace:
     """A block is as long as its share of memory allows, unless it would then take too long."""
 
-    def __init__(self, bytes_per_frame: int, tasks: int, threads: int, fixed: int | None) -> None:
+    def __init__(self, bytes_per_frame: int, tasks: int, threads: int, fixed: int | None, replicas: int = 1) -> None:
+        """For `replicas` in step, the bytes and the tasks are those of them all."""
         self._bytes_per_frame, self._fixed = bytes_per_frame, fixed
-        self._bytes = min(_BLOCK_BYTES * (1 + tasks // 1000), _ALL_BLOCKS_BYTES // _blocks_in_flight(threads))
+        self._bytes = min(_BLOCK_BYTES * (replicas + tasks // 1000), _ALL_BLOCKS_BYTES // _blocks_in_flight(threads))
         self._seconds = max(_BLOCK_SECONDS, tasks * _SECONDS_PER_TASK)
         self._frames_in_time, self._overhead = 1, tasks * _OVERHEAD_PER_TASK
 

@@ -28,7 +28,7 @@ class SharedPipeline:
         if any(plan.frame_by_frame for plan in plans):
             threads, length = 1, 1
         tasks = sum(plan.size + TASKS_PER_REPLICA for plan in plans)
-        self._pace = Pace(sum(plan.bytes_per_frame for plan in plans), tasks, threads, length)
+        self._pace = Pace(sum(plan.bytes_per_frame for plan in plans), tasks, threads, length, len(plans))
         self._drivers, self._works = drivers, [driver.stateless_work() for driver in drivers]
         # The chosen frames that each replica has read, and how many all are to have read before any reads more.
         self._frames_read, self._goal = [0] * len(drivers), 0
