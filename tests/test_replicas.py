@@ -27,7 +27,7 @@ def run_replicas(text, *arguments):
 
 
 def column(path):
-    return np.loadtxt(path)[:, 1].tolist()
+    return [float(line.split()[1]) for line in Path(path).read_text().splitlines() if not line.startswith("#")]
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def scripted_input(rng, repeats=9):
     return "\n".join([*lines, f"DUMPATOMS ATOMS={centres} FILE=centres.xyz PRECISION=16 STRIDE=3"])
 
 
-@pytest.mark.parametrize(("seed", "box"), enumerate(["orthorhombic", "triclinic"] * 2))
+@pytest.mark.parametrize(("seed", "box"), list(enumerate(["orthorhombic", "triclinic"] * 2)))
 def test_the_files_are_those_of_actions_that_run_alone(seed, box, monkeypatch):
     write_xyz(random_frames(7, seed=seed), BOXES[box])
     settings = {
