@@ -3,12 +3,12 @@ from typing import Annotated
 
 import numpy as np
 
-from pycvdriver.arrays import Array, BoolArray
+from pycvdriver.actions.output.bounds import BoundKeywords
 from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Frames
-from pycvdriver.core.input.keywords import Arguments, Atoms, Count, keyword, numbered, one_of
+from pycvdriver.core.input.keywords import Arguments, Atoms, Count, keyword, keyword_group, numbered, one_of
 from pycvdriver.core.numerics.units import parse_unit
 from pycvdriver.errors import located
 from pycvdriver.formats.frame_writers import (
@@ -19,12 +19,9 @@ from pycvdriver.formats.frame_writers import (
     xyz_rows,
 )
 from pycvdriver.formats.rows import LabelledRows, Records
-from pycvdriver.language.expressions import parse_real
 
 _TYPES = ("xyz", "gro", "xtc", "trr")
 _MOST_DECIMALS = 30
-
-Bound = Annotated[float | None, lambda text, _: None if text == "none" else parse_real(text)]
 
 
 @action("DUMPATOMS")
@@ -48,15 +45,7 @@ class DumpAtoms(Output):
     decimals: Count | None = keyword("PRECISION", "The number of decimals. TRR always keeps all it can.", default=None)
     unit: str = keyword("UNITS", "The unit of length of an XYZ file; PLUMED means the input's.", default="PLUMED")
     args: Arguments = numbered("ARG", "For XYZ: vectors with an element for each atom, as more columns.", default=[])
-    highest: list[Bound] = keyword(
-        "LESS_THAN_OR_EQUAL", "Write only atoms whose ARG is at most this, or none.", default=None, per_argument=True
-    )
-    lowest: list[Bound] = keyword(
-        "GREATER_THAN_OR_EQUAL",
-        "Write only those whose ARG is at least this, or none.",
-        default=None,
-        per_argument=True,
-    )
+    bounds: BoundKeywords = keyword_group()
 
     def setup(self) -> None:
         extension = os.path.splitext(self.path.removesuffix(".gz"))[1][1:].lower()
@@ -74,9 +63,7 @@ class DumpAtoms(Output):
             self.atoms = np.empty(0, np.int64)
         elif not self.given("ATOMS") or not len(self.atoms):
             raise self.error("ATOMS holds no atom.", "ATOMS")
-        for arg in self.args:
-            if arg.shape != self.atoms.shape:
-                raise self.error(f"{arg.name} is not a vector of {len(self.atoms)} elements, one for each atom.", "ARG")
+        self.bounds.require_elements(len(self.atoms))
         self._scale = self.units.length / unit
         self.request_atoms(self.atoms)
         if self.kind in ("xyz", "gro"):
@@ -103,18 +90,11 @@ class DumpAtoms(Output):
         picoseconds = frames.times * self.units.time
         if self.kind == "xyz":
             columns = np.dstack([positions, *inputs.args]) if inputs.args else positions
-            chosen = within_bounds(positions.shape[:2], inputs.args, self.lowest, self.highest)
+            chosen = self.bounds.chosen(positions.shape[:2], inputs.args)
             return xyz_frames(columns, boxes, self._rows, chosen, self.decimals)
         if self.kind == "gro":
             return gro_frames(positions, boxes, self._rows, picoseconds, self.decimals)
         return xdr_frames(self.kind, positions, boxes, frames.steps, picoseconds, self.decimals)
-
-
-def within_bounds(shape: tuple[int, ...], vectors: list[Array], lowest: list[Bound], highest: list[Bound]) -> BoolArray:
-    chosen = np.ones(shape, bool)
-    for x, low, high in zip(vectors, lowest, highest, strict=True):
-        chosen &= (low is None or x >= low) & (high is None or x <= high)
-    return chosen
 
 
 @action("DUMPMULTICOLVAR")

@@ -1,9 +1,9 @@
-from pycvdriver.actions.output.dump_atoms import Bound, within_bounds
+from pycvdriver.actions.output.bounds import BoundKeywords
 from pycvdriver.arrays import BoolArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Frames
-from pycvdriver.core.input.keywords import Arguments, SomeAtoms, keyword, numbered
+from pycvdriver.core.input.keywords import Arguments, SomeAtoms, keyword, keyword_group, numbered
 from pycvdriver.formats.output_file import STANDARD_OUTPUT
 from pycvdriver.formats.rows import Records
 
@@ -47,21 +47,11 @@ class PrintNdx(IndexOutput):
 
     path: str = keyword("FILE", "The file.", default=STANDARD_OUTPUT)
     args: Arguments = numbered("ARG", "Vectors with an element for each atom.", default=[])
-    highest: list[Bound] = keyword(
-        "LESS_THAN_OR_EQUAL", "Write only atoms whose ARG is at most this, or none.", default=None, per_argument=True
-    )
-    lowest: list[Bound] = keyword(
-        "GREATER_THAN_OR_EQUAL",
-        "Write only those whose ARG is at least this, or none.",
-        default=None,
-        per_argument=True,
-    )
+    bounds: BoundKeywords = keyword_group()
 
     def setup(self) -> None:
-        for arg in self.args:
-            if arg.shape != self.atoms.shape:
-                raise self.error(f"{arg.name} is not a vector of {len(self.atoms)} elements, one for each atom.", "ARG")
+        self.bounds.require_elements(len(self.atoms))
 
     def chosen(self, frames: Frames) -> BoolArray:
         vectors = [frames.get(arg) for arg in self.args]
-        return within_bounds((len(frames), len(self.atoms)), vectors, self.lowest, self.highest)
+        return self.bounds.chosen((len(frames), len(self.atoms)), vectors)
