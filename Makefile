@@ -34,7 +34,7 @@ bench: $(VENV)/product
 	$(BIN)/python benchmarks/cluster.py $(DATA)
 	$(BIN)/python benchmarks/projections.py $(DATA) --plumed $(PLUMED)
 	$(BIN)/python benchmarks/water_density.py $(DATA) $(PLUMED)
-	for name in observables materials; do $(BIN)/python benchmarks/$$name.py $(PLUMED) || exit; done
+	$(BIN)/python benchmarks/materials_and_observables.py $(PLUMED)
 	for name in pair_kernel startup whole scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 signatures: TABLE := pycvdriver/kernels/runtime/signatures.jsonl

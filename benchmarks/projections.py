@@ -7,16 +7,14 @@ the landmarks, 7 GB. The outputs must agree: the PCA up to the sign of each axis
 """
 
 import argparse
-import resource
 import shlex
-import statistics
 import sys
 from pathlib import Path
 
 import numpy as np
 from mdtraj.formats import XTCTrajectoryFile
 
-from timing import PYCVDRIVER, folder_with, once
+from timing import PYCVDRIVER, folder_with, median_usage, once
 
 # PLUMED needs a FILE, and cannot write one with atoms beyond 999. From step 1 on, this one is never due.
 PCA = """ff: COLLECT_FRAMES ATOMS={atoms}
@@ -56,13 +54,9 @@ np.savetxt("OUT", PCA(2).fit_transform(frames.xyz.reshape(len(frames), -1).astyp
 
 
 def seconds(command, folder, runs):
-    def one():
-        (folder / "OUT").unlink(missing_ok=True)
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        wall = once(command, folder)
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before if options.cpu else wall
-
-    return statistics.median(one() for _ in range(runs))
+    (folder / "OUT").unlink(missing_ok=True)
+    usage = median_usage(command, folder, runs)
+    return usage.cpu_seconds if options.cpu else usage.seconds
 
 
 def compare(job, folder, peers, check):

@@ -4,9 +4,9 @@ python benchmarks/python_variables.py [FRAMES]
 """
 
 import os
-import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,6 +14,7 @@ import numpy as np
 
 import pycv_distance
 import pycvdriver
+from timing import measure
 
 MODULE = Path(pycv_distance.__file__)
 JAX_MODULE = MODULE.with_name("jax_angle.py")
@@ -32,10 +33,10 @@ numpy.save("result.npy", numpy.column_stack([result["a"], result.gradients["a"].
 
 
 def seconds(work):
-    """Of CPU time, child processes included, so that threads and other load on the machine do not count."""
-    start = sum(os.times()[:4])
+    """Of CPU time, so that threads and other load on the machine do not count."""
+    start = time.process_time()
     work()
-    return sum(os.times()[:4]) - start
+    return time.process_time() - start
 
 
 def distance_overhead(frames):
@@ -56,7 +57,7 @@ def distance_overhead(frames):
 def angle_seconds(text, frames):
     """A whole process that gives the angle and its gradient, with JAX's start-up and compilation."""
     np.save("frames.npy", frames)
-    took = seconds(lambda: subprocess.run([sys.executable, "-c", RUN, text], check=True))
+    took = measure([sys.executable, "-c", RUN, text]).cpu_seconds
     exact = pycvdriver.compute("a: ANGLE ATOMS=1-3", frames)["a"]
     np.testing.assert_allclose(np.load("result.npy")[:, 0], exact, atol=2e-3)
     return took

@@ -7,7 +7,6 @@ PLUMED must be built with MPI, and have `mpirun` beside it, as conda-forge's doe
 
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -16,7 +15,7 @@ import mdtraj
 import numpy as np
 from scipy.signal import lfilter
 
-from timing import PYCVDRIVER, median, once
+from timing import PYCVDRIVER, measure, median, once
 
 ATOMS = 22
 ANGLES = "phi: TORSION ATOMS=5,7,9,15\npsi: TORSION ATOMS=7,9,15,17\n"
@@ -41,13 +40,6 @@ def write_xtc(path, positions):
         file.write(positions, box=np.tile(9 * np.eye(3, dtype=np.float32), (len(positions), 1, 1)))
 
 
-def peak_megabytes(command, folder):
-    """From a small parent, since a child starts with its parent's peak."""
-    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1)[2])"
-    done = subprocess.run([sys.executable, "-c", script, *command], cwd=folder, env=NO_BACKUPS, capture_output=True)
-    return int(done.stdout) / 1024
-
-
 def walkers(folder, plumed, frames):
     (folder / "plumed.dat").write_text(WALKERS)
     for walker in range(4):
@@ -60,7 +52,7 @@ def walkers(folder, plumed, frames):
         np.testing.assert_allclose(np.loadtxt(folder / name), numbers, rtol=0, atol=2e-6, err_msg=name)
     ours = median([*PYCVDRIVER, *flags], folder, env=NO_BACKUPS)
     print(f"4 walkers of {frames:,} frames: {ours:.2f} s, and {theirs:.2f} s under mpirun. Ratio {theirs / ours:.1f}.")
-    half, whole = (peak_megabytes([*PYCVDRIVER, *flags, f"--stop={stop}"], folder) for stop in (frames // 2, frames))
+    half, whole = (measure([*PYCVDRIVER, *flags, f"--stop={n}"], folder).megabytes for n in (frames // 2, frames))
     print(f"Their peak memory: {whole:.0f} MB, and {half:.0f} MB for half the frames.")
 
 

@@ -11,12 +11,11 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
-from timing import PYCVDRIVER, ROOT
+from timing import PYCVDRIVER, ROOT, measure
 
 KT, WINDOWS, KAPPA = 2.5, 50, 600
 WHAM = [*PYCVDRIVER, *f"wham --windows windows --cv x --kt {KT} --overlap ours".split()]
@@ -29,13 +28,6 @@ lines = [line.split() for line in open("windows")]
 x = [pandas.read_csv(line[0], sep=r"\\s+", comment="#", header=None)[1].to_numpy() for line in lines]
 at = np.array([float(line[1]) for line in lines])
 np.savetxt("theirs", {KT} * pymbar.MBAR({KAPPA / 2 / KT} * (np.concatenate(x) - at[:, None]) ** 2, [*map(len, x)]).f_k)
-"""
-# The peak memory of a child includes that of the process that starts it, so a small one does.
-MEASURE = """
-import os, subprocess, sys
-quiet = subprocess.DEVNULL
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=quiet, stderr=quiet).pid, 0)
-print(status, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 """
 
 
@@ -64,13 +56,9 @@ def write_long_run(scale):
     write_run("COLVAR", int(10_000_000 * scale), lambda x: -0.8 * potential(x), 0)
 
 
-def measure(title, command):
+def report(title, command):
     """Returns the seconds of wall time and of CPU time."""
-    start = time.perf_counter()
-    status, cpu, megabytes = map(float, subprocess.check_output([sys.executable, "-c", MEASURE, *command]).split())
-    wall = time.perf_counter() - start
-    if status:
-        raise SystemExit(f"{title} failed.")
+    wall, cpu, megabytes = measure(command)
     print(f"{title:44} {wall:7.2f} s, {cpu:7.2f} s of CPU, {megabytes:6,.0f} MB", flush=True)
     return np.array([wall, cpu])
 
@@ -84,20 +72,20 @@ def agree(ours, theirs, tolerance):
 def compare(write, scale, ours, title, theirs, column, tolerance):
     write(scale)
     subprocess.run(ours, check=True, capture_output=True)
-    wall, cpu = measure(f"{title} at scale {scale:g}", theirs) / measure(f"{ours[1]} at scale {scale:g}", ours)
+    wall, cpu = report(f"{title} at scale {scale:g}", theirs) / report(f"{ours[1]} at scale {scale:g}", ours)
     verdict = agree(np.loadtxt("ours")[:, 1], np.loadtxt("theirs", ndmin=2)[:, column], tolerance)
     print(f"  {wall:.1f} times as fast, and {cpu:.1f} by CPU time. {verdict}")
     if scale != 1:
         write(1)
-        measure(f"{ours[1]} at scale 1", ours)
+        report(f"{ours[1]} at scale 1", ours)
 
 
 def compare_states(scripts):
     state, grid = str(ROOT / "examples" / "opes" / "STATE"), ["--temp", "300", "--bin", "100,100"]
-    measure(
+    report(
         "FES_from_State.py", [sys.executable, str(scripts / "FES_from_State.py"), "-f", state, "-o", "theirs", *grid]
     )
-    measure("fes STATE", [*PYCVDRIVER, "fes", state, "-o", "ours", *grid])
+    report("fes STATE", [*PYCVDRIVER, "fes", state, "-o", "ours", *grid])
     print(" ", agree(np.loadtxt("ours")[:, 2], np.loadtxt("theirs")[:, 2], 1e-5))
 
 

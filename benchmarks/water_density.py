@@ -8,14 +8,13 @@ one thread and all.
 """
 
 import os
-import resource
 import statistics
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from timing import PYCVDRIVER, folder_with, once
+from timing import PYCVDRIVER, folder_with, measure, once
 
 DATA, PLUMED = sys.argv[1:3]
 SCALE = float(sys.argv[3]) if len(sys.argv) > 3 else 1.0
@@ -56,15 +55,13 @@ def index_groups():
     return {name.strip(): np.array(numbers.split(), int) for name, numbers in sections}
 
 
-def timed(command, folder, **options):
+def timed(command, folder, **variables):
     """The seconds of wall-clock time and of CPU time."""
     runs = []
     while len(runs) < 3 and not (runs and runs[0][0] > 10):
         for old in folder.glob("*water.*"):
             old.unlink()
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        wall = once(command, folder, **options)
-        runs.append((wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before))
+        runs.append(measure(command, folder, **variables)[:2])
     return tuple(map(statistics.median, zip(*runs, strict=True)))
 
 
@@ -92,8 +89,8 @@ for name, (kernel, copies) in WORKLOADS.items():
         once([*PYCVDRIVER, *flags], folder)
         times = {"pycvdriver": timed([*PYCVDRIVER, *flags], folder)}
         ours = cube(folder)
-        threads = ({**os.environ, "PLUMED_NUM_THREADS": str(count)} for count in {1, os.cpu_count()})
-        times["PLUMED"] = min(timed([PLUMED, "driver", *flags], folder, env=env) for env in threads)
+        threads = map(str, {1, os.cpu_count()})
+        times["PLUMED"] = min(timed([PLUMED, "driver", *flags], folder, PLUMED_NUM_THREADS=n) for n in threads)
         np.testing.assert_allclose(ours, cube(folder), atol=1.1e-5)
         if name == "counts":
             np.savez(folder / "groups.npz", **{group: atoms - 1 for group, atoms in groups.items()})

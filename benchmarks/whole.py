@@ -3,7 +3,6 @@
 python benchmarks/whole.py [FRAMES]
 """
 
-import resource
 import sys
 import tempfile
 from pathlib import Path
@@ -11,19 +10,13 @@ from pathlib import Path
 import MDAnalysisTests
 import numpy as np
 
-from timing import PYCVDRIVER, once
+from timing import PYCVDRIVER, measure
 
 DATA = Path(MDAnalysisTests.__file__).parent / "data"
 FRAMES = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
 RADIUS = "r: GYRATION ATOMS=1-3341 MASS_WEIGHTED NOPBC\nPRINT ARG=r FILE=COLVAR\n"
 COMMAND = [*PYCVDRIVER, "--plumed", "plumed.dat", "--traj", "md.xtc", "--top", DATA / "adk_oplsaa.tpr"]
 WAYS = {"WHOLEMOLECULES": ("WHOLEMOLECULES ENTITY0=1-3341\n", []), "--whole": ("", ["--whole"])}
-
-
-def cpu_seconds(command, folder):
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    once(command, folder)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 with tempfile.TemporaryDirectory() as scratch:
@@ -34,7 +27,7 @@ with tempfile.TemporaryDirectory() as scratch:
     for _ in range(7):
         for name, (line, flags) in WAYS.items():
             (folder / "plumed.dat").write_text(line + RADIUS)
-            seconds[name].append(cpu_seconds([*COMMAND, *flags], folder))
+            seconds[name].append(measure([*COMMAND, *flags], folder).cpu_seconds)
             radii[name] = np.loadtxt(folder / "COLVAR")[:, 1]
     np.testing.assert_allclose(*radii.values(), atol=2e-6)
     for name, times in seconds.items():
