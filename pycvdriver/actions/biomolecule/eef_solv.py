@@ -5,14 +5,15 @@ import numpy as np
 
 from pycvdriver import kernels
 from pycvdriver.actions.biomolecule.eef1_parameters import PARAMETERS, Solvation, atom_types
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.temperature import kelvin
 from pycvdriver.core.input.keywords import PositiveCount, SomeAtoms, flag, keyword
 from pycvdriver.core.numerics.units import NAMED_UNITS
 from pycvdriver.core.topology.named_atoms import named_atoms
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
-from pycvdriver.tools.neighbours.listed_molecule import ListedMolecule, pairs_within
+from pycvdriver.kernels.biomolecules.bonds import Pairs
+from pycvdriver.tools.neighbours.listed_molecule import ListedMolecule, overlapping_spheres
 
 # 1 / 2π√π, to the digits that PLUMED has.
 _NORM = 0.179587122 / 2
@@ -78,17 +79,15 @@ class EefSolv(ListedMolecule):
             parameters.append(PARAMETERS[name])
         return [each.at(kelvin(self, "TEMP_CORRECTION")) for each in parameters] if self.corrects else parameters
 
-    def find_pairs(self, frame: Array) -> IntArray:
-        far, shortest = self._far_reaching, float(self._reaches.min())
-        from_far = np.empty((0, 2), np.int64)
+    def find_pairs(self, frame: Array) -> Pairs:
+        far, shortest = self._far_reaching, self._reaches.min()
+        near = overlapping_spheres(frame, np.full(len(self._reaches), shortest / 2))
+        from_far = near[:0]
         if len(far):
-            from_far = pairs_within(
-                np.concatenate([frame[:, far], frame], axis=1), float(self._reaches.max()), len(far)
-            )
-        is_far = self._reaches > shortest
-        return kernels.biomolecules.eef1.unbonded_pairs(frame, pairs_within(frame, shortest), from_far, far, is_far)
+            from_far = overlapping_spheres(frame, np.full(len(self._reaches), self._reaches.max() / 2), far)
+        return kernels.biomolecules.eef1.unbonded_pairs(frame, near, from_far, self._reaches > shortest)
 
-    def of_molecule(self, whole: Array, lists: Iterable[IntArray]) -> Array:
+    def of_molecule(self, whole: Array, lists: Iterable[Pairs]) -> Array:
         exclusion, no_gradient = kernels.biomolecules.eef1.exclusion, np.empty((0, 0, 3))
         lost = [
             exclusion(frame, pairs, self._table, no_gradient)
@@ -97,7 +96,7 @@ class EefSolv(ListedMolecule):
         result: Array = self._reference - np.array(lost)
         return result
 
-    def molecule_forces(self, whole: Array, lists: Iterable[IntArray], force: Array) -> Array:
+    def molecule_forces(self, whole: Array, lists: Iterable[Pairs], force: Array) -> Array:
         gradients = np.zeros_like(whole)
         for f, pairs in enumerate(lists):
             kernels.biomolecules.eef1.exclusion(whole[f : f + 1], pairs, self._table, gradients[f : f + 1])

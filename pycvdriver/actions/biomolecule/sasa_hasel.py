@@ -6,6 +6,7 @@ from pycvdriver.actions.biomolecule.surface_area import PROBE, SurfaceArea
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.topology.named_atoms import NamedAtom
+from pycvdriver.kernels.biomolecules.bonds import Pairs
 
 # The radius in nm and the factor p, from Hasel, Hendrickson and Still (1988).
 _TYPES = {
@@ -26,6 +27,8 @@ _TYPES = {
     "H on O": (0.1, 0.944),
     "H on S": (0.12, 0.928),
 }
+# p' of a neighbour that is not bonded, and of one that is.
+_WEIGHTS = 0.3516, 0.8875
 # The atoms whose type, as PLUMED assigns it, is not their chemical group.
 _EXCEPTIONS = {(residue, "CA"): "tetrahedral C" for residue, _ in GROUPS} | {
     ("ASN", "CG"): "tetrahedral C",
@@ -106,8 +109,9 @@ class SasaHasel(SurfaceArea):
         for atom in counted:
             if standard_names(atom) not in _ATOM_TYPES:
                 raise self.no_parameters(atom)
-        radii, self._factors = np.array([_TYPES[_ATOM_TYPES[standard_names(atom)]] for atom in counted]).T.copy()
+        radii, factors = np.array([_TYPES[_ATOM_TYPES[standard_names(atom)]] for atom in counted]).T
         self.radii, self._bonded = radii + PROBE, _bonded_rows(counted)
+        self._shares = np.outer(factors / (4 * self.radii), _WEIGHTS)
         if missed := [atom for atom in listed if standard_names(atom) in _OLD_NAMES or _is_untabulated(atom)]:
             old = _OLD_NAMES.get(standard_names(missed[0]))
             cure = f", which counts if it is called {old}" if old else ""
@@ -117,8 +121,8 @@ class SasaHasel(SurfaceArea):
                 "ATOMS",
             )
 
-    def areas(self, frame: Array, pairs: IntArray, on_areas: Array, on_atoms: Array) -> Array:
-        model = self.radii, self._factors, self._bonded
+    def areas(self, frame: Array, pairs: Pairs, on_areas: Array, on_atoms: Array) -> Array:
+        model = self.radii, self._shares, self._bonded
         return kernels.biomolecules.surface_areas.hasel(frame, pairs, *model, on_areas, on_atoms)
 
 
@@ -128,12 +132,15 @@ def _is_untabulated(atom: NamedAtom) -> bool:
 
 
 def _bonded_rows(atoms: list[NamedAtom]) -> IntArray:
-    """For each atom, the rows of those that cover it as bonded ones do, in order and padded with the last.
+    """(atoms, most bonds, 2): the rows of those that cover each atom as bonded ones do, and of those that it so covers.
+
+    An atom's own row is the padding.
 
     The exposed areas were computed with PLUMED's choice of these, so it is kept: N and CA of neighbouring residues
     count as bonded while C and N do not, and Asn's ND2 is not bonded to its second hydrogen.
     """
-    bonded: list[list[int]] = [[] for _ in atoms]
+    covering: list[list[int]] = [[] for _ in atoms]
+    covered: list[list[int]] = [[] for _ in atoms]
     residues: dict[int, dict[str, int]] = {}
     for row, atom in enumerate(atoms):
         residues.setdefault(atom.place, {})[standard_names(atom)[1]] = row
@@ -147,8 +154,9 @@ def _bonded_rows(atoms: list[NamedAtom]) -> IntArray:
         links += [(rows.get("N"), following.get("CA")), (rows.get("CA"), following.get("N"))]
         for i, j in links:
             if i is not None and j is not None:
-                bonded[j].append(i)
-                bonded[i] += [] if atoms[j].name == "2HD2" else [j]
-    width = max(1, *map(len, bonded))
-    padded = (sorted(own) + [max(own, default=row)] * (width - len(own)) for row, own in enumerate(bonded))
-    return np.array(list(padded), np.int64)
+                for own, other in [(j, i)] if atoms[j].name == "2HD2" else [(j, i), (i, j)]:
+                    covering[own].append(other)
+                    covered[other].append(own)
+    width = max(map(len, covering + covered))
+    sides = ([own + [row] * (width - len(own)) for row, own in enumerate(side)] for side in (covering, covered))
+    return np.stack([np.array(side, np.int64) for side in sides], axis=2)

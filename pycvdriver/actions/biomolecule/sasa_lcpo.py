@@ -3,9 +3,10 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.actions.biomolecule.amino_acids import GROUPS, standard_names
 from pycvdriver.actions.biomolecule.surface_area import PROBE, SurfaceArea
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.topology.named_atoms import NamedAtom
+from pycvdriver.kernels.biomolecules.bonds import Pairs
 
 _RADII = {"C": 0.17, "N": 0.165, "O": 0.16, "S": 0.19}
 # P1, P2, P3, and P4 in 1/Å², from Weiser, Shenkin and Still (1999).
@@ -83,5 +84,5 @@ class SasaLcpo(SurfaceArea):
         self.radii = np.array([_RADII[atom.initial] for atom in counted]) + PROBE
         self._factors = np.array([_TYPES[name] for name in types]) * _PER_SQUARE_NM
 
-    def areas(self, frame: Array, pairs: IntArray, on_areas: Array, on_atoms: Array) -> Array:
+    def areas(self, frame: Array, pairs: Pairs, on_areas: Array, on_atoms: Array) -> Array:
         return kernels.biomolecules.surface_areas.lcpo(frame, pairs, self.radii, self._factors, on_areas, on_atoms)

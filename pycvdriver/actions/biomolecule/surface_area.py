@@ -5,16 +5,16 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from pycvdriver import kernels
 from pycvdriver.actions.biomolecule.amino_acids import standard_names
 from pycvdriver.actions.biomolecule.transfer_energies import BACKBONE, energies_at, read_energies
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array
 from pycvdriver.core.action.temperature import kelvin
 from pycvdriver.core.input.keywords import PositiveCount, ReplicaFile, SomeAtoms, keyword, one_of
 from pycvdriver.core.numerics.per_frame import sum_per_frame
 from pycvdriver.core.topology.named_atoms import NamedAtom, named_atoms
 from pycvdriver.errors import located
-from pycvdriver.tools.neighbours.listed_molecule import ListedMolecule, pairs_within
+from pycvdriver.kernels.biomolecules.bonds import Pairs
+from pycvdriver.tools.neighbours.listed_molecule import ListedMolecule, overlapping_spheres
 
 # The radius of a water molecule, in nm.
 PROBE = 0.14
@@ -54,7 +54,7 @@ class SurfaceArea(ListedMolecule):
     def assign_parameters(self, counted: list[NamedAtom], listed: list[NamedAtom]) -> None:
         raise NotImplementedError
 
-    def areas(self, frame: Array, pairs: IntArray, on_areas: Array, on_atoms: Array) -> Array:
+    def areas(self, frame: Array, pairs: Pairs, on_areas: Array, on_atoms: Array) -> Array:
         """Each atom's area. Unless `on_areas` is empty, its forces are added to `on_atoms`."""
         raise NotImplementedError
 
@@ -101,16 +101,15 @@ class SurfaceArea(ListedMolecule):
         message = f"{self.name} has no parameters for {atom}. It knows the 20 amino acids, without caps or OXT."
         return self.error(message, "ATOMS")
 
-    def find_pairs(self, frame: Array) -> IntArray:
-        candidates = pairs_within(frame, 2 * float(self.radii.max()))
-        return kernels.biomolecules.surface_areas.overlapping(frame, candidates, self.radii)
+    def find_pairs(self, frame: Array) -> Pairs:
+        return overlapping_spheres(frame, self.radii)
 
-    def of_molecule(self, whole: Array, lists: Iterable[IntArray]) -> Array:
+    def of_molecule(self, whole: Array, lists: Iterable[Pairs]) -> Array:
         nothing = np.empty(0), np.empty((0, 0, 3))
         areas = [self.areas(frame, pairs, *nothing) for frame, pairs in zip(whole[:, None], lists, strict=True)]
         return sum_per_frame(np.array(areas) * self._weights)
 
-    def molecule_forces(self, whole: Array, lists: Iterable[IntArray], force: Array) -> Array:
+    def molecule_forces(self, whole: Array, lists: Iterable[Pairs], force: Array) -> Array:
         on_atoms = np.zeros_like(whole)
         for f, pairs in enumerate(lists):
             self.areas(whole[f : f + 1], pairs, force[f] * self._weights, on_atoms[f : f + 1])

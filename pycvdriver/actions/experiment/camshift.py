@@ -10,7 +10,8 @@ from pycvdriver.actions.experiment.camshift_files import Database, Parameters
 from pycvdriver.actions.experiment.camshift_template import SIDE_CHAINS, Residue, Template
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.numerics.per_frame import contiguous, indices
-from pycvdriver.tools.neighbours.listed_molecule import pairs_within
+from pycvdriver.kernels.biomolecules.bonds import Pairs
+from pycvdriver.tools.neighbours.listed_molecule import overlapping_spheres
 
 # An atom is a residue (-1 for the one before, 0 for the nucleus's own, 1 for the next) and a name.
 _BACKBONE = [(-1, name) for name in ("N", "CA", "HA", "C", "O")]
@@ -129,12 +130,11 @@ class CamShift:
         self._local = np.array(torsions), bonds, np.cumsum([0, *map(len, keys)]), columns, np.concatenate(weights)
         self._constants = np.array(constants)
 
-    def find_pairs(self, frame: Array, cutoff: float) -> IntArray:
+    def find_pairs(self, frame: Array, cutoff: float) -> Pairs:
         """The nuclei's rows, and those of the atoms near them that are two or more residues away."""
-        pairs = pairs_within(np.concatenate([frame[:, self._nuclei], frame], axis=1), cutoff, len(self._nuclei))
-        return kernels.biomolecules.chemical_shifts.distant_in_sequence(pairs, self._nuclei, self._places)
+        return overlapping_spheres(frame, np.full(len(self._places), cutoff / 2), self._nuclei, self._places)
 
-    def shifts(self, whole: Array, lists: Iterable[IntArray], forces: tuple[Array, Array] | None = None) -> Array:
+    def shifts(self, whole: Array, lists: Iterable[Pairs], forces: tuple[Array, Array] | None = None) -> Array:
         """(frames, nuclei). `forces` has the force on these, and an array to which those on the atoms are added."""
         shifts, terms = np.tile(self._constants, (len(whole), 1)), kernels.biomolecules.chemical_shifts
         for f, pairs in enumerate(lists):

@@ -9,12 +9,13 @@ from pycvdriver.actions.experiment.camshift import CamShift, Site, Surroundings
 from pycvdriver.actions.experiment.camshift_files import Database, Measurement, read_shifts
 from pycvdriver.actions.experiment.camshift_template import Template
 from pycvdriver.actions.experiment.observable import Observable
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.input.keywords import PositiveCount, SomeAtoms, flag, keyword
 from pycvdriver.core.numerics.per_frame import contiguous, sum_per_frame
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.pdb import read_structure
+from pycvdriver.kernels.biomolecules.bonds import Pairs
 from pycvdriver.tools.neighbours.listed_molecule import ListedMolecule
 
 _log = logging.getLogger(__name__)
@@ -121,14 +122,14 @@ class Cs2Backbone(Observable, ListedMolecule):
             more = f", and {len(skipped) - _MOST_NAMED} more" * (len(skipped) > _MOST_NAMED)
             _log.info("%s: CamShift does not predict %s%s.", self.location, ", ".join(skipped[:_MOST_NAMED]), more)
 
-    def find_pairs(self, frame: Array) -> IntArray:
+    def find_pairs(self, frame: Array) -> Pairs:
         return self._model.find_pairs(frame, _LIST_CUTOFF if self.period > 1 else _CUTOFF)
 
-    def of_molecule(self, whole: Array, lists: Iterable[IntArray]) -> Array:
+    def of_molecule(self, whole: Array, lists: Iterable[Pairs]) -> Array:
         shifts = self._model.shifts(whole, lists)
         return sum_per_frame((shifts - self._measured) ** 2 / self._variances) if self.scores else shifts.T
 
-    def molecule_forces(self, whole: Array, lists: Iterable[IntArray], force: Array) -> Array:
+    def molecule_forces(self, whole: Array, lists: Iterable[Pairs], force: Array) -> Array:
         on_atoms, on_values = np.zeros_like(whole), force.reshape(-1, len(whole)).T
         for f, pairs in enumerate(lists):
             frame, on_shifts = whole[f : f + 1], on_values[f : f + 1]

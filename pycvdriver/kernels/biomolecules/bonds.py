@@ -1,8 +1,14 @@
 """The vectors between the atoms of one whole frame, which is (1, atoms, 3)."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pycvdriver.arrays import Array
 from pycvdriver.kernels.numerics.vectors import Vector, add, load, store, subtract, times
 from pycvdriver.kernels.runtime.jit import inline
+
+# (pairs, 2) rows of the atoms. Those with the same first atom follow each other.
+Pairs = NDArray[np.uint32]
 
 
 @inline

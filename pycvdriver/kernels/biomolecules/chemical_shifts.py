@@ -8,23 +8,13 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.biomolecules.bonds import bond, stretch
+from pycvdriver.kernels.biomolecules.bonds import Pairs, bond, stretch
 from pycvdriver.kernels.numerics.vectors import Vector, add, cross, dot, load, store, subtract, times
-from pycvdriver.kernels.runtime.jit import inline, kernel, unsigned
+from pycvdriver.kernels.runtime.jit import inline, kernel, subroutine, unsigned
 
 # A contact fades smoothly between these squared distances.
 _FULL2, _NONE2 = 0.32**2, 0.5**2
-
-
-@kernel
-def distant_in_sequence(pairs: IntArray, nuclei: IntArray, places: IntArray) -> IntArray:
-    """From a search between a copy of the nuclei and all atoms, to pairs of atoms with the nucleus first."""
-    kept = unsigned(0)
-    for p in range(len(pairs)):
-        i, j = unsigned(nuclei[unsigned(pairs[p, 0])]), unsigned(pairs[p, 1] - len(nuclei))
-        pairs[kept, 0], pairs[kept, 1] = i, j
-        kept += unsigned(abs(places[i] - places[j]) > 1)
-    return pairs[:kept]
+_BATCH = 512
 
 
 @inline
@@ -131,10 +121,38 @@ def add_ring_currents(
             _push(on_atoms, atoms[k], add(times(1 / 6, on_centre), cross(on_normal, opposite)))
 
 
+@inline
+def _unfaded(r2: float) -> float:
+    return max(0.0, min(1.0, (_NONE2 - r2) * (1 / (_NONE2 - _FULL2))))
+
+
+@subroutine
+def _add_contact_terms(
+    frame: Array, pairs: Pairs, site_of_atom: IntArray, elements: IntArray, coefficients: Array, shifts: Array
+) -> None:
+    """In three loops, so that the one with the roots and divisions vectorises."""
+    linear, inverse_cube = np.empty(_BATCH), np.empty(_BATCH)
+    for start in range(0, len(pairs), _BATCH):
+        own = pairs[start : start + _BATCH]
+        for p in range(len(own)):
+            d = bond(frame, own[p, 0], own[p, 1])
+            linear[p] = dot(d, d)
+        for p in range(len(own)):
+            r2 = linear[p]
+            r, left = math.sqrt(r2), _unfaded(r2)
+            switch = left * left * (3 - 2 * left)
+            linear[p], inverse_cube[p] = switch * r, switch / (r2 * r)
+        for p in range(len(own)):
+            site, element = unsigned(site_of_atom[own[p, 0]]), unsigned(elements[own[p, 1]])
+            shifts[site] += (
+                coefficients[site, 0, element] * linear[p] + coefficients[site, 1, element] * inverse_cube[p]
+            )
+
+
 @kernel
 def add_contacts(
     frame: Array,
-    pairs: IntArray,
+    pairs: Pairs,
     site_of_atom: IntArray,
     elements: IntArray,
     coefficients: Array,
@@ -143,15 +161,13 @@ def add_contacts(
     on_atoms: Array,
 ) -> None:
     """(a r + b / r³) times CHARMM's switch. `coefficients` has a and b of each nucleus for each element."""
-    for p in range(len(pairs)):
-        i, j = unsigned(pairs[p, 0]), unsigned(pairs[p, 1])
+    _add_contact_terms(frame, pairs, site_of_atom, elements, coefficients, shifts)
+    for p in range(len(pairs) if len(on_shifts) else 0):
+        i, j = pairs[p, 0], pairs[p, 1]
         site, element, d = unsigned(site_of_atom[i]), unsigned(elements[j]), bond(frame, i, j)
         r2 = dot(d, d)
-        r, left = math.sqrt(r2), max(0.0, min(1.0, (_NONE2 - r2) * (1 / (_NONE2 - _FULL2))))
+        r, left = math.sqrt(r2), _unfaded(r2)
         linear, inverse_cube = coefficients[site, 0, element] * r, coefficients[site, 1, element] / (r2 * r)
-        switch = left * left * (3 - 2 * left)
-        shifts[site] += (linear + inverse_cube) * switch
-        if len(on_shifts):
-            fading = -12 * left * (1 - left) * (1 / (_NONE2 - _FULL2))
-            slope = (linear - 3 * inverse_cube) / r2 * switch + (linear + inverse_cube) * fading
-            stretch(on_atoms, i, j, d, on_shifts[site] * slope)
+        switch, fading = left * left * (3 - 2 * left), -12 * left * (1 - left) * (1 / (_NONE2 - _FULL2))
+        slope = (linear - 3 * inverse_cube) / r2 * switch + (linear + inverse_cube) * fading
+        stretch(on_atoms, i, j, d, on_shifts[site] * slope)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.biomolecules.bonds import bond, stretch
+from pycvdriver.arrays import Array
+from pycvdriver.kernels.biomolecules.bonds import Pairs, bond, stretch
 from pycvdriver.kernels.numerics.exponentials import decay
 from pycvdriver.kernels.numerics.vectors import dot
-from pycvdriver.kernels.runtime.jit import inline, kernel, unsigned
+from pycvdriver.kernels.runtime.jit import inline, kernel, signed, unsigned
 
 # The columns of the table of atoms.
 _VOLUME, _HEIGHT, _INVERSE_WIDTH, _RADIUS = range(4)
@@ -18,19 +18,19 @@ _BONDED, _PLACES = 0.24, 14
 
 @inline
 def _is_bonded(frame: Array, i: int, j: int) -> bool:
-    return abs(i - j) < _PLACES and dot(bond(frame, i, j), bond(frame, i, j)) < _BONDED * _BONDED
+    return abs(signed(i) - signed(j)) < _PLACES and dot(bond(frame, i, j), bond(frame, i, j)) < _BONDED * _BONDED
 
 
 @kernel
-def unbonded_pairs(frame: Array, near: IntArray, from_far: IntArray, far: IntArray, is_far: Array) -> IntArray:
-    """Joins two searches: of all atoms, and from a copy of the `far`-reaching ones to all. Each pair comes once."""
-    pairs, kept = np.empty((len(near) + len(from_far), 2), np.int64), 0
+def unbonded_pairs(frame: Array, near: Pairs, from_far: Pairs, is_far: Array) -> Pairs:
+    """Joins two searches: of all atoms, and from the far-reaching ones to all. Each pair comes once."""
+    pairs, kept = np.empty((len(near) + len(from_far), 2), np.uint32), 0
     for p in range(len(near)):
         i, j = near[p, 0], near[p, 1]
         pairs[kept, 0], pairs[kept, 1] = i, j
         kept += not (is_far[i] or is_far[j] or _is_bonded(frame, i, j))
     for p in range(len(from_far)):
-        i, j = far[from_far[p, 0]], from_far[p, 1] - len(far)
+        i, j = from_far[p, 0], from_far[p, 1]
         pairs[kept, 0], pairs[kept, 1] = i, j
         kept += not ((is_far[j] and j <= i) or _is_bonded(frame, i, j))
     return pairs[:kept]
@@ -46,7 +46,7 @@ def _taken(table: Array, i: int, j: int, r: float, inverse: float) -> tuple[floa
 
 
 @kernel
-def exclusion(frame: Array, pairs: IntArray, table: Array, gradient: Array) -> float:
+def exclusion(frame: Array, pairs: Pairs, table: Array, gradient: Array) -> float:
     """The sum over the pairs. Its gradient is added to `gradient`, unless that is empty."""
     total = 0.0
     for p in range(len(pairs)):

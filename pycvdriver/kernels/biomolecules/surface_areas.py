@@ -10,24 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.biomolecules.bonds import bond, stretch
-from pycvdriver.kernels.numerics.vectors import dot
+from pycvdriver.kernels.biomolecules.bonds import Pairs, bond, stretch
+from pycvdriver.kernels.numerics.vectors import dot, load, subtract
 from pycvdriver.kernels.runtime.jit import fused, inline, kernel, signed, subroutine, unsigned
-
-# Hasel's weights of a neighbour.
-_BONDED, _NOT_BONDED = 0.8875, 0.3516
-
-
-@kernel
-def overlapping(frame: Array, pairs: IntArray, radii: Array) -> IntArray:
-    """Keeps those pairs in place, and also any with a NaN."""
-    kept = unsigned(0)
-    for p in range(len(pairs)):
-        i, j = unsigned(pairs[p, 0]), unsigned(pairs[p, 1])
-        d, reach = bond(frame, i, j), radii[i] + radii[j]
-        pairs[kept, 0], pairs[kept, 1] = i, j
-        kept += unsigned(not dot(d, d) >= reach * reach)
-    return pairs[:kept]
 
 
 @inline
@@ -42,38 +27,61 @@ def _covered_slope(own: float, other: float, inverse: float) -> float:
 
 
 @inline
-def _weight(bonded: IntArray, i: int, j: int) -> float:
-    if bonded[i, 0] <= signed(j) <= bonded[i, bonded.shape[1] - 1]:
-        for k in range(bonded.shape[1]):
-            if bonded[i, k] == signed(j):
-                return _BONDED
-    return _NOT_BONDED
+def _mark_bonded(bonded: IntArray, i: int, marks: IntArray) -> None:
+    for k in range(bonded.shape[1]):
+        marks[unsigned(bonded[i, k, 0]), 0] = marks[unsigned(bonded[i, k, 1]), 1] = i
+
+
+@inline
+def _pair_shares(shares: Array, marks: IntArray, i: int, j: int) -> tuple[float, float]:
+    """The share that i loses of its area, for each unit of area that j covers; and the same for j."""
+    on_i, on_j = unsigned(marks[j, 0] == signed(i)), unsigned(marks[j, 1] == signed(i))
+    return shares[i, on_i], shares[j, on_j]
+
+
+@fused
+def _multiply_areas(
+    frame: Array, pairs: Pairs, radii: Array, shares: Array, bonded: IntArray, marks: IntArray, areas: Array
+) -> None:
+    p = unsigned(0)
+    while p < len(pairs):
+        i, left = pairs[p, 0], 1.0
+        own, origin = radii[i], load(frame, 0, i)
+        _mark_bonded(bonded, i, marks)
+        while p < len(pairs) and pairs[p, 0] == i:
+            j = pairs[p, 1]
+            d, other = subtract(load(frame, 0, j), origin), radii[j]
+            r, (share_i, share_j) = math.sqrt(dot(d, d)), _pair_shares(shares, marks, i, j)
+            depth, skew = own + other - r, (other - own) / r
+            left *= 1 - share_i * depth * (1 + skew)
+            areas[j] *= 1 - share_j * depth * (1 - skew)
+            p += unsigned(1)
+        areas[i] *= left
 
 
 @kernel
 def hasel(
-    frame: Array, pairs: IntArray, radii: Array, factors: Array, bonded: IntArray, on_areas: Array, on_atoms: Array
+    frame: Array, pairs: Pairs, radii: Array, shares: Array, bonded: IntArray, on_areas: Array, on_atoms: Array
 ) -> Array:
-    areas, shares = np.empty(len(radii)), np.empty(len(radii))
+    """`shares` has p p' / 4R for a neighbour that is not bonded, and for one that is.
+
+    `bonded[i]` lists the atoms that cover i as bonded ones do, beside those that i so covers.
+    """
+    areas, marks = np.empty(len(radii)), np.full((len(radii), 2), -1)
     for atom in range(len(radii)):
         areas[atom] = 4 * math.pi * radii[atom] * radii[atom]
-        shares[atom] = factors[atom] / areas[atom]
-    # The forces need the finished areas, so they take a second pass.
-    for is_backward in range(2 if len(on_areas) else 1):
-        for p in range(len(pairs)):
-            i, j = unsigned(pairs[p, 0]), unsigned(pairs[p, 1])
-            d = bond(frame, i, j)
-            r = math.sqrt(dot(d, d))
-            inverse, share_i, share_j = 1 / r, shares[i] * _weight(bonded, i, j), shares[j] * _weight(bonded, j, i)
-            left_i = 1 - share_i * _covered(radii[i], radii[j], r, inverse)
-            left_j = 1 - share_j * _covered(radii[j], radii[i], r, inverse)
-            if is_backward:
-                pull = on_areas[i] * areas[i] / left_i * share_i * _covered_slope(radii[i], radii[j], inverse)
-                pull += on_areas[j] * areas[j] / left_j * share_j * _covered_slope(radii[j], radii[i], inverse)
-                stretch(on_atoms, i, j, d, -pull * inverse)
-            else:
-                areas[i] *= left_i
-                areas[j] *= left_j
+    _multiply_areas(frame, pairs, radii, shares, bonded, marks, areas)
+    for p in range(len(pairs) if len(on_areas) else 0):
+        i, j = pairs[p, 0], pairs[p, 1]
+        if p == 0 or pairs[p - 1, 0] != i:
+            _mark_bonded(bonded, i, marks)
+        d, (share_i, share_j) = bond(frame, i, j), _pair_shares(shares, marks, i, j)
+        r = math.sqrt(dot(d, d))
+        depth, skew = radii[i] + radii[j] - r, (radii[j] - radii[i]) / r
+        bend = skew * (radii[i] + radii[j]) / r
+        pull = on_areas[i] * areas[i] * share_i * (1 + bend) / (1 - share_i * depth * (1 + skew))
+        pull += on_areas[j] * areas[j] * share_j * (1 - bend) / (1 - share_j * depth * (1 - skew))
+        stretch(on_atoms, i, j, d, pull / r)
     return areas
 
 
@@ -86,7 +94,7 @@ class Overlaps(NamedTuple):
 
 
 @subroutine
-def _overlaps(frame: Array, pairs: IntArray, radii: Array) -> Overlaps:
+def _overlaps(frame: Array, pairs: Pairs, radii: Array) -> Overlaps:
     starts = np.zeros(len(radii) + 2, np.int64)
     counts, next_slots = starts[2:], starts[1:]
     for p in range(len(pairs)):
@@ -166,7 +174,7 @@ def _lcpo_forces(
 
 
 @kernel
-def lcpo(frame: Array, pairs: IntArray, radii: Array, factors: Array, on_areas: Array, on_atoms: Array) -> Array:
+def lcpo(frame: Array, pairs: Pairs, radii: Array, factors: Array, on_areas: Array, on_atoms: Array) -> Array:
     overlaps, areas, marks = _overlaps(frame, pairs, radii), np.empty(len(radii)), np.zeros((len(radii), 2))
     for i in range(len(radii)):
         areas[i] = factors[i, 0] * 4 * math.pi * radii[i] * radii[i]

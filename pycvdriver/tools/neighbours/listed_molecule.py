@@ -12,7 +12,7 @@ from pycvdriver.core.data.block import Forces, Inputs, stack_forces, unstack
 from pycvdriver.core.data.size_limits import most_numbers, too_many_pairs
 from pycvdriver.core.numerics.cell import virial
 from pycvdriver.core.numerics.per_frame import contiguous
-from pycvdriver.kernels.layouts import LATTICE_SIZE
+from pycvdriver.kernels.biomolecules.bonds import Pairs
 
 # In nm. Distances that change by this much while a list is kept are not those of nearby steps of a simulation.
 _STALE = 0.05
@@ -34,15 +34,15 @@ class ListedMolecule(Colvar):
         if period > 1:
             self.schedule = Schedule.EVERY_FRAME
 
-    def find_pairs(self, frame: Array) -> IntArray:
+    def find_pairs(self, frame: Array) -> Pairs:
         """From (1, atoms, 3) to (pairs, 2) rows of the atoms."""
         raise NotImplementedError
 
-    def of_molecule(self, whole: Array, lists: Iterable[IntArray]) -> Array:
+    def of_molecule(self, whole: Array, lists: Iterable[Pairs]) -> Array:
         """As `forward`, with a list for each frame."""
         raise NotImplementedError
 
-    def molecule_forces(self, whole: Array, lists: Iterable[IntArray], force: Array) -> Array:
+    def molecule_forces(self, whole: Array, lists: Iterable[Pairs], force: Array) -> Array:
         raise NotImplementedError
 
     def _whole(self, inputs: Inputs) -> Array:
@@ -50,7 +50,7 @@ class ListedMolecule(Colvar):
         whole = whole if self._rows is None else whole.take(self._rows, axis=1)
         return whole if self.units.length == 1 else whole * self.units.length
 
-    def advance(self, inputs: Inputs) -> Sequence[IntArray]:
+    def advance(self, inputs: Inputs) -> Sequence[Pairs]:
         lists = []
         for frame in self._whole(inputs)[:, None]:
             if self._age % self._period == 0:
@@ -75,7 +75,7 @@ class ListedMolecule(Colvar):
                 self._keyword,
             )
 
-    def _lists(self, inputs: Inputs, whole: Array) -> Iterable[IntArray]:
+    def _lists(self, inputs: Inputs, whole: Array) -> Iterable[Pairs]:
         return inputs.memory if self._period > 1 else map(self.find_pairs, whole[:, None])
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
@@ -90,12 +90,16 @@ class ListedMolecule(Colvar):
         return Forces(None, on_atoms, virial(whole, on_seen))
 
 
-def pairs_within(frame: Array, cutoff: float, size_a: int | None = None) -> IntArray:
-    """Without periodic images: the pairs of all atoms, or those between the first `size_a` and the rest."""
-    size_a = frame.shape[1] if size_a is None else size_a
-    no_box, no_ids = np.zeros((1, LATTICE_SIZE)), np.empty(0, np.int64)
-    most = most_numbers()
-    pairs = kernels.pairs.neighbours.pairs_within(no_box, contiguous(frame), 0, size_a, no_ids, cutoff, most)
+def overlapping_spheres(
+    frame: Array, radii: Array, first: IntArray | None = None, places: IntArray | None = None
+) -> Pairs:
+    """The pairs of all atoms, or else those from each of the `first` rows to any other. Images do not count.
+
+    With `places`, a pair counts only if its places in the sequence differ by two or more.
+    """
+    rows, most = np.arange(len(radii)), most_numbers()
+    first, places = rows[:0] if first is None else first, 2 * rows if places is None else places
+    pairs = kernels.biomolecules.spheres.overlapping(contiguous(frame), first, radii, places, most)
     if len(pairs) > most:
         raise too_many_pairs("The neighbour list", most, "Check the trajectory's unit of length.")
     return pairs
