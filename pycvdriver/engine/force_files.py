@@ -1,6 +1,7 @@
 """The outputs that the command line asks for: --dump-forces and --debug-forces."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,11 @@ from pycvdriver.core.input.builder import Builder
 from pycvdriver.core.numerics.per_frame import table_of
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import Location
+from pycvdriver.formats.forces import ForcesFormat
 from pycvdriver.formats.rows import Records, RowFormat, fields_line
+
+# Of a row of zeros. One with forces takes several times the room, as numbers and in buffers.
+_BYTES_PER_ROW = 40
 
 
 class _ForceFile(Output):
@@ -41,21 +46,31 @@ class _ForceFile(Output):
         return self._for_all_atoms(frames.force_or_zero(self._positions), frames.force_or_zero(self._box))
 
     def _for_all_atoms(self, forces: Array, virial: Array) -> tuple[Array, Array]:
-        units, everywhere = self.units, np.zeros((len(forces), self._atoms, 3))
-        everywhere[:, self._positions.ids] += forces * (
-            units.energy * (self._settings.length_units or 1.0) / units.length
-        )
-        return everywhere, virial * units.energy + 0.0
+        forces, virial = self._in_file_units(forces, virial)
+        everywhere = np.zeros((len(forces), self._atoms, 3))
+        everywhere[:, self._positions.ids] = forces
+        return everywhere, virial
+
+    def _in_file_units(self, forces: Array, virial: Array) -> tuple[Array, Array]:
+        """Adding zero takes the sign off a negative zero."""
+        units = self.units
+        scale = units.energy * (self._settings.length_units or 1.0) / units.length
+        return forces * scale + 0.0, virial * units.energy + 0.0
 
 
 class AtomForces(_ForceFile):
+    @property
+    def bytes_per_frame(self) -> int:
+        return _BYTES_PER_ROW * (self._atoms + 6 * len(self._positions.ids) + 6)
+
+    @cached_property
+    def _format(self) -> ForcesFormat:
+        return ForcesFormat(self._atoms, self._positions.ids, self._settings.dump_forces_fmt)
+
     def render(self, frames: Frames) -> Records:
-        forces, virial = self._forces(frames)
+        forces, virial = self._in_file_units(frames.force_or_zero(self._positions), frames.force_or_zero(self._box))
         shown = virial.reshape(-1, 9) if self._settings.dump_full_virial else np.diagonal(virial, axis1=1, axis2=2)
-        number = self._settings.dump_forces_fmt
-        heads = RowFormat(f"{self._atoms}\n{' '.join([number] * shown.shape[1])}\n").render(shown)
-        atoms = RowFormat(f"X {number} {number} {number}\n").render(forces.reshape(-1, 3))
-        return Records.joined(heads, atoms.grouped(self._atoms))
+        return self._format.render(shown, forces)
 
 
 class CheckedForces(_ForceFile):

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pycvdriver.kernels.io import binary as binary
     from pycvdriver.kernels.io import labels as labels
     from pycvdriver.kernels.io import parse_numbers as parse_numbers
+    from pycvdriver.kernels.io import pieces as pieces
     from pycvdriver.kernels.io import printing as printing
     from pycvdriver.kernels.io import tables as tables
     from pycvdriver.kernels.io import trr as trr
