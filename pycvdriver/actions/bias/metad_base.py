@@ -1,6 +1,7 @@
 """What METAD and PBMETAD share: they add hills to one or more sums, log them in files, and restart from those."""
 
 import functools
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -252,7 +253,7 @@ class MetadBase(ReplayedBias[HillsReplay]):
         self._grids_before_reading = []
         has_turn = np.zeros(len(frames.steps), bool)
         if self._least_pace:
-            has_turn = frames.updates & ~frames.is_first & (frames.steps % self._least_pace == 0)
+            has_turn = frames.updates & ~frames.is_first & (frames.steps % math.lcm(self._least_pace, self.stride) == 0)
         own_factors = (
             walker.widths.factors(frames.x[:, w], frames.extra[:, w], frames.updates, has_turn, self.hills)
             for w, walker in enumerate(self.walkers)
