@@ -16,6 +16,8 @@ FUNNEL = "p: DISTANCE ATOMS=3,4\nf: FUNNEL ARG=p,d ZCC=0.2 MINS=-1 MAXS=2 ALPHA=
 FEEDBACK = [
     (f"{D}{MAXENT} REWEIGHT\nx: DISTANCE ATOMS=3,4\nRESTRAINT ARG=x AT=0 KAPPA=5", "m.*"),
     (f"{D}{EXTENDED} FRICTION=0.1 TEMP=300\nf: COMBINE ARG=e.d_fict PERIODIC=NO\nRESTRAINT ARG=f AT=0 KAPPA=5", "e.*"),
+    (f"{D}{EXTENDED}\nRESTRAINT ARG=e.d_fict AT=0 KAPPA=5", "e.*"),
+    (f"{D}{EXTENDED}\nMETAD ARG=e.d_fict SIGMA=0.1 HEIGHT=3 PACE=3", "e.*"),
 ]
 
 
@@ -42,6 +44,36 @@ def test_a_run_with_feedback_can_be_resumed(text, names):
             pycvdriver.compute(f"{text}\nPRINT ARG={names} FILE=out", "traj.xyz", (), **part)
 
     assert files_after(lambda: in_parts({"stop": 5}, {"resume": 5})) == files_after(lambda: in_parts({}))
+
+
+@pytest.mark.parametrize(
+    "biases",
+    [
+        "UPPER_WALLS ARG={t},{d} AT=-1,0.1 KAPPA=3,9 STRIDE=2\nRESTRAINT ARG={t} AT=3 KAPPA=2",
+        "METAD ARG={t},{d} SIGMA=0.5,0.2 HEIGHT=3 PACE=3 STRIDE=2\nMETAD ARG={d} SIGMA=0.1 HEIGHT=1 PACE=5 FILE=more",
+        "METAD ARG={t} SIGMA=0.5 HEIGHT=3 PACE=4 BIASFACTOR=5 TEMP=300 GRID_MIN=0 GRID_MAX=2*pi UPDATE_UNTIL=20",
+        "METAD ARG={t} SIGMA=0.5 HEIGHT=3 PACE=4 BIASFACTOR=1 TEMP=300",
+        "EXTERNAL ARG={d} FILE=slope.grid SCALE=2",
+    ],
+)
+def test_a_bias_on_a_particle_pushes_as_one_on_a_copy_of_it(biases):
+    """A copy makes the frames go one at a time, as in the regression case."""
+    write_xyz(random_frames(40))
+    start = f"""{D}a: TORSION ATOMS=1-4
+        t: COMBINE ARG=a PERIODIC=0,2*pi
+        e: EXTENDED_LAGRANGIAN ARG=d,t KAPPA=20,9 TAU=30,20 FRICTION=0.1,0.1 TEMP=300
+        dd: COMBINE ARG=e.d_fict PERIODIC=NO
+        tt: COMBINE ARG=e.t_fict PERIODIC=0,2*pi
+    """
+
+    def particles(d, t, line=biases):
+        axis = f"#! SET min_{d} -9\n#! SET max_{d} 9\n#! SET nbins_{d} 3\n#! SET periodic_{d} false\n"
+        Path("slope.grid").write_text(f"#! FIELDS {d} v der_{d}\n{axis}-9 81 -18\n0 0 0\n9 81 18\n")
+        return values(start + line.format(d=d, t=t), "e.*")
+
+    direct = particles("e.d_fict", "e.t_fict")
+    assert direct == pytest.approx(particles("dd", "tt"), abs=1e-9)
+    assert (direct == particles("dd", "tt", "")).all() == ("BIASFACTOR=1 " in biases)
 
 
 def test_a_free_particle_oscillates_with_the_period_tau():
@@ -142,3 +174,10 @@ def test_a_table_that_does_not_fit_is_refused(rows, settings, message):
 
 def test_a_lone_star_has_plumed_s_columns():
     assert run(f"a: EXTRACV NAME=q\nr: EXTRACV NAME=r\n{D}PRINT ARG=*").startswith("#! FIELDS time a d\n")
+
+
+@pytest.mark.parametrize("name", ["METAD", "PBMETAD BIASFACTOR=9 TEMP=300"])
+def test_printing_a_bias_between_its_own_steps_adds_no_hill(name):
+    found = values(f"{D}m: {name} ARG=d SIGMA=9 HEIGHT=1 PACE=3 STRIDE=2 FILE=HILLS", "m.bias")[:, 0]
+    assert np.flatnonzero(found).tolist() == [7, 8]
+    assert table(Path("HILLS").read_text())[:, 0].tolist() == [6]

@@ -11,6 +11,7 @@ from mdtraj.formats import TRRTrajectoryFile, XTCTrajectoryFile
 
 from helpers import BOXES, ROOT, driver, random_frames, read_forces, run, values, write_masses, write_xyz
 from pycvdriver.errors import InputError
+from pycvdriver.tools.neighbours.listed_molecule import overlapping_spheres
 
 DATA = ROOT / "regtest" / "data"
 OLD_NAMES = "MOLINFO STRUCTURE=old-names.pdb\n"
@@ -386,3 +387,17 @@ def test_errors_in_files(protein, path, old, new, text, message):
     edit(path, old, new)
     with pytest.raises(InputError, match=message):
         driver(text)
+
+
+@pytest.mark.parametrize("first", [None, np.arange(5, 600, 7)])
+def test_overlapping_spheres_are_those_of_brute_force(first):
+    """With enough atoms for cells, and more pairs than there is room for at first."""
+    random = np.random.default_rng(0)
+    x, radii, places = random.uniform(0, (4, 1, 0.7), (1200, 3)), random.uniform(0.1, 0.3, 1200), np.arange(1200) // 9
+    close = (np.linalg.norm(x[:, None] - x, axis=2) < radii[:, None] + radii) & (abs(places[:, None] - places) > 1)
+    found = overlapping_spheres(x[None], radii, first, places)
+    if first is None:
+        found, close = np.sort(found), np.triu(close)
+    else:
+        close[np.setdiff1d(np.arange(1200), first)] = False
+    assert sorted(found.tolist()) == np.argwhere(close).tolist()

@@ -10,7 +10,7 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.node import Node
 from pycvdriver.core.action.phases import RunsInPhases
 from pycvdriver.core.action.siblings import SiblingsNode
-from pycvdriver.core.bases.bias import Bias, bias_weight, pull_back_with_bias
+from pycvdriver.core.bases.bias import pull_back_with_bias, with_own_force
 from pycvdriver.core.bases.output import Output, Snapshot
 from pycvdriver.core.data.block import Block, Frames
 from pycvdriver.core.data.value import Value
@@ -85,8 +85,5 @@ def _run_backward(nodes: Iterable[Node | SiblingsNode], block: Block) -> None:
             continue
         if isinstance(node, Node):
             pull_back_with_bias(node.action, frames)
-            continue
-        forces = node.forces(frames)
-        if isinstance(node.action, Bias):
-            forces[0] = (0 if forces[0] is None else forces[0]) - bias_weight(node.action, frames)[:, None]
-        node.pull_back(frames, forces)
+        else:
+            node.pull_back(frames, with_own_force(node.action, frames, node.forces(frames), joined=True))

@@ -1,6 +1,7 @@
 import math
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,23 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.schedule import LaterBiases, Schedule
 from pycvdriver.core.action.temperature import TEMP_DOC, thermal_energy
 from pycvdriver.core.action.update_conditions import Updating
-from pycvdriver.core.bases.bias import Bias, pull_back_with_bias
+from pycvdriver.core.bases.bias import Bias, Field, pull_back_with_bias
 from pycvdriver.core.data.block import Forces, Inputs
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Positive, keyword
 from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows, table_of
+
+
+class _Pushing(NamedTuple):
+    """A later bias on some of the particles."""
+
+    field: Field
+    particles: list[int]
+    stride: int
+
+
+def _acts_directly(bias: Bias, particles: Sequence[Value]) -> bool:
+    return all(arg in particles for arg in bias.args) and not bias.numerical_derivatives
 
 
 @action("EXTENDED_LAGRANGIAN")
@@ -28,9 +42,11 @@ class ExtendedLagrangian(Updating, Bias):
 
     A particle starts at rest on its argument, and has the mass KAPPA (TAU / 2π)². It feels the spring, any later bias
     on `NAME_fict`, and a Langevin thermostat with PLUMED's random numbers. Each frame moves it by STRIDE time steps, so
-    a replay repeats a simulation only if it has a frame for each such step. With a bias on a particle, the frames go
-    through one at a time, which is far slower. The method is that of Iannuzzi, Laio and Parrinello,
-    Phys. Rev. Lett. 90, 238302 (2003).
+    a replay repeats a simulation only if it has a frame for each such step. The method is that of Iannuzzi, Laio and
+    Parrinello, Phys. Rev. Lett. 90, 238302 (2003).
+
+    RESTRAINT, the walls, EXTERNAL, and METAD without walkers or NLIST cost little if all their arguments are particles
+    of one such line. With any other bias on a particle, the frames go through one at a time, which is far slower.
 
     ```plumed
     phi: TORSION ATOMS=5,7,9,15
@@ -72,8 +88,9 @@ class ExtendedLagrangian(Updating, Bias):
         self._rules = np.array([self.kappa, masses, periods, damping, noise])
         self._state: Array | None = None
         self._random = kernels.numerics.random.new_generator(0), np.full(1, np.nan)
-        # The later actions that pass a force back to the particles, last first.
+        # The later actions that pass a force back to the particles, last first; or else their biases as fields.
         self._pushing: list[Action] = []
+        self._fields: list[_Pushing] = []
         self.builder.after_last_line.append(self._feedback)
         if (steps := math.lcm(self.options.step_divisor, self.stride)) > self.stride:
             moves = f"it moves its particles by {self.stride} step{'s' * (self.stride > 1)} for every {steps}"
@@ -88,26 +105,53 @@ class ExtendedLagrangian(Updating, Bias):
 
     def _feedback(self) -> Action | None:
         following = downstream(dict.fromkeys(self.builder.makers.values()), self.values[1::2])
-        if not (biases := [action.values[0] for action in following if isinstance(action, Bias)]):
-            return None
-        self._pushing = [*reversed(following)]
-        return Feedback(self, biases, self.stride, self._move_pushed)
+        biases, particles = [action for action in following if isinstance(action, Bias)], self.values[1::2]
+        fields = {bias: field for bias in biases if _acts_directly(bias, particles) and (field := bias.as_field())}
+        if len(fields) < len(biases):
+            self._pushing = [*reversed(following)]
+            return Feedback(self, [bias.values[0] for bias in biases], self.stride, self._move_pushed)
+        for bias, field in fields.items():
+            self._fields.append(_Pushing(field, [*map(particles.index, bias.args)], bias.stride))
+            if field.pace:
+                # This only makes the ordered stage pause, so that the bias has changed before the next frame.
+                pause = partial(Feedback, self, bias.values[:1], math.lcm(field.pace, bias.stride), lambda _: None)
+                self.builder.after_last_line.append(pause)
+        return None
 
     def advance(self, inputs: Inputs) -> Array:
         """(frames, 2, arguments): the particles' positions and velocities."""
-        moves = inputs.updates & (inputs.steps % self.stride == 0) & (not self._pushing)
-        return self._integrate(inputs, moves, np.zeros(len(self.args)))
+        x, moves = self._ties(inputs), inputs.updates & (inputs.steps % self.stride == 0) & (not self._pushing)
+        if not self._fields:
+            return self._integrate(x, moves, np.zeros(len(self.args)))
+        steps = enumerate(inputs.steps.tolist())
+        return np.concatenate([self._integrate(x[f : f + 1], moves[f : f + 1], self._pushes(at)) for f, at in steps])
+
+    def _pushes(self, step: int) -> Array:
+        """The forces of the fields on the particles where they now are."""
+        assert self._state is not None
+        pushes = [0.0] * len(self.args)
+        for field, places, stride in self._fields:
+            if step % stride == 0:
+                at = np.concatenate([self.args[i].wrapped(self._state[0, i : i + 1]) for i in places])
+                for i, slope in zip(places, field.gradient(at).tolist(), strict=True):
+                    pushes[i] -= stride * slope
+        return np.array(pushes)
 
     def _move_pushed(self, inputs: Inputs) -> None:
         apart = without_forces(inputs.frames)
         for later in self._pushing:
             pull_back_with_bias(later, apart)
-        self._integrate(inputs, inputs.updates, np.array([apart.force_or_zero(s)[0] for s in self.values[1::2]]))
+        pushes = np.array([apart.force_or_zero(particle)[0] for particle in self.values[1::2]])
+        self._integrate(self._ties(inputs), inputs.updates, pushes)
 
-    def _integrate(self, inputs: Inputs, moves: BoolArray, pushes: Array) -> Array:
+    def _ties(self, inputs: Inputs) -> Array:
+        """The arguments, (frames, arguments). The particles start on the first that this sees."""
         x = contiguous(table_of(*inputs.args[: len(self.args)]))
         if self._state is None:
             self._state = np.vstack([x[0], np.zeros((2, len(self.args)))])
+        return x
+
+    def _integrate(self, x: Array, moves: BoolArray, pushes: Array) -> Array:
         return kernels.metad.extended.integrate(x, moves, pushes, self._dt, self._rules, self._state, *self._random)
 
     def _stretches(self, inputs: Inputs) -> Array:

@@ -5,7 +5,7 @@ from pycvdriver.actions.bias.grid_files import outside_grid, read_bias_grid
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.schedule import Schedule
-from pycvdriver.core.bases.bias import Bias
+from pycvdriver.core.bases.bias import Bias, Field
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import flag, keyword
 from pycvdriver.core.numerics.per_frame import table_of
@@ -54,6 +54,9 @@ class External(Bias):
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [self.scale * self._grid.look_up(table_of(*inputs.args), not self.no_spline)[0]]
+
+    def as_field(self) -> Field | None:
+        return Field(lambda x: self.scale * self._grid.look_up(x[None], not self.no_spline)[1][0])
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
         on_args = (

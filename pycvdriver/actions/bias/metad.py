@@ -12,6 +12,7 @@ from pycvdriver.actions.bias.metad_base import Family, HillsReplay, MetadBase
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.temperature import thermal_energy
+from pycvdriver.core.bases.bias import Field
 from pycvdriver.core.bases.replayed_bias import WalkerFrames
 from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered
 from pycvdriver.errors import InputError, located
@@ -310,6 +311,14 @@ class Metad(MetadBase):
         super().add_read_hills(frame, read)
         self._survey(int(self.latest.frames.steps[frame]))
         self._shown.numbers[frame, :, 1] = self._state.numbers[:, self._shown.places]
+
+    def as_field(self) -> Field | None:
+        if self.exchange or self.nlist or self.file_walkers.count > 1:
+            return None
+        gradient_at, trace = kernels.grids.hills.gradient_at, np.empty(self.sums.trace_size)
+        if self.bias_factor == 1:
+            return Field(np.zeros_like)
+        return Field(lambda x: gradient_at(self.sums.arrays, 0, x, trace), self._least_pace)
 
     def bias_change(self, places: IntArray, x: Array) -> Array:
         leader = self.leader

@@ -1,7 +1,7 @@
 """Base classes for potentials. A bias is where the backward pass starts."""
 
-from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,23 @@ from pycvdriver.core.input.keywords import PositiveCount, keyword
 from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 
 
+class Field(NamedTuple):
+    """A bias as it now stands, for an earlier action that needs its force before the bias has run."""
+
+    # From one frame's arguments to the slope of the energy along each.
+    gradient: Callable[[Array], Array]
+    # It changes only at the end of frames whose steps are multiples of this; never if it is 0.
+    pace: int = 0
+
+
 class Bias(TakesArguments):
     """Its first value is the energy `bias`, which the engine pushes with a force of -STRIDE."""
 
     stride: PositiveCount = keyword("STRIDE", "Apply the force only on these steps, multiplied by STRIDE.", default=1)
+
+    def as_field(self) -> Field | None:
+        """None if its force depends on more than its arguments and its past, or may change on any frame."""
+        return None
 
 
 def bias_weight(bias: Bias, frames: Frames) -> Array:
@@ -27,12 +40,18 @@ def bias_weight(bias: Bias, frames: Frames) -> Array:
     return np.where(frames.steps % bias.stride == 0, float(bias.stride), 0.0)
 
 
+def with_own_force(
+    action: Action, frames: Frames, forces: list[Array | None], joined: bool = False
+) -> list[Array | None]:
+    """The forces on an action's values, with its own if it is a bias. Those of `joined` siblings have a second axis."""
+    if not isinstance(action, Bias):
+        return forces
+    weights = bias_weight(action, frames)
+    return [(0 if forces[0] is None else forces[0]) - (weights[:, None] if joined else weights), *forces[1:]]
+
+
 def pull_back_with_bias(action: Action, frames: Frames) -> None:
-    """Pass back the forces on any action's values, and its own if it is a bias."""
-    forces = [frames.force(value) for value in action.values]
-    if isinstance(action, Bias):
-        forces[0] = (0 if forces[0] is None else forces[0]) - bias_weight(action, frames)
-    pull_back_through(action, frames, forces)
+    pull_back_through(action, frames, with_own_force(action, frames, [*map(frames.force, action.values)]))
 
 
 class SeparableBias(Bias):
@@ -89,6 +108,13 @@ class SeparableBias(Bias):
         if forces[1] is None:
             return Forces([on_bias * slope for _, slope, _ in potentials])
         return Forces([on_bias * slope + on_force2 * 2 * slope * curvature for _, slope, curvature in potentials])
+
+    def as_field(self) -> Field | None:
+        def gradient(x: Array) -> Array:
+            displacements = (arg.difference(x[i : i + 1], self.at[i]) for i, arg in enumerate(self.args))
+            return np.concatenate([self.potential(*own)[1] for own in enumerate(displacements)])
+
+        return Field(gradient)
 
     def _potentials(self, inputs: Inputs) -> Iterator[tuple[Array, Array, Array | float]]:
         for i, (arg, x) in enumerate(zip(self.args, inputs.args, strict=True)):

@@ -67,6 +67,14 @@ def add_hills(sums: Sums, which: int, centres: Array, heights: Array, shapes: Sh
 
 
 @kernel
+def gradient_at(sums: Sums, which: int, x: Array, trace: Array) -> Array:
+    """Zero outside the grid. `trace` is scratch."""
+    gradient = np.zeros(len(x))
+    value_at(sums, which, x, gradient, trace, new_scratch(sums))
+    return gradient
+
+
+@kernel
 def values_near(sums: Sums, which: int, traces: Array, x: Array, shifts: Array) -> Array:
     """For finite differences: the sum at x + shift, as it was when `value_at` left each trace at x."""
     axes, d, work = sums.axes[which], x.shape[1], new_scratch(sums)
