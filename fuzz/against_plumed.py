@@ -1,200 +1,166 @@
-"""Runs random inputs through pycvdriver and a real PLUMED, and compares every file that they write.
+"""Compares every keyword of every action with a real PLUMED, on random inputs.
 
-    python fuzz/against_plumed.py plumed --inputs 1000 --out FOLDER
+    python fuzz/against_plumed.py plumed --out FOLDER
 
-Each input is a valid one with one keyword of one action added, changed or dropped, and perhaps some numbers changed.
-The keywords of all actions take turns. An input on which the two disagree is kept in FOLDER.
+For each keyword it varies valid inputs until both programs accept one, prints all that the action computes, puts a force
+on it, and compares every file. FOLDER keeps the verdicts, so a second run tries only what is not settled. It also keeps
+the files of each disagreement that `known_differences.py` does not explain, and any such makes the exit status 1.
 """
 
 import argparse
 import collections
-import contextlib
-import gzip
-import io
-import itertools
+import json
 import logging
-import math
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import tempfile
-import typing
+import zlib
 from pathlib import Path
-from unittest import mock
+from typing import NamedTuple
 
 import numpy as np
 
-import pycvdriver
-from corpus import ROOT, examples, regression_cases, write_system
+from hosts import Host, hosts_by_action
+from mutation import Mutator, choices_of
 from pycvdriver.actions import action_names, find_action
-from pycvdriver.cli.driver import driver
 from pycvdriver.core.input.keywords import keywords_of
-from pycvdriver.language.statements import parse_statements
+from trial import Outcome, Programs, Verdict, judge
 
-DECIMAL = re.compile(r"(?<![\w.%])\d+\.\d+(?![\w.])")
-EXAMPLE_FLAGS = "--ixyz traj.xyz --mc mc --kt 2.5 --dump-forces forces --dump-full-virial"
-
-
-class Seed(typing.NamedTuple):
-    """Each statement is a list of words, of which the first two are the label and the action."""
-
-    statements: list[list[str]]
-    case: Path | None
+COMPARED = (Verdict.AGREE, Verdict.KNOWN, Verdict.EMPTY)
+UNEXPLAINED = (Verdict.DIFFER, Verdict.WE_REFUSE)
+NOT_IN_PLUMED = "not in this PLUMED"
+NO_HOST = "no input to start from"
 
 
-def seed_from(text, case=None):
-    found = parse_statements(text, "seed")
-    words = [[f"{s.label.text}:" if s.label else "", s.name.text.upper(), *(w.text for w in s.words)] for s in found]
-    return Seed(words, case)
+class Record(NamedTuple):
+    """What is known of one keyword of one action."""
+
+    verdict: str
+    details: str = ""
+    unexplained: tuple[str, ...] = ()
+
+    @property
+    def is_settled(self) -> bool:
+        final = (Verdict.AGREE, Verdict.KNOWN, Verdict.IGNORED, Verdict.REFUSED, NOT_IN_PLUMED)
+        return self.verdict in final and not self.unexplained
 
 
-def new_value(declared, action, seen, rng):
-    """What the corpus gives this keyword, here or in any other action; else something of its type."""
-    if declared.is_flag:
-        return declared.name
-    if known := seen.get((action, declared.name)) or seen.get(declared.name):
-        return rng.choice(known)
-    if choices := re.findall(r"\b[A-Z][A-Z_-]+\b", declared.doc) if "str" in str(declared.kind) else None:
-        return f"{declared.name}={rng.choice(choices)}"
-    number = rng.integers(1, 5) if "int" in str(declared.kind) else round(rng.uniform(0.1, 2), 2)
-    return f"{declared.name}={number}"
+def plumed_keywords(plumed: list[str]) -> dict[str, dict[str, bool]]:
+    """For each action, its keywords and whether each is a flag. A shortcut may accept more, which it passes on."""
+    with tempfile.NamedTemporaryFile() as descriptions:
+        command = [*plumed, "gen_json", "--actions", descriptions.name]
+        syntax = json.loads(subprocess.run(command, capture_output=True, check=True).stdout, strict=False)
+    return {
+        action: {
+            name.upper(): about["type"] == "flag"
+            for name, about in entry["syntax"].items()
+            if name != "output" and about["type"] != "hidden"
+        }
+        for action, entry in syntax.items()
+        if "syntax" in entry and isinstance(entry, dict)
+    }
 
 
-def name_of(word):
-    return word.partition("=")[0].upper()
+class Search:
+    """The trials of one keyword."""
+
+    def __init__(self, programs: Programs, mutator: Mutator, action: str, keyword: str, seed: int, out: Path) -> None:
+        self.programs, self.mutator, self.action, self.keyword, self.out = programs, mutator, action, keyword, out
+        self.rng = np.random.default_rng([seed, zlib.crc32(f"{action} {keyword}".encode())])
+        self.outcomes: list[Outcome] = []
+        self.unexplained: list[str] = []
+
+    def _try(self, host: Host) -> Outcome:
+        name = f"{self.action}-{self.keyword}-{len(self.outcomes)}"
+        outcome = judge(self.programs, host, int(self.rng.integers(1000)), self.out / name)
+        self.outcomes.append(outcome)
+        if outcome.verdict in UNEXPLAINED:
+            self.unexplained.append(f"{name}: {outcome.verdict}: {outcome.details}\n    {host.line}")
+            print(self.unexplained[-1], flush=True)
+        return outcome
+
+    def _has_enough(self, is_listed: bool) -> bool:
+        count = collections.Counter(outcome.verdict for outcome in self.outcomes)
+        unknown = sum(self._is_unknown_word(outcome) for outcome in self.outcomes)
+        enough = count[Verdict.AGREE] or count[Verdict.DIFFER] or count[Verdict.KNOWN] >= 2
+        return bool(enough or unknown > 2 * is_listed or count[Verdict.PLUMED_REFUSES] >= 4)
+
+    def _is_unknown_word(self, outcome: Outcome) -> bool:
+        return bool(re.search(rf"cannot understand the following words.*\b{self.keyword}\d*\b", outcome.details))
+
+    def run(self, attempts: int, is_listed: bool, is_flag: bool) -> Record:
+        declared = keywords_of(find_action(self.action)).get(self.keyword)
+        candidates, mended = self.mutator.candidates(self.action, self.keyword, self.rng), None
+        for _ in range(attempts if declared else 1):
+            host = mended or next(candidates)
+            if is_flag:
+                host = host.with_line(host.line.changed((self.keyword,)) if not declared else host.line)
+            outcome = self._try(host)
+            if self._has_enough(is_listed):
+                break
+            mended = self.mutator.mended(host, self.keyword, outcome.refusal, self.rng)
+        if declared and outcome.verdict in COMPARED:
+            for choice in choices_of(declared.kind):
+                if (word := f"{self.keyword}={choice}") not in host.line.words:
+                    self._try(host.with_line(host.line.changed((word,))))
+        best = min(self.outcomes, key=lambda outcome: list(Verdict).index(outcome.verdict))
+        is_refused = best.verdict in (Verdict.PLUMED_REFUSES, Verdict.BOTH_REFUSE)
+        if is_refused and not is_listed and any(map(self._is_unknown_word, self.outcomes)):
+            return Record(NOT_IN_PLUMED, best.details)
+        return Record(best.verdict, best.details, tuple(self.unexplained))
 
 
-def mutate(seed, action, declared, seen, rng):
-    statements = [list(words) for words in seed.statements]
-    words = statements[rng.choice([i for i, words in enumerate(statements) if words[1] == action])]
-    new = str(new_value(declared, action, seen, rng))
-    had = [word for word in words[2:] if name_of(word) == name_of(new)]
-    words[2:] = [word for word in words[2:] if word not in had] + [new] * (not had or rng.random() < 0.8)
-    for at in range(2, len(words)):
-        if rng.random() < 0.4 and not words[at].startswith(("FMT", "GRID_M")):
-            words[at] = DECIMAL.sub(lambda match: f"{float(match[0]) * rng.uniform(0.8, 1.25):.3f}", words[at])
-    return "".join(" ".join(words).strip() + "\n" for words in statements)
+def report(records: dict[str, Record], ours: set[str]) -> None:
+    for title, is_ours in (("Keywords that pycvdriver has", True), ("Keywords that only PLUMED lists", False)):
+        groups = collections.defaultdict(list)
+        for name, record in records.items():
+            if (name in ours) == is_ours:
+                groups[record.verdict].append(name)
+        print(f"{title}: {sum(map(len, groups.values()))}")
+        for verdict, names in sorted(groups.items()):
+            listed = "" if verdict in (Verdict.AGREE, NOT_IN_PLUMED) else f": {' '.join(names)}"
+            print(f"  {len(names)} {verdict}{listed}")
+    compared = [name for name, record in records.items() if record.verdict in COMPARED]
+    print(f"Compared {len(compared)} keywords of {len({name.partition(':')[0] for name in compared})} actions.")
+    print(f"Unexplained: {sum(len(record.unexplained) for record in records.values())}")
 
 
-def prepare(scratch, seed, text, rng):
-    """Returns the flags."""
-    if seed.case:
-        shutil.copytree(seed.case, scratch / "ours", ignore=shutil.ignore_patterns("*.reference"))
-    else:
-        write_system(scratch / "ours", rng, 8)
-        with contextlib.chdir(scratch / "ours"), contextlib.suppress(pycvdriver.PycvdriverError):
-            result = pycvdriver.compute(text, "traj.xyz", mc="mc", kt=2.5, parse_only=True)
-            names = [name for name, array in result.items() if name != "time" and name[0] != "@" and array.ndim == 1]
-            text += f"PRINT ARG={','.join(names)} FILE=all FMT=%.7f\n" * bool(names)
-    (scratch / "ours" / "plumed.dat").write_text(text)
-    (scratch / "data").symlink_to(ROOT / "regtest" / "data")
-    shutil.copytree(scratch / "ours", scratch / "theirs")
-    return shlex.split((seed.case / "args").read_text() if seed.case else EXAMPLE_FLAGS)
-
-
-def run_ours(folder, flags):
-    """In this process, for speed. Returns the error, if any."""
-    printed = mock.patch("pycvdriver.cli.driver.private_standard_output", lambda: contextlib.nullcontext(io.BytesIO()))
-    with contextlib.chdir(folder), printed, contextlib.redirect_stderr(io.StringIO()) as errors:
-        try:
-            driver.main([*flags, "--threads", "1"], standalone_mode=False)
-        except SystemExit:
-            return errors.getvalue().partition("\n")[0]
-    return None
-
-
-def plumed_accepts(command, folder, flags):
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        return not subprocess.run([*command, "driver", *flags], cwd=folder, capture_output=True, timeout=20).returncode
-    return False
-
-
-def same_word(theirs, ours):
-    try:
-        a, b = float(theirs), float(ours)
-    except ValueError:
-        # PLUMED counts its internal actions too, when it numbers those without a label.
-        return theirs == ours or all(re.fullmatch(r"@\d+", word) for word in (theirs, ours))
-    mantissa, _, exponent = theirs.lower().partition("e")
-    last_place = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2])) if "." in mantissa else 0
-    return math.isclose(a, b, rel_tol=1e-7, abs_tol=2.01 * last_place) or (math.isnan(a) and math.isnan(b))
-
-
-def difference(scratch):
-    for path in sorted((scratch / "theirs").iterdir()):
-        other = scratch / "ours" / path.name
-        if path.is_dir() or (not other.exists() and not path.stat().st_size):
-            continue
-        if not other.exists():
-            return f"{path.name} is not written"
-        opened = gzip.decompress if path.suffix == ".gz" else bytes
-        texts = (opened(file.read_bytes()).decode(errors="replace").splitlines() for file in (path, other))
-        for number, (theirs, ours) in enumerate(itertools.zip_longest(*texts, fillvalue=""), 1):
-            for column, (a, b) in enumerate(itertools.zip_longest(theirs.split(), ours.split(), fillvalue=""), 1):
-                if not same_word(a, b):
-                    return f"{path.name}:{number}:{column} PLUMED {a[:30]!r}, ours {b[:30]!r}"
-    return None
-
-
-def trial(command, seed, text, rng, keep_as):
-    """The verdict, and its details."""
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        flags = prepare(scratch, seed, text, rng)
-        refusal = run_ours(scratch / "ours", flags)
-        if not plumed_accepts(command, scratch / "theirs", flags):
-            return "both refuse" if refusal else "only PLUMED refuses", ""
-        if not (details := refusal or difference(scratch)):
-            return "agree", ""
-        shutil.copytree(scratch, keep_as, symlinks=True, dirs_exist_ok=True)
-        return "only pycvdriver refuses" if refusal else "differ", details
-
-
-def main(command, inputs, out, number, names):
-    rng, seen = np.random.default_rng(number), collections.defaultdict(list)
-    seeds = [*map(seed_from, examples()), *(seed_from((c / "plumed.dat").read_text(), c) for c in regression_cases())]
-    for _, action, *words in (words for seed in seeds for words in seed.statements):
-        for word in words:
-            for key in (name_of(word), name_of(word).rstrip("0123456789")):
-                seen[key].append(word)
-                seen[action, key].append(word)
-    seeds = [seed for seed in seeds if any(words[1] in names for words in seed.statements)]
-    # A seed on which the two disagree would hide what a change to it does.
-    for at, seed in reversed(list(enumerate(seeds))):
-        text = "".join(" ".join(words) + "\n" for words in seed.statements)
-        verdict, details = trial(command, seed, text, rng, out / f"seed-{at}")
-        if verdict != "agree":
-            print(f"seed-{at} {seed.case.name if seed.case else seed.statements[-1][1]}: {verdict} {details}")
-            del seeds[at]
-    hosts = {name: [s for s in seeds if name in (words[1] for words in s.statements)] for name in names}
-    pairs = [(name, key) for name in hosts if hosts[name] for key in keywords_of(find_action(name)).values()]
-    verdicts, compared = collections.Counter(), set()
-    for count, at in enumerate(itertools.cycle(rng.permutation(len(pairs)))):
-        if verdicts["agree"] + verdicts["differ"] >= inputs:
-            break
-        action, declared = pairs[at]
-        seed = hosts[action][rng.integers(len(hosts[action]))]
-        verdict, details = trial(command, seed, mutate(seed, action, declared, seen, rng), rng, out / str(count))
-        verdicts[verdict] += 1
-        compared.update([at] * (verdict in ("agree", "differ")))
-        if details:
-            print(f"{count} {action} {declared.name}: {verdict}: {details}", flush=True)
-    actions = {pairs[at][0] for at in compared}
-    print(f"{dict(verdicts)}\nCompared {len(compared)} of {len(pairs)} keywords, of {len(actions)} actions.")
-    print("Not compared:", *(f"{name}:{key.name}" for at, (name, key) in enumerate(pairs) if at not in compared))
-    print("Without a seed that both run alike:", *(name for name in hosts if not hosts[name]))
-    return bool(verdicts["differ"])
+def main(options: argparse.Namespace) -> bool:
+    """Returns whether any disagreement is unexplained."""
+    out = options.out.resolve()
+    out.mkdir(parents=True, exist_ok=True)
+    programs = Programs(shlex.split(options.plumed), options.mpi, out / "systems")
+    theirs, mutator = plumed_keywords(programs.plumed), Mutator(hosts_by_action(bool(options.mpi)))
+    (journal := out / "verdicts.jsonl").touch()
+    earlier = {name: Record(*rest) for name, *rest in map(json.loads, journal.read_text().splitlines())}
+    records, ours = {}, set()
+    for action in options.actions:
+        declared, listed = keywords_of(find_action(action)), theirs.get(action, {})
+        ours |= {f"{action}:{keyword}" for keyword in declared}
+        for keyword in {**declared, **listed}:
+            if (name := f"{action}:{keyword}") in earlier and earlier[name].is_settled and not options.again:
+                records[name] = earlier[name]
+            elif action not in theirs or not mutator.hosts[action]:
+                records[name] = Record(NO_HOST if action in theirs else NOT_IN_PLUMED)
+            else:
+                search = Search(programs, mutator, action, keyword, options.seed, out)
+                records[name] = search.run(options.attempts, keyword in listed, listed.get(keyword, False))
+                with journal.open("a") as file:
+                    print(json.dumps([name, *records[name]]), file=file)
+    report(records, ours)
+    return any(record.unexplained for record in records.values())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("plumed", help="The command that runs PLUMED.")
-    parser.add_argument("--inputs", type=int, default=1000, help="How many that both accept.")
     parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--mpi", default="", help="The command for {n} replicas, such as 'mpirun -np {n} plumed'.")
+    parser.add_argument("--attempts", type=int, default=8, help="The most inputs to try for one keyword.")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--actions", nargs="+", default=action_names(), help="By default, all.")
-    options = parser.parse_args()
+    parser.add_argument("--again", action="store_true", help="Also try the keywords that are settled.")
     logging.disable()
-    sys.exit(main(shlex.split(options.plumed), options.inputs, options.out.resolve(), options.seed, options.actions))
+    sys.exit(main(parser.parse_args()))
