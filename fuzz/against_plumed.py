@@ -2,7 +2,7 @@
 
     python fuzz/against_plumed.py plumed --out FOLDER
 
-For each keyword it varies valid inputs until both programs accept one, prints all that the action computes, puts a force
+For each keyword it varies valid inputs until both programs accept one, prints what the action computes, puts a force
 on it, and compares every file. FOLDER keeps the verdicts, so a second run tries only what is not settled. It also keeps
 the files of each disagreement that `known_differences.py` does not explain, and any such makes the exit status 1.
 """
@@ -11,7 +11,6 @@ import argparse
 import collections
 import json
 import logging
-import re
 import shlex
 import subprocess
 import sys
@@ -22,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hosts import Host, hosts_by_action
+from hosts import Host, hosts_by_action, is_keyword, name_of
 from mutation import Mutator, choices_of
 from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.input.keywords import keywords_of
@@ -31,6 +30,7 @@ from trial import Outcome, Programs, Verdict, judge
 COMPARED = (Verdict.AGREE, Verdict.KNOWN, Verdict.EMPTY)
 UNEXPLAINED = (Verdict.DIFFER, Verdict.WE_REFUSE)
 NOT_IN_PLUMED = "not in this PLUMED"
+UNREAD = "PLUMED lists it, but does not read it"
 NO_HOST = "no input to start from"
 
 
@@ -43,8 +43,7 @@ class Record(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        final = (Verdict.AGREE, Verdict.KNOWN, Verdict.IGNORED, Verdict.REFUSED, NOT_IN_PLUMED)
-        return self.verdict in final and not self.unexplained
+        return self.verdict in (Verdict.AGREE, Verdict.KNOWN, NOT_IN_PLUMED) and not self.unexplained
 
 
 def plumed_keywords(plumed: list[str]) -> dict[str, dict[str, bool]]:
@@ -61,6 +60,12 @@ def plumed_keywords(plumed: list[str]) -> dict[str, dict[str, bool]]:
         for action, entry in syntax.items()
         if "syntax" in entry and isinstance(entry, dict)
     }
+
+
+def unread_words(outcome: Outcome) -> tuple[str, ...]:
+    """The keywords that PLUMED's error says it left over."""
+    left = outcome.details.partition("cannot understand the following words from the input line :")[2]
+    return tuple(name_of(word.strip()) for word in left.split(", ") if word.strip())
 
 
 class Search:
@@ -81,35 +86,40 @@ class Search:
             print(self.unexplained[-1], flush=True)
         return outcome
 
-    def _has_enough(self, is_listed: bool) -> bool:
-        count = collections.Counter(outcome.verdict for outcome in self.outcomes)
-        unknown = sum(self._is_unknown_word(outcome) for outcome in self.outcomes)
-        enough = count[Verdict.AGREE] or count[Verdict.DIFFER] or count[Verdict.KNOWN] >= 2
-        return bool(enough or unknown > 2 * is_listed or count[Verdict.PLUMED_REFUSES] >= 4)
+    def _times_unread(self) -> int:
+        return sum(any(is_keyword(name, self.keyword) for name in unread_words(each)) for each in self.outcomes)
 
-    def _is_unknown_word(self, outcome: Outcome) -> bool:
-        return bool(re.search(rf"cannot understand the following words.*\b{self.keyword}\d*\b", outcome.details))
+    def _has_enough(self, is_listed: bool, is_ours: bool) -> bool:
+        count = collections.Counter(outcome.verdict for outcome in self.outcomes)
+        if not is_ours and count[Verdict.REFUSED] + count[Verdict.IGNORED]:
+            return True
+        is_compared = count[Verdict.AGREE] or count[Verdict.DIFFER] or count[Verdict.KNOWN] >= 3
+        return bool(is_compared or self._times_unread() > 3 * is_listed)
 
     def run(self, attempts: int, is_listed: bool, is_flag: bool) -> Record:
         declared = keywords_of(find_action(self.action)).get(self.keyword)
         candidates, mended = self.mutator.candidates(self.action, self.keyword, self.rng), None
-        for _ in range(attempts if declared else 1):
+        for _ in range(attempts):
             host = mended or next(candidates)
-            if is_flag:
-                host = host.with_line(host.line.changed((self.keyword,)) if not declared else host.line)
+            if is_flag and not declared:
+                host = host.with_line(host.line.changed((self.keyword,)))
             outcome = self._try(host)
-            if self._has_enough(is_listed):
+            if self._has_enough(is_listed, bool(declared)):
                 break
-            mended = self.mutator.mended(host, self.keyword, outcome.refusal, self.rng)
+            refusal = outcome.refusal if declared else ""
+            # Mending that fails twice gives way to another input.
+            is_stuck = mended and len(self.outcomes) % 3 == 0
+            mended = (
+                None if is_stuck else self.mutator.mended(host, self.keyword, refusal, unread_words(outcome), self.rng)
+            )
         if declared and outcome.verdict in COMPARED:
             for choice in choices_of(declared.kind):
                 if (word := f"{self.keyword}={choice}") not in host.line.words:
                     self._try(host.with_line(host.line.changed((word,))))
         best = min(self.outcomes, key=lambda outcome: list(Verdict).index(outcome.verdict))
-        is_refused = best.verdict in (Verdict.PLUMED_REFUSES, Verdict.BOTH_REFUSE)
-        if is_refused and not is_listed and any(map(self._is_unknown_word, self.outcomes)):
-            return Record(NOT_IN_PLUMED, best.details)
-        return Record(best.verdict, best.details, tuple(self.unexplained))
+        if best.verdict in (Verdict.PLUMED_REFUSES, Verdict.BOTH_REFUSE) and self._times_unread():
+            return Record(UNREAD if is_listed else NOT_IN_PLUMED, best.details, tuple(self.unexplained))
+        return Record(best.verdict, best.details or best.refusal, tuple(self.unexplained))
 
 
 def report(records: dict[str, Record], ours: set[str]) -> None:
@@ -158,7 +168,7 @@ if __name__ == "__main__":
     parser.add_argument("plumed", help="The command that runs PLUMED.")
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--mpi", default="", help="The command for {n} replicas, such as 'mpirun -np {n} plumed'.")
-    parser.add_argument("--attempts", type=int, default=8, help="The most inputs to try for one keyword.")
+    parser.add_argument("--attempts", type=int, default=10, help="The most inputs to try for one keyword.")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--actions", nargs="+", default=action_names(), help="By default, all.")
     parser.add_argument("--again", action="store_true", help="Also try the keywords that are settled.")

@@ -78,15 +78,28 @@ def regression_cases():
     ]
 
 
-def write_system(folder, random, frames):
+def write_system(folder, random, frames, is_tilted=None):
     """A random walk in a random box, and the files that the examples name."""
     shutil.copytree(ROOT / "tests" / "example_files", folder, dirs_exist_ok=True)
-    box = np.diag(random.uniform(1.2, 1.8, 3)) + random.uniform(-0.3, 0.3, (3, 3)) * random.integers(2)
+    lengths, tilt, by_chance = random.uniform(1.2, 1.8, 3), random.uniform(-0.3, 0.3, (3, 3)), random.integers(2)
+    box = np.diag(lengths) + tilt * (by_chance if is_tilted is None else is_tilted)
     positions = random.uniform(0, 1, (ATOMS, 3)) @ box + np.cumsum(random.normal(0, 0.02, (frames, ATOMS, 3)), axis=0)
     head = f"{ATOMS}\n{' '.join(f'{number:.6f}' for number in box.ravel())}\n"
     text = "".join(head + "".join(f"X {x:.6f} {y:.6f} {z:.6f}\n" for x, y, z in frame) for frame in positions)
     (folder / "traj.xyz").write_text(text)
-    lengths = (f"PARAMETERS{number}={random.uniform(0.3, 1):.2f}\n" for number in (1, 2, 3))
-    (folder / "lengths.dat").write_text("".join(lengths))
+    scattering = (f"PARAMETERS{number}={random.uniform(0.3, 1):.2f}\n" for number in (1, 2, 3))
+    (folder / "lengths.dat").write_text("".join(scattering))
+    rows = (f"{time} {' '.join(f'{x:.4f}' for x in random.uniform(-1, 1, 3))}\n" for time in range(2 * frames))
+    (folder / "random.colvar").write_text("#! FIELDS time a b c\n" + "".join(rows))
+    for name, value, slope in (("fixed", "fixed.bias", "der_phi"), ("named", "free", "dfree_phi")):
+        table = (folder / "potential.grid").read_text().replace("file.free der_phi", f"{value} {slope}")
+        (folder / f"{name}.grid").write_text(table)
+    nodes = (f"REMARK ARG=phi,psi,X phi={x} psi={-x} X={x * x}\nEND\n" for x in (-2.0, 0.5, 1.5))
+    (folder / "properties.pdb").write_text("".join(nodes))
+    rows = (
+        f"ATOM  {atom:5d}  X   RES A   1    {0:8.3f}{0:8.3f}{0:8.3f}{random.uniform(1, 20):6.2f}{atom / 99:6.2f}\n"
+        for atom in range(1, ATOMS + 1)
+    )
+    (folder / "masses.pdb").write_text("".join(rows) + "END\n")
     rows = (f"{atom} {random.uniform(1, 20):.2f} {random.uniform(-1, 1):.2f}\n" for atom in range(ATOMS))
     (folder / "mc").write_text("#! FIELDS index mass charge\n" + "".join(rows))

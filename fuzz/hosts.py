@@ -67,6 +67,8 @@ class Host:
     after: tuple[Line, ...]
     # The regression case whose files and flags it needs. An example runs on a random system.
     case: Path | None
+    # It was written to stay clear of PLUMED's faults, so it is tried first.
+    is_preferred: bool = False
 
     @property
     def lines(self) -> tuple[Line, ...]:
@@ -113,7 +115,7 @@ def hosts_by_action(with_replicas: bool) -> dict[str, list[Host]]:
         lines = lines_of(text)
         found += [cut(lines, at, case) for at in range(len(lines))]
     for lines in map(lines_of, MORE_HOSTS):
-        found.append(Host(tuple(lines[:-1]), lines[-1], (), None))
+        found.append(Host(tuple(lines[:-1]), lines[-1], (), None, is_preferred=True))
     hosts = collections.defaultdict(list)
     for host in dict.fromkeys(found):
         hosts[host.line.action].append(host)

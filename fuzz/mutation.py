@@ -1,4 +1,4 @@
-"""Makes inputs that hold a given keyword, and mends them by our own error messages."""
+"""Makes inputs that hold a given keyword, and mends them by the error messages."""
 
 import collections
 import inspect
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hosts import Host, Line, lines_of, name_of
+from hosts import Host, Line, is_keyword, lines_of, name_of
 from pycvdriver.actions import find_action
 from pycvdriver.core.input.keywords import keywords_of
 from variants import VARIANTS
@@ -51,15 +51,15 @@ class Mutator:
     def candidates(self, action: str, keyword: str, rng: np.random.Generator) -> Iterator[Host]:
         """Without end: first the lines that hold the keyword or have a variant with it, and then others."""
         # The examples run on random systems, and are quicker than the regression cases.
-        hosts = sorted(self.hosts[action], key=lambda host: bool(host.case) + 1.3 * rng.random())
+        hosts = sorted(self.hosts[action], key=lambda host: bool(host.case) - host.is_preferred + 1.3 * rng.random())
         variants = [line for actions, line in self._variants if actions.fullmatch(action) and line.holding(keyword)]
         holders = [host for host in hosts if host.line.holding(keyword)]
         for turn in range(10**6):
             host = hosts[turn % len(hosts)]
             if variants and (turn % 2 == 0 or not holders):
                 host = host.with_line(host.line.changed(variants[turn % len(variants)].words))
-            elif holders and turn < 2 * len(holders) + 1:
-                host = holders[turn % len(holders)]
+            elif holders and (turn < 2 or turn % 2):
+                host = holders[(turn // 2 if variants else turn) % len(holders)]
             else:
                 host = host.with_line(host.line.changed(self._words(action, keyword, rng)))
             yield host.with_line(self._shaken(host.line, rng)) if turn % 3 != 1 else host
@@ -73,9 +73,13 @@ class Mutator:
 
         return Line(line.label, line.action, tuple(map(shake, line.words)))
 
-    def mended(self, host: Host, keyword: str, refusal: str, rng: np.random.Generator) -> Host | None:
-        """With the companion that our error asks for, or without the rival that it names."""
+    def mended(self, host: Host, keyword: str, refusal: str, unread: Words, rng: np.random.Generator) -> Host | None:
+        """Without the other words that PLUMED does not read; or else with the companion that our error asks for, or
+        without the rival that it names.
+        """
         line, declared = host.line, keywords_of(find_action(host.line.action))
+        if others := [name for name in unread if line.holding(name) and not is_keyword(name, keyword)]:
+            return host.with_line(line.changed(tuple(f"-{name}" for name in others)))
         named = [name for name in re.findall(r"\b[A-Z][A-Z_0-9]*\b", refusal) if name in declared and name != keyword]
         missing, present = ([name for name in named if bool(line.holding(name)) == has] for has in (False, True))
         if missing and (re.search(r"needs|only|without", refusal) or not present):

@@ -13,6 +13,8 @@ from pycvdriver.errors import InputError
 
 FORCE = "probeforce"
 MOST_PRINTED = 12
+# docs/compatibility.md says how PLUMED's forces are wrong for these, and for the x, y and z of a virtual atom.
+UNBIASED = re.compile(r"\.(exp|dist[12]$|thickness$)")
 
 
 def _values(host: Host, builder: Builder) -> list[Value]:
@@ -32,7 +34,9 @@ def _atom_count(label: str, builder: Builder) -> int:
 def _force(host: Host, values: list[Value], atoms: int) -> str:
     if atoms == 1 and any(value.name.endswith(".mass") for value in values):
         return f"{FORCE}1: DISTANCE ATOMS=2,{host.line.label}\n{FORCE}: BIASVALUE ARG={FORCE}1\n"
-    smooth = [v for v in values if v.differentiable and not v.loses_forces and not v.grid]
+    of_atoms = {value.name.removesuffix("mass") for value in values if value.name.endswith(".mass")}
+    smooth = [value for value in values if value.differentiable and not value.loses_forces and not value.grid]
+    smooth = [value for value in smooth if not value.name.startswith((*of_atoms,)) and not UNBIASED.search(value.name)]
     if scalars := [value.name for value in smooth if not value.shape]:
         return f"{FORCE}: BIASVALUE ARG={','.join(scalars)}\n"
     if not smooth:
@@ -61,3 +65,9 @@ def probes_for(host: Host, builder: Builder, actions: list[Action]) -> dict[str,
     if not (accumulates or has_bias) and (force := _force(host, values, atoms)):
         probes[FORCE] = force
     return probes
+
+
+def blind_probes(host: Host) -> dict[str, str]:
+    """For an input that pycvdriver refuses, so that its values are unknown."""
+    names = {"probeown": host.line.label, "probeall": f"{host.line.label}.*"} if host.line.label else {}
+    return {probe: f"{probe}: PRINT ARG={name} FILE={probe}\n" for probe, name in names.items()}

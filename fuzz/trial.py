@@ -18,15 +18,18 @@ from unittest import mock
 import numpy as np
 
 from corpus import ROOT, write_system
-from file_comparison import differences, holds_results
+from file_comparison import differences, gives_our_forces, holds_results
 from hosts import Host
-from known_differences import explanation
-from probes import FORCE, probes_for
+from known_differences import PROVED, TRICLINIC, explanation
+from probes import FORCE, blind_probes, probes_for
 from pycvdriver.cli.driver import driver
 from pycvdriver.engine import job
 
 EXAMPLE_FLAGS = "--ixyz traj.xyz --mc mc --kt 2.5"
-FORCE_FLAGS = ["--dump-forces", "forces", "--dump-full-virial"]
+FORCE_FLAGS = ["--dump-forces", "forces.xyz", "--dump-full-virial"]
+NEEDS_REPLICAS = re.compile(r"GATHER_REPLICAS|ENSEMBLE|WALKERS_MPI|FLYING_GAUSSIAN|LEARN_REPLICA")
+# PLUMED with MPI may lack these modules.
+OPTIONAL_MODULES = re.compile(r"WHAM|OPES")
 FRAMES = 8
 SYSTEMS = 16
 TIMEOUT_SECONDS = 10
@@ -39,10 +42,10 @@ class Verdict(enum.StrEnum):
     KNOWN = "differ as documented"
     EMPTY = "agree, on no number but 0 and NaN"
     DIFFER = "differ"
-    IGNORED = "PLUMED ignores it, and pycvdriver refuses it"
-    REFUSED = "pycvdriver refuses it as documented"
     WE_REFUSE = "only pycvdriver refuses"
     PLUMED_REFUSES = "only PLUMED refuses"
+    REFUSED = "pycvdriver refuses it as documented"
+    IGNORED = "PLUMED ignores it, and pycvdriver refuses it"
     BOTH_REFUSE = "both refuse"
 
 
@@ -51,6 +54,10 @@ class Outcome(NamedTuple):
     details: str = ""
     # Our error, which says how to mend the input.
     refusal: str = ""
+
+
+def is_tilted(system: int) -> bool:
+    return system % 2 == 1
 
 
 def _run_ours(folder: Path, flags: list[str]) -> str:
@@ -96,7 +103,7 @@ class Programs:
 
     def system(self, number: int) -> Path:
         if not (folder := self.systems / str(number % SYSTEMS)).exists():
-            write_system(folder, np.random.default_rng(number % SYSTEMS), FRAMES)
+            write_system(folder, np.random.default_rng(number % SYSTEMS), FRAMES, is_tilted(number))
         return folder
 
 
@@ -105,7 +112,18 @@ class Trial:
         self.programs, self.host, self.scratch = programs, host, scratch
         self.files = host.case or programs.system(system)
         flags = shlex.split((host.case / "args").read_text() if host.case else EXAMPLE_FLAGS)
+        if (
+            programs.mpi_plumed
+            and not host.case
+            and NEEDS_REPLICAS.search(host.text)
+            and not OPTIONAL_MODULES.search(host.text)
+        ):
+            flags += ["--multi", "2"]
+        tilted = re.search("triclinic", str(flags)) if host.case else is_tilted(system)
+        # What the table of known differences looks at.
+        self.situation = f"{host.text}{shlex.join(flags)}\n{TRICLINIC if tilted else ''}"
         self.flags = flags + FORCE_FLAGS * (not {"--dump-forces", "--debug-forces"} & set(flags))
+        self.has_values = False
         (scratch / "data").symlink_to(ROOT / "regtest" / "data")
         (scratch / "args").write_text(shlex.join(self.flags))
 
@@ -140,27 +158,39 @@ class Trial:
             if not (error := self.programs.run_plumed(self._folder("theirs", text), self.flags)):
                 return ""
             named = [name for name in probes if re.search(rf"\b{name}\d?\b", error)]
-            if not named and (re.search("ERROR in input|cannot understand|not end", error) or FORCE not in probes):
+            if not named and (re.search("cannot understand|cannot find|not end", error) or FORCE not in probes):
                 return error
             del probes[named[0] if named else FORCE]
+
+    def _finite_differences_agree(self, text: str) -> bool:
+        flags = [*self.flags[: self.flags.index("--dump-forces")], "--debug-forces", "checked"]
+        flags += ["--dump-forces-fmt", "%.9f"]
+        text = text.replace("NUMERICAL_DERIVATIVES", "")
+        theirs, ours = self._folder("theirs-checked", text), self._folder("ours-checked", text)
+        if self.programs.run_plumed(theirs, flags) or _run_ours(ours, flags):
+            return False
+        return gives_our_forces(theirs / "checked", ours / "checked")
 
     def _compare(self, ours: Host, probes: dict[str, str]) -> Outcome:
         text = ours.text + "".join(probes.values())
         if refusal := _run_ours(self._folder("ours", text), self.flags):
             return self._refused(refusal)
         theirs = self.scratch / "theirs"
-        found = differences(theirs, self.scratch / "ours", bool(re.search("NUMERICAL_DERIV", text + str(self.flags))))
-        rows = [explanation(self.host, str(difference)) for difference in found]
-        if unexplained := [str(difference) for difference, row in zip(found, rows, strict=True) if not row]:
+        found = differences(theirs, self.scratch / "ours", "NUMERICAL_DERIV" in text or "--debug-forces" in self.flags)
+        unexplained = [difference for difference in found if not explanation(self.situation, difference)]
+        only_forces = unexplained and all(re.match(r"forces(\.xyz)?:", difference) for difference in found)
+        if only_forces and "--dump-forces" in self.flags and self._finite_differences_agree(text):
+            found = [f"{difference} {PROVED}" for difference in found]
+            unexplained = [difference for difference in found if not explanation(self.situation, difference)]
+        if unexplained:
             return Outcome(Verdict.DIFFER, "; ".join(unexplained[:3]))
         if found:
-            return Outcome(Verdict.KNOWN, "; ".join(dict.fromkeys(rows)))
-        printed = [path for path in theirs.glob("*probe*")]
-        has_values = any(name != FORCE for name in self.wanted)
-        return Outcome(Verdict.EMPTY if has_values and not any(map(holds_results, printed)) else Verdict.AGREE)
+            return Outcome(Verdict.KNOWN, "; ".join({explanation(self.situation, each): 0 for each in found}))
+        is_empty = self.has_values and not any(map(holds_results, theirs.glob("*probe*")))
+        return Outcome(Verdict.EMPTY if is_empty else Verdict.AGREE)
 
     def _refused(self, refusal: str) -> Outcome:
-        row = explanation(self.host, refusal)
+        row = explanation(self.situation, refusal)
         return Outcome(Verdict.REFUSED, row, refusal) if row else Outcome(Verdict.WE_REFUSE, refusal, refusal)
 
     def _without_the_cause(self, refusal: str) -> Iterator[Host]:
@@ -170,7 +200,7 @@ class Trial:
 
     def run(self) -> Outcome:
         probes, refusal = self._probes(self.host)
-        self.wanted = list(probes)
+        self.has_values = bool(probes)
         if refusal.startswith("CRASH"):
             return Outcome(Verdict.DIFFER, refusal)
         if refusal:
@@ -183,16 +213,20 @@ class Trial:
         return outcome
 
     def _judge_refusal(self, refusal: str) -> Outcome:
-        if error := self._run_plumed({}):
-            return Outcome(Verdict.BOTH_REFUSE, f"{refusal} | {error}", refusal)
         if (outcome := self._refused(refusal)).verdict is Verdict.REFUSED:
             return outcome
-        # A keyword has no effect if PLUMED gives with it what we give without it.
+        # PLUMED finds some faults only as it computes a value.
+        if error := self._run_plumed(blind_probes(self.host)):
+            return Outcome(Verdict.BOTH_REFUSE, error, refusal)
         for smaller in self._without_the_cause(refusal):
             probes, still_refused = self._probes(smaller)
-            if not (still_refused or self._run_plumed(probes)):
-                if self._compare(smaller, probes).verdict in (Verdict.AGREE, Verdict.KNOWN):
-                    return Outcome(Verdict.IGNORED, refusal, refusal)
+            if still_refused:
+                continue
+            if error := self._run_plumed(probes):
+                return Outcome(Verdict.BOTH_REFUSE, error, refusal)
+            # A keyword has no effect if PLUMED gives with it what we give without it.
+            if self._compare(smaller, probes).verdict is Verdict.AGREE:
+                return Outcome(Verdict.IGNORED, refusal, refusal)
         return outcome
 
 

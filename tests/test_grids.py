@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import erf
 
-from helpers import BOXES, driver, nearest_images, random_frames, run, values, write_xyz
+from helpers import BOXES, command, driver, nearest_images, random_frames, run, values, write_xyz
 from pycvdriver import InputError, compute
 from pycvdriver.plugin import check_derivatives
 from pycvdriver.tools.grids.roots import find_roots
@@ -426,3 +426,24 @@ def test_forces_that_cannot_be_computed_are_refused_and_not_taken_as_zero(lines)
         run(f"{KDE}{lines}\nBIASVALUE ARG=v", dump_forces="forces")
     with pytest.raises(InputError, match="has no derivatives"):
         compute(KDE + lines, "traj.xyz", "v", gradients=True)
+
+
+def test_a_spaced_grid_that_follows_the_box_cannot_read_a_pipe():
+    write_xyz(random_frames())
+    Path("plumed.dat").write_text("v: DISTANCE ATOMS=1,2 COMPONENTS\nKDE ARG=v.x GRID_SPACING=0.1 BANDWIDTH=0.1")
+    done = command("driver", "--ixyz", "-", stdin=Path("traj.xyz").read_bytes())
+    assert done.returncode
+    assert b"plumed.dat:2: This needs the first frame's box" in done.stderr
+
+
+def test_a_grid_that_follows_the_box_is_interpolated_at_a_spacing():
+    write_xyz(random_frames(1), np.eye(3) * 1.5)
+    text = (
+        "v: DISTANCE ATOMS=1,2 COMPONENTS\nk: KDE ARG=v.x GRID_BIN=300 BANDWIDTH=0.1 CUTOFF=20\n"
+        "i: INTERPOLATE_GRID ARG=k GRID_SPACING=0.11\nDUMPGRID ARG=i FILE=grid STRIDE=1 FMT=%.9f"
+    )
+    centre = values(text, "v.x")[0, 0]
+    x, density, _ = np.loadtxt("grid").T
+    np.testing.assert_allclose(x, -0.75 + 0.11 * np.arange(14), atol=1e-9)
+    offsets = (x - centre + 0.75) % 1.5 - 0.75
+    np.testing.assert_allclose(density, np.exp(-50 * offsets**2) / (0.1 * math.sqrt(2 * math.pi)), atol=1e-4)

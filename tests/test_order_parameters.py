@@ -214,6 +214,18 @@ def test_the_forces_of_several_sorted_blocks(words):
     assert slope == pytest.approx((up - down) / (2 * step), rel=1e-6)
 
 
+def test_a_piv_lists_its_vectors_and_ends_the_run(capfd):
+    reference, positions = piv_blocks(write_reference()), random_frames(3, 10)
+    write_xyz(positions, CUBE)
+    assert len(values(f"{PIV} {SWITCHES} SORT=0,1,1 PRECISION=1e12 TEST", "p")) == 1
+    listed = [np.loadtxt(block.splitlines()[1:]) for block in capfd.readouterr().err.split("PIV block")[1:]]
+    for rows, now, before, order in zip(
+        listed, piv_blocks(positions[0]), reference, (list, sorted, sorted), strict=True
+    ):
+        np.testing.assert_allclose(rows[:, 2:4].T, [order(now), order(before)], atol=1e-6)
+        np.testing.assert_allclose(rows[:, 4:], bonds(positions[0], CUBE)[*rows[:, :2].astype(int).T], atol=1e-6)
+
+
 def test_a_reference_without_a_box_gets_one_warning(caplog):
     write_reference(cell=False)
     write_xyz(random_frames(), CUBE)
@@ -242,7 +254,6 @@ def test_a_reference_without_a_box_gets_one_warning(caplog):
         ("d: CONTACT_MATRIX GROUP=1-9 R_0=1\nSPRINT MATRIX=d R_0=2", "R_0"),
         (f"{PIV} {SWITCHES} SORT=1,1 PRECISION=9", "needs 3 of SORT, not 2"),
         (f"{PIV} {SWITCHES} SORT=1,1,1 PRECISION=9 NL_SKIN=1,1,1", "NLIST"),
-        (f"{PIV} {SWITCHES} SORT=1,1,1 PRECISION=9 TEST", "not supported"),
         (f"{PIV.replace('A,B', 'A,C')} {SWITCHES} SORT=1,1,1 PRECISION=9", "has no atom C"),
     ],
 )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import BOXES, nearest_images, random_frames, run, values, write_xyz
+from helpers import BOXES, ROOT, nearest_images, random_frames, run, values, write_xyz
 from pycvdriver.errors import InputError
 
 WIDE = 50 * np.eye(3)
@@ -75,6 +75,17 @@ def test_a_filter_between_two_bounds():
     weights = np.array([math.erf((3 - x) / math.sqrt(2)) - math.erf((1 - x) / math.sqrt(2)) for x in r]) / 2
     text = "d: DISTANCES GROUPA=1 GROUPB=2-4\nf: MFILTER_BETWEEN DATA=d BEAD={GAUSSIAN LOWER=1 UPPER=3} MEAN"
     assert values(text, "f,f.mean")[0] == pytest.approx([*weights, weights @ r / weights.sum()])
+
+
+@pytest.mark.parametrize("words", ["", "NOPBC NUMERICAL_DERIVATIVES"])
+def test_a_filter_between_two_bounds_gives_the_numbers_of_plumed_2_9(words):
+    text = (
+        "d: DISTANCES GROUPA=1 GROUPB=2-20\n"
+        f"f: MFILTER_BETWEEN DATA=d LOWER=0.4 UPPER=0.6 SMEAR=0.3 MEAN ALT_MIN={{BETA=8}} {words}\n"
+        "g: MFILTER_BETWEEN DATA=d BEAD={TRIANGULAR LOWER=0.4 UPPER=0.6} MEAN HIGHEST"
+    )
+    found = values(text, "f.mean,f.altmin,g.mean,g.highest", str(ROOT / "regtest/data/orthorhombic.xyz"))
+    assert found[0] == pytest.approx([0.448117, 0.294610, 0.455602, 0.558065], abs=1e-6)
 
 
 def test_an_envelope_counts_a_field_atom_that_is_at_the_same_point():

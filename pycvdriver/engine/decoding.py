@@ -118,6 +118,10 @@ class Decoding:
             values.update(zip(supplied.extra_cvs, stretch.extra_cvs[:, piece.places[frames]], strict=True))
         return Block(piece.steps[frames], times, values), fault
 
+    def first_box(self, file: TrajectoryFile, chunk: Chunk) -> Array:
+        first = np.zeros(1, np.int64)
+        return np.asarray(self._in_nm(file, chunk, first, first)[1][0] * (self.settings.length_units or 1.0))
+
     def last_time(self, piece: Piece, chunk: Chunk, supplied: FrameValues) -> float:
         """That of the piece's last frame, which no stride need select. NaN if it has none."""
         with suppress(BadFrame):

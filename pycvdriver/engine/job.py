@@ -101,6 +101,7 @@ class Job:
         builder.files_read += filter(None, (settings.plumed, settings.top, settings.pdb, settings.mc))
         builder.files_read += (file.path for file in settings.trajectories)
         builder.files_read += (column.path for column in source.columns)
+        builder.read_first_box = source.first_box
         builder.extra_cvs = {name: Value(name) for name in source.extra_cvs}
         if source.energies:
             builder.energy.loses_forces = "--energy holds no forces, so those on the atoms cannot be computed."

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pycvdriver.arrays import Array
 from pycvdriver.core.data.block import Strides, on_stride
 from pycvdriver.engine.decoding import Decoding, Piece, Stretch
 from pycvdriver.engine.settings import Settings, TrajectoryFile
@@ -98,6 +100,18 @@ class Source:
                 if remark not in self._logged:
                     self._logged.add(remark)
                     _log.log(level, "%s %s", reader.name, remark)
+
+    def first_box(self) -> Array:
+        """In nm, for an action that needs it before the run. It opens the file once more."""
+        if not self._settings.trajectories:
+            return np.zeros((3, 3))
+        file = self._settings.trajectories[0]
+        if file.frames is None and not (os.path.isfile(file.path) or os.path.isdir(file.path)):
+            raise InputError("This needs the first frame's box before the run, so the trajectory cannot be a pipe.")
+        with closing(self.open(file)) as reader, naming_frame(reader.name, 0):
+            if (chunk := reader.read(1)) is None:
+                raise TrajectoryError(f"{reader.name} holds no frames.")
+            return self.decoding.first_box(file, chunk)
 
     def close(self) -> None:
         """For a run that will not start; `pieces` closes what it reads."""

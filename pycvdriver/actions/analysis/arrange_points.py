@@ -15,7 +15,7 @@ from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, Count, Positive, keyword, keyword_group, numbered, one_of
+from pycvdriver.core.input.keywords import Arguments, Count, Positive, flag, keyword, keyword_group, numbered, one_of
 from pycvdriver.tools.functions.switching import Switch
 
 _COORDINATES = {"coord-1, coord-2, ...": "Each coordinate of the points."}
@@ -74,6 +74,7 @@ class ArrangePoints(Analysis):
     )
     cycles: Count = keyword("NCYCLES", "How often pointwise goes through the points.", default=5)
     optimiser: Optimiser = keyword_group()
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it has no derivatives.")
 
     def setup(self) -> None:
         start = value_of(self, VStack, *self.starts)
@@ -133,6 +134,7 @@ class ProjectPoints(Action):
     tolerance: Positive = keyword(
         "CGTOL", "A search ends when a step lowers the stress by less than this fraction.", default=TOLERANCE
     )
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         landmarks, given = value_of(self, VStack, *self.coordinates), self.stress.terms()

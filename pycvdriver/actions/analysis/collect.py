@@ -5,7 +5,7 @@ from pycvdriver.core.action.accumulator import Accumulating
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, keyword, one_of
+from pycvdriver.core.input.keywords import Arguments, flag, keyword, one_of
 
 
 @action("COLLECT")
@@ -33,6 +33,7 @@ class Collect(Accumulating):
     layout: Annotated[str, one_of("auto", "vector", "matrix")] = keyword(
         "TYPE", "For several elements: vector puts the frames end to end, and matrix gives each a row.", default="auto"
     )
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it has no derivatives.")
 
     def setup(self) -> None:
         arg = self.only_argument()

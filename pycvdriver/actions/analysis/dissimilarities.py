@@ -155,6 +155,7 @@ class DissimilarityMatrix(Action):
     operands: Operands = keyword("ARG", "The two matrices. For one set of points: they, and their TRANSPOSE.")
     squared: bool = flag("SQUARED", "Give the squares.")
     mask: Mask = keyword_group()
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.operands] != [2, 2]:

@@ -18,7 +18,7 @@ from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.length import is_variable
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, PositiveCount, keyword, one_of
+from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword, one_of
 from pycvdriver.core.numerics.plumed_random import uniform_numbers
 
 RANDOM_SEED, FARTHEST_POINT_SEED = 230623, 1234
@@ -73,6 +73,7 @@ class CreateMask(_KeepsSome):
     )
     count: PositiveCount = keyword("NZEROS", "The number of zeros, unless TYPE is nomask.", default=0)
     seed: int = keyword("SEED", "For TYPE=random.", default=RANDOM_SEED)
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it has no derivatives.")
 
     def setup(self) -> None:
         weights = only_value(self, self.args, "a vector", 1)
@@ -183,6 +184,7 @@ class SelectWithMask(Action):
     mask: Arguments = keyword("MASK", "For a vector: one as long, which is 0 for the elements to keep.", default=[])
     row_mask: Arguments = keyword("ROW_MASK", "For a matrix: a vector that is 0 for the rows to keep.", default=[])
     column_mask: Arguments = keyword("COLUMN_MASK", "Likewise for the columns.", default=[])
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it is linear.")
 
     def setup(self) -> None:
         source = only_value(self, self.operands, "a vector or a matrix", 1, 2)

@@ -12,7 +12,7 @@ from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.block import Inputs
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, keyword
+from pycvdriver.core.input.keywords import Arguments, flag, keyword
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.statistics import LogSumExp
@@ -61,6 +61,7 @@ class Voronoi(Analysis):
     outputs: ClassVar[dict[str, str]] = {"": "The matrix of zeros and ones."}
 
     args: Arguments = keyword("ARG", "The matrix.")
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         self.add_value("", only_value(self, self.args, "a matrix", 2).shape)

@@ -12,7 +12,7 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keyword_parsing import bind_braces
-from pycvdriver.core.input.keywords import Arguments, keyword, one_of
+from pycvdriver.core.input.keywords import Arguments, flag, keyword, one_of
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.items import split_items
 from pycvdriver.tools.geometry.metrics import ValueMetric, VectorMetric
@@ -68,6 +68,7 @@ class GeometricPathOfDisplacements(Differentiable):
         "TYPE=OPTIMAL}`, which may also have each atom's weights in ALIGN= and DISPLACE=.",
     )
     component: Annotated[str, one_of("disp")] = keyword("METRIC_COMPONENT", "That of RMSD_VECTOR.", default="disp")
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         matrix = self.only_argument()

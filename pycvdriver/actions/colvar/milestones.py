@@ -45,6 +45,8 @@ class MilestoneKeywords(KeywordGroup):
 
     def remarked(self, name: str) -> Array:
         """Each model's number of this name."""
+        if "," in name:
+            raise self.owner.error(f"{self.owner.name} takes one name here, not {name}.", "PROPERTY")
         return each_to_six_digits(remark_table(self.models, name)[:, 0])
 
     def squared_distances(self) -> Value:

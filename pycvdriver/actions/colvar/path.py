@@ -28,9 +28,11 @@ class _GeneralPath(Differentiable):
     without_z: bool = flag("NOZPATH", "Do not give zpath.")
     geometric: bool = flag("GPATH", "Give gspath and gzpath. With NOSPATH and NOZPATH, it needs no LAMBDA.")
 
-    def _set_up(self, properties: dict[str, Array]) -> None:
+    def _set_up(self, properties: dict[str, Array], progress: Array | None = None) -> None:
+        """`progress` is that of the geometric path; by default, the first property."""
         self._metric = self.milestones.metric_for(self)
-        self._geometric_path = self._set_up_geometric(next(iter(properties.values()))) if self.geometric else None
+        progress = next(iter(properties.values())) if progress is None else progress
+        self._geometric_path = self._set_up_geometric(progress) if self.geometric else None
         # For each value after the geometric ones, its place among the smooth path's results.
         self._sources: list[int] = []
         if self.without_s and self.without_z:
@@ -115,8 +117,14 @@ class Path(_GeneralPath):
         **_DISTANCE_DOCS,
     }
 
+    progress: str | None = keyword(
+        "PROPERTY", "With GPATH: the name in the REMARK lines that gspath follows.", default=None
+    )
+
     def setup(self) -> None:
-        self._set_up({"spath": milestone_numbers(len(self.milestones.models))[0]})
+        self.keywords.require_for("GPATH", "PROPERTY")
+        progress = self.milestones.remarked(self.progress) if self.progress else None
+        self._set_up({"spath": milestone_numbers(len(self.milestones.models))[0]}, progress)
 
 
 @action("GPROPERTYMAP")

@@ -7,16 +7,21 @@ import numpy as np
 
 from pycvdriver.actions.colvar.piv_blocks import PivBlock, Sites
 from pycvdriver.arrays import Array, IntArray
+from pycvdriver.core.action.node import inputs_of
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.schedule import Schedule
+from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.bases.colvar import Colvar
-from pycvdriver.core.data.block import Forces, Inputs, stack_forces
+from pycvdriver.core.bases.output import Output
+from pycvdriver.core.data.block import Forces, Frames, Inputs, stack_forces
 from pycvdriver.core.input.keywords import Count, Positive, PositiveCount, ReplicaFile, flag, keyword, numbered
 from pycvdriver.core.numerics import vec3
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import InputError, did_you_mean, located
+from pycvdriver.formats.output_file import STANDARD_ERROR
 from pycvdriver.formats.pdb import Model, first_with_atoms
+from pycvdriver.formats.rows import Records
 from pycvdriver.formats.trajectory.boxes import box_from_cell
 from pycvdriver.tools.functions.switching import Switch
 from pycvdriver.tools.geometry.reference import load_reference
@@ -84,7 +89,9 @@ class Piv(Colvar):
     list_strides: list[PositiveCount] = keyword(
         "NL_STRIDE", "One for each block. As in PLUMED, the first gives the steps on which all are checked.", default=[]
     )
-    is_test: bool = flag("TEST", "Is not supported.")
+    is_test: bool = flag(
+        "TEST", "List the vectors of the first frame and of the reference in the log, and end the run."
+    )
     serial: bool = flag("SERIAL", "Has no effect.")
     timer: bool = flag("TIMER", "Has no effect.")
 
@@ -92,8 +99,6 @@ class Piv(Colvar):
     _has_warned = False
 
     def setup(self) -> None:
-        if self.is_test:
-            raise self.error("TEST, which prints the two vectors and stops, is not supported.", "TEST")
         if self.precision < 2:
             raise self.error("PRECISION must be at least 2.", "PRECISION")
         with located(self.where("REF_FILE")):
@@ -112,6 +117,20 @@ class Piv(Colvar):
             self._latest = self._first_memory(self._reference)
         self.request_atoms(model.atoms)
         self.add_value()
+        if self.is_test:
+            subaction(self, _Listing, piv=self)
+
+    def listing(self, positions: Array, cell: Cell) -> str:
+        """What TEST writes, for a first frame."""
+        sites, lines = self._sites(positions, cell), []
+        for number, (block, reference) in enumerate(self._first_memory(sites).blocks):
+            is_listed = self._is_listed and block.steps
+            rows = block.rows(
+                sites, block.pairs(sites, block.list_cutoff) if is_listed else block.within_reach(sites), reference
+            )
+            lines.append(f"PIV block {number + 1} has {len(rows)} pairs: i j c-PIV r-PIV, and the vector from i to j\n")
+            lines += (f"{row[0]:6.0f} {row[1]:6.0f}{''.join(f' {x:11.6f}' for x in row[2:])}\n" for row in rows)
+        return "".join(lines)
 
     def _check_open(self, inputs: Inputs) -> None:
         if not self._has_warned and inputs.cell.periodic.any():
@@ -232,3 +251,18 @@ class Piv(Colvar):
         on_atoms = on_sites[:, self._site_of] * self._shares if self.of_residues else on_sites
         force = stack_forces(forces)[:, None, None]
         return Forces(None, force * on_atoms, force * virial)
+
+
+class _Listing(Output):
+    piv: Piv
+    path, ends_run, conditional = STANDARD_ERROR, True, False
+
+    def setup(self) -> None:
+        self.request_atoms(self.piv.requested.ids)
+
+    def frames_written(self, frames: Frames) -> Frames:
+        return Frames(frames.block, frames.index[:1])
+
+    def render(self, frames: Frames) -> Records:
+        inputs = inputs_of(self, frames)
+        return Records.of([self.piv.listing(inputs.positions, inputs.cell).encode()] if frames else [])

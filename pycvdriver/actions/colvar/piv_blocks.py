@@ -92,6 +92,21 @@ class PivBlock(NamedTuple):
             deviations = values - reference
         return self.weight * float((deviations * deviations).sum())
 
+    def rows(self, sites: Sites, keys: IntArray, reference: Array) -> Array:
+        """For each pair that counts: its two sites, from 0; its element; the reference's; and its vector."""
+        if not keys.size:
+            return np.empty((0, 7))
+        vectors, values, _ = self.switched(sites, keys)
+        first, second = np.divmod(keys[0], self.species.shape[1])
+        others = self.species.centres if self.species.others is None else self.species.others
+        if not self.steps:
+            return np.column_stack([self.species.centres[first], others[second], values, reference, *vectors[:, 0]])
+        values = self._rounded(values)
+        rows = np.column_stack([self.species.centres[first], others[second], values, values, *vectors[:, 0]])
+        rows = rows[np.argsort(values, kind="stable")]
+        rows[:, 3] -= self._from_reference(rows[:, 2], reference)
+        return np.asarray(rows[rows[:, 2] > 0])
+
     def gradient(self, sites: Sites, keys: IntArray, reference: Array) -> Forces:
         """Of `distance` at a fixed scale, for the block's own atoms."""
         vectors, values, slopes = self.switched(sites, keys)

@@ -16,7 +16,7 @@ from pycvdriver.core.data.block import Forces, Frames, Inputs
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.builder import Builder
-from pycvdriver.core.input.keywords import Count, NumberFormat, Positive, PositiveCount, keyword, keyword_group
+from pycvdriver.core.input.keywords import Count, NumberFormat, Positive, PositiveCount, flag, keyword, keyword_group
 from pycvdriver.errors import FrameError, InputError, located
 from pycvdriver.formats.grid import Axis, grid_points
 from pycvdriver.formats.sphere_grid import format_points, sphere_axes, sphere_points
@@ -33,6 +33,7 @@ class _ContourOfGrid(TakesGrid):
 
     level: float = keyword("CONTOUR", "The grid's value on the contour.")
     interpolation: InterpolationKeywords = keyword_group()
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         super().setup()

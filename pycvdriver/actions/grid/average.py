@@ -9,7 +9,7 @@ from pycvdriver.core.action.grids import on_same_grid, with_slopes
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.data.value import Domain, Value
-from pycvdriver.core.input.keywords import Arguments, keyword, one_of
+from pycvdriver.core.input.keywords import Arguments, flag, keyword, one_of
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
 from pycvdriver.tools.functions.symbolic import function_of, functions_of
@@ -67,6 +67,7 @@ class Accumulate(Accumulating):
     outputs: ClassVar[dict[str, str]] = {"": "The sum."}
 
     args: Arguments = keyword("ARG", "The value.")
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it has no derivatives.")
 
     def setup(self) -> None:
         if (value := self.only_argument()).domain:

@@ -32,6 +32,7 @@ class FindOptimum(TakesGrid):
     tolerance: float = keyword(
         "CGTOL", "0 acts as NOINTERPOL. Any other is met, since the search goes on to full precision.", default=1e-4
     )
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         super().setup()

@@ -11,7 +11,7 @@ from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.input.builder import Builder
-from pycvdriver.core.input.keywords import keyword, one_of
+from pycvdriver.core.input.keywords import flag, keyword, one_of
 from pycvdriver.errors import InputError
 from pycvdriver.formats.grid import Axis
 from pycvdriver.language.items import value_items
@@ -52,6 +52,7 @@ class FourierTransform(TakesGrid):
     parameters: Annotated[tuple[int, int], _read_parameters] = keyword(
         "FOURIER_PARAMETERS", "A,B. A is 1, 0 or -1, to divide by 1, √N or N. B is the exponent's sign.", (1, 1)
     )
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         super().setup()

@@ -49,6 +49,7 @@ class KernelDensity(Action):
     metric: Arguments = keyword(
         "METRIC", "In place of BANDWIDTH: the inverse covariance, or its diagonal. Gaussians then have height 1.", []
     )
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         self.keywords.refuse_together("BANDWIDTH", "METRIC")

@@ -13,7 +13,7 @@ from pycvdriver.core.action.value_names import named, nicknamed
 from pycvdriver.core.bases.function import PERIODIC_DOC, Periodicity
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Domain, Grid, Value
-from pycvdriver.core.input.keywords import ReplicaFile, keyword
+from pycvdriver.core.input.keywords import ReplicaFile, flag, keyword
 from pycvdriver.core.numerics.per_frame import for_each_element, sum_per_frame
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import Term, call
@@ -58,6 +58,7 @@ class IntegrateGrid(TakesGrid):
     outputs: ClassVar[dict[str, str]] = {"": "The integral, in the grid's unit times that of each axis."}
 
     domain: Periodicity = keyword("PERIODIC", PERIODIC_DOC, default=None)
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         super().setup()

@@ -18,7 +18,8 @@ from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Arguments, Positive, PositiveCount, flag, keyword, keyword_group
 from pycvdriver.errors import FrameError, located
 from pycvdriver.formats.grid import Axis
-from pycvdriver.tools.grids.axes import DerivedAxes, follows_box, midpoints, with_spacing
+from pycvdriver.language.expressions import parse_real
+from pycvdriver.tools.grids.axes import DerivedAxes, bins_in_box, follows_box, midpoints, with_spacing
 from pycvdriver.tools.grids.interpolation import (
     SPLINE,
     USE_LINEAR,
@@ -30,6 +31,10 @@ from pycvdriver.tools.grids.interpolation import (
 
 def midpoint_axes(axes: Sequence[Axis]) -> list[Axis]:
     return [midpoints(axis) for axis in axes]
+
+
+def _with_spacings(bins: list[int], spacings: list[float], axes: Sequence[Axis]) -> list[Axis]:
+    return [a._replace(bins=n, high=a.low + n * step) for a, n, step in zip(axes, bins, spacings, strict=True)]
 
 
 def _with_bins(bins: list[int], axes: Sequence[Axis]) -> list[Axis]:
@@ -56,6 +61,7 @@ class InterpolateGrid(TakesGrid):
     spacings: list[Positive] = keyword("GRID_SPACING", "In place of GRID_BIN: their lengths.", default=[])
     at_midpoints: bool = flag("MIDPOINTS", "In place of those: a point in the middle of each cell.")
     interpolation: InterpolationKeywords = keyword_group()
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         super().setup()
@@ -76,10 +82,16 @@ class InterpolateGrid(TakesGrid):
             raise self.error("INTERPOLATE_GRID needs GRID_BIN=, GRID_SPACING= or MIDPOINTS.")
         if not self.spacings:
             return axes
-        if follows_box(axes):
-            raise self.error(f"The grid of {self.value.name} follows the box, so give only GRID_BIN.", "GRID_SPACING")
         with located(self.where("GRID_SPACING")):
-            return [with_spacing(a, spacing, bool(self.bins)) for a, spacing in zip(axes, self.spacings, strict=True)]
+            bins = [self._bins(axis, spacing) for axis, spacing in zip(axes, self.spacings, strict=True)]
+        # As in PLUMED, a spacing beside GRID_BIN is only checked against it.
+        return axes if self.bins else DerivedAxes(axes, functools.partial(_with_spacings, bins, self.spacings))
+
+    def _bins(self, axis: Axis, spacing: float) -> int:
+        if follows_box([axis]):
+            return bins_in_box(axis, self.builder.first_box(), spacing, bool(self.bins))
+        # The end as it was written: that of a grid made by GRID_SPACING lies further.
+        return with_spacing(axis._replace(high=parse_real(axis.high_text)), spacing, bool(self.bins)).bins
 
 
 @action("EVALUATE_FUNCTION_FROM_GRID")

@@ -47,6 +47,7 @@ class SphericalKde(Action):
     concentration: Positive = keyword("CONCENTRATION", "κ. A larger one makes the kernels narrower.")
     count: PositiveCount = keyword("GRID_BIN", "The number of points.")
     keeps_outside: bool = flag("IGNORE_IF_OUT_OF_RANGE", "Has no effect, since every direction is on the grid.")
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         self.keywords.refuse_together("HEIGHTS", "VOLUMES")

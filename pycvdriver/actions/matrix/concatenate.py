@@ -14,7 +14,7 @@ from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.length import is_variable
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Entries, Pattern, Sparse, Value
-from pycvdriver.core.input.keywords import keyword, numbered
+from pycvdriver.core.input.keywords import flag, keyword, numbered
 from pycvdriver.tools.functions.concatenate import Joined, block_matrix, joined
 
 
@@ -38,6 +38,7 @@ class Concatenate(Action):
     blocks: dict[int, Operands] = numbered(
         "MATRIX", "In place of ARG: MATRIX12 is the matrix or scalar in row 1 and column 2 of the blocks.", default={}
     )
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it is linear.")
 
     def setup(self) -> None:
         self.keywords.refuse_together("ARG", "MATRIX")

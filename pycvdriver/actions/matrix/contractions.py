@@ -55,6 +55,7 @@ class MatrixProductDiagonal(Action):
     outputs: ClassVar[dict[str, str]] = {"": "The diagonal; a scalar if the second argument is a vector."}
 
     operands: Arguments = keyword("ARG", "The two matrices, whose product must be square.")
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         if len(self.operands) != 2 or not all(arg.shape for arg in self.operands):

@@ -88,6 +88,7 @@ class MatrixVectorProduct(Action):
     }
 
     operands: Operands = keyword("ARG", "The matrices, and then the vectors.")
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         matrices = [arg for arg in self.operands if len(arg.shape) == 2]
@@ -137,6 +138,7 @@ class MatrixProduct(Action):
 
     operands: Operands = keyword("ARG", "The two matrices.")
     mask: Mask = keyword_group()
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         if [len(arg.shape) for arg in self.operands] != [2, 2]:
@@ -170,6 +172,7 @@ class OuterProduct(Action):
     expression: str = keyword("FUNC", "An expression in x and y, or min or max.", default="x*y")
     hollow: bool = flag("ELEMENTS_ON_DIAGONAL_ARE_ZERO", "Make the diagonal zero.")
     mask: Mask = keyword_group()
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         if len(self.args) != 2 or any(len(arg.shape) > 1 for arg in self.args):

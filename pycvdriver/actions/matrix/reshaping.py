@@ -15,7 +15,7 @@ from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.data.size_limits import require_room
 from pycvdriver.core.data.value import Lazy, Pattern, Titles, Value
-from pycvdriver.core.input.keywords import Arguments, PositiveCount, keyword, numbered
+from pycvdriver.core.input.keywords import Arguments, PositiveCount, flag, keyword, numbered
 from pycvdriver.errors import InputError, located
 from pycvdriver.language.expressions import parse_integer
 from pycvdriver.tools.functions.concatenate import common_domain
@@ -120,6 +120,7 @@ class VStack(Action):
     outputs: ClassVar[dict[str, str]] = {"": "The matrix."}
 
     args: Operands = numbered("ARG", "Vectors of one length.")
+    serial: bool = flag("SERIAL", "Has no effect.")
 
     def setup(self) -> None:
         first = self.args[0]
@@ -211,6 +212,7 @@ class Flatten(Action):
     outputs: ClassVar[dict[str, str]] = {"": "The vector. As in PLUMED, it is not periodic."}
 
     args: Arguments = keyword("ARG", "The matrix.")
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it is linear.")
 
     def setup(self) -> None:
         self.add_value("", (only_value(self, self.args, "a matrix", 2).size,))

@@ -1,12 +1,12 @@
 from typing import ClassVar
 
 from pycvdriver.arrays import IntArray
-from pycvdriver.core.action.base import Action
+from pycvdriver.core.action.base import Action, Differentiable
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.action.subactions import value_of
 from pycvdriver.core.action.value_names import named
 from pycvdriver.core.data.value import Value
-from pycvdriver.core.input.keywords import Arguments, Positive, keyword, keyword_group
+from pycvdriver.core.input.keywords import Arguments, Positive, flag, keyword, keyword_group
 from pycvdriver.errors import located
 from pycvdriver.tools.functions.histogram_bead import Window
 from pycvdriver.tools.functions.statistics import Extreme
@@ -87,8 +87,10 @@ class FilterMore(FilterLess):
 
 
 @action("MFILTER_BETWEEN")
-class FilterBetween(_Filter):
+class FilterBetween(_Filter, Differentiable):
     """As MFILTER_LESS, with the weight that BETWEEN gives. It has the keywords of PLUMED 2.9, the last to offer it.
+
+    HIGHEST and LOWEST are those of the elements whose weight is not 0.
 
     ```plumed
     d: DISTANCES GROUPA=1 GROUPB=2-9
@@ -102,6 +104,10 @@ class FilterBetween(_Filter):
     window: Window | None = keyword(
         "BEAD", "In place of those: GAUSSIAN or TRIANGULAR, and then they, in braces.", default=None
     )
+    nopbc: bool = flag("NOPBC", "Has no effect. Give it to the multicolvar.")
+
+    def samples(self, switched_values: Value) -> WeightedVector:
+        return WeightedVector(self, self.data[0], switched_values)
 
     def weights(self, data: Value) -> Value:
         self.keywords.refuse_together("BEAD", "LOWER", "UPPER", "SMEAR")

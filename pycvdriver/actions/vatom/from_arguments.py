@@ -39,6 +39,7 @@ class ArgumentsToAtom(VirtualAtom):
     open_x: Arguments = keyword("XBKP", "With FRACTIONAL: the x coordinate on frames without a box.", default=[])
     open_y: Arguments = keyword("YBKP", "The same for y.", default=[])
     open_z: Arguments = keyword("ZBKP", "The same for z.", default=[])
+    numerical: bool = flag("NUMERICAL_DERIVATIVES", "Has no effect, since it is linear.")
 
     def setup(self) -> None:
         self.keywords.require_together("XBKP", "YBKP")

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pycvdriver.arrays import Array
 from pycvdriver.core.data.value import Box, Condition, Positions, Value
 from pycvdriver.core.input.options import RunOptions
 from pycvdriver.core.input.parsed_files import ParsedFiles
@@ -44,6 +47,8 @@ class Builder:
         self.subactions: list[Any] = []
         # The box as it is read, and as the actions so far have turned it.
         self.box = self.turned_box = Box("box")
+        # Reads the box of the trajectory's first frame, in nm.
+        self.read_first_box: Callable[[], Array] = lambda: np.zeros((3, 3))
         # What --energy gives, or else zero.
         self.energy = Value("the energy")
         # What --extracv gives, by name.
@@ -77,6 +82,9 @@ class Builder:
     @property
     def frame_values(self) -> FrameValues:
         return FrameValues(self.atoms.positions, self.box, self.energy, self.units, (*self.extra_cvs.values(),))
+
+    def first_box(self) -> Array:
+        return self.read_first_box() / self.units.length
 
     def to_read(self, path: str) -> str:
         """The file that an action should read for this name: its replica's, as it was when the run began."""

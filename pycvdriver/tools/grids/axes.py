@@ -45,6 +45,20 @@ def with_spacing(axis: Axis, spacing: float, keeps_bins: bool) -> Axis:
     return axis._replace(bins=bins, high=axis.low + bins * spacing)
 
 
+def half_length(name: str, box: Array) -> float:
+    """Of the box, along the component that ends the name."""
+    component = "xyz".index(name[-1])
+    if not (half := six_digits(float(box[component, component]) / 2)) > 0:
+        raise InputError(f"There is no box to take the grid of {name} from. Give GRID_MIN and GRID_MAX.")
+    return half
+
+
+def bins_in_box(axis: Axis, box: Array, spacing: float, keeps_bins: bool) -> int:
+    """As `with_spacing`, for an axis that follows the box. A value's size must be known before the run."""
+    half = half_length(axis.name, box)
+    return with_spacing(axis._replace(low=-half, high=half), spacing, keeps_bins).bins
+
+
 def midpoints(axis: Axis) -> Axis:
     """The axis whose points are halfway between this one's."""
     half = axis.spacing / 2

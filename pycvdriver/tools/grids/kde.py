@@ -20,7 +20,7 @@ from pycvdriver.errors import InputError, located
 from pycvdriver.formats.grid import Axis
 from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.tools.functions.switching import Switch
-from pycvdriver.tools.grids.axes import follows_box, new_axis, spans_domain, with_spacing
+from pycvdriver.tools.grids.axes import bins_in_box, follows_box, half_length, new_axis, spans_domain, with_spacing
 from pycvdriver.tools.grids.kde_kernels import BIN_KERNELS, DISCRETE, GAUSSIAN, Smoothing
 from pycvdriver.tools.grids.kde_samples import KdeSamples
 
@@ -75,17 +75,14 @@ class _FitToBox(Action):
             if math.isnan(axis.low):
                 component = "xyz".index(axis.name[-1])
                 lengths = inputs.cell.box[0, :, component]
-                half = six_digits(float(lengths[component]) / 2)
-                if not half > 0:
-                    raise InputError(
-                        f"There is no box to take the grid of {axis.name} from. Give GRID_MIN and GRID_MAX."
-                    )
+                half = half_length(axis.name, inputs.cell.box[0])
                 if np.abs(np.delete(lengths, component)).max() > _LEAST_TILT * half:
                     self.warn(
                         f"The grid of {axis.name} repeats along {axis.name[-1]}, and this tilted box does not, so "
                         "atoms near its ends are misplaced. GRID_MIN and GRID_MAX make a grid that does not repeat."
                     )
-                self.axes[j] = Axis(axis.name, f"{-half:g}", f"{half:g}", -half, half, axis.bins, True)
+                high = half if math.isnan(axis.high) else axis.high - half
+                self.axes[j] = Axis(axis.name, f"{-half:g}", f"{half:g}", -half, high, axis.bins, True)
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
         return [inputs.times]
@@ -149,11 +146,11 @@ class GridKeywords(KeywordGroup):
         if low == high == "auto" and value.domain:
             low, high = value.domain[:2]
         if "auto" in (low, high):
-            if low != high or value.name[-2:] not in (".x", ".y", ".z") or self.spacings:
+            if low != high or value.name[-2:] not in (".x", ".y", ".z"):
                 raise InputError(
-                    f"{value.name} needs GRID_MIN and GRID_MAX; or else, to follow the box, only GRID_BIN."
+                    f"{value.name} needs GRID_MIN and GRID_MAX. Only a component x, y or z can follow the box."
                 )
-            return Axis(value.name, low, high, math.nan, math.nan, self.bins[j], True)
+            return self._along_box(j, value.name)
         axis = new_axis(value.name, low, high, self.bins[j] if self.bins else 1, value.domain)
         if value.domain and not spans_domain(axis, value.domain):
             ends = f"from {value.domain.low_text} to {value.domain.high_text}"
@@ -162,6 +159,15 @@ class GridKeywords(KeywordGroup):
             return axis
         with located(self.owner.where("GRID_SPACING")):
             return with_spacing(axis, self.spacings[j], bool(self.bins))
+
+    def _along_box(self, j: int, name: str) -> Axis:
+        """Until `_FitToBox` places it, its low end is NaN. Its high end is its length, if GRID_SPACING fixes that."""
+        axis = Axis(name, "auto", "auto", math.nan, math.nan, self.bins[j] if self.bins else 1, True)
+        if not self.spacings:
+            return axis
+        with located(self.owner.where("GRID_SPACING")):
+            bins = bins_in_box(axis, self.owner.builder.first_box(), self.spacings[j], bool(self.bins))
+        return axis._replace(bins=bins, high=bins * self.spacings[j])
 
 
 class _Density(Action):
