@@ -1,6 +1,5 @@
 """Sparse matrices in which the weight of a bond from atom i to j depends on a sum over third atoms k."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -51,8 +50,7 @@ class ThirdAtomTerm:
 
 
 def product_of(factors: Sequence[tuple[Array, Array]]) -> Array:
-    result: Array = functools.reduce(np.multiply, (value for value, _ in factors))
-    return result
+    return math.prod((value for value, _ in factors), start=np.ones(1))
 
 
 class _Triples(NamedTuple):
@@ -61,6 +59,11 @@ class _Triples(NamedTuple):
     thirds: IntArray
     vectors: Array
     factors: list[tuple[Array, Array]]
+
+
+def _store_sums(triples: _Triples, sums: Array) -> None:
+    first = triples.bonds[0]
+    sums[first : triples.bonds[-1] + 1] = np.bincount(triples.bonds - first, product_of(triples.factors))
 
 
 class ThirdAtomWeights(Action):
@@ -110,7 +113,7 @@ class ThirdAtomWeights(Action):
             slots = np.flatnonzero(own)
             sums = np.zeros(len(slots))
             for triples in self._triples(inputs.positions[f], cell.frame(f), keys[f, slots], vectors[:, f, slots]):
-                np.add.at(sums, triples.bonds, product_of(triples.factors))
+                _store_sums(triples, sums)
             own[slots] *= self.term.of_sums(sums)[0]
         return [np.where(np.abs(weights) < FAINT, -1, keys), weights, *vectors][: len(self.values)]
 
@@ -124,7 +127,7 @@ class ThirdAtomWeights(Action):
             slots = np.flatnonzero((weights[f] != 0) & (force != 0))
             sums, on_sums = np.zeros(len(slots)), force[slots] * weights[f, slots]
             for triples in self._triples(inputs.positions[f], cell.frame(f), keys[f, slots], vectors[:, f, slots]):
-                np.add.at(sums, triples.bonds, product_of(triples.factors))
+                _store_sums(triples, sums)
                 on_terms = on_sums[triples.bonds] * self.term.of_sums(sums[triples.bonds])[1]
                 virials[f] += self._push(triples, keys[f, slots[triples.bonds]], on_terms, on_atoms[f])
             pulls[:, f, slots] = force[slots] * slopes[f, slots] * self.term.of_sums(sums)[0] * vectors[:, f, slots]
