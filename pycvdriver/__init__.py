@@ -36,8 +36,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pycvdriver.api.colvar import Result, read_colvar, write_colvar
+    from pycvdriver.api.colvar import read_colvar, write_colvar
     from pycvdriver.api.compute import compute
+    from pycvdriver.api.result import Result
     from pycvdriver.surfaces.fes import fes
     from pycvdriver.surfaces.plots.surfaces import plot_surface
     from pycvdriver.surfaces.plots.tables import plot_block_analysis, plot_scatter, plot_series
@@ -47,7 +48,8 @@ if TYPE_CHECKING:
 else:
     # Imported on first use, so that --help need not load NumPy.
     _MODULES = {
-        **dict.fromkeys(("Result", "read_colvar", "write_colvar"), "api.colvar"),
+        **dict.fromkeys(("read_colvar", "write_colvar"), "api.colvar"),
+        "Result": "api.result",
         "compute": "api.compute",
         **{name: f"surfaces.{name}" for name in ("fes", "sum_hills", "wham")},
         **dict.fromkeys(("Surface", "read_grid"), "surfaces.surface"),

@@ -7,8 +7,8 @@ from typing import IO, TYPE_CHECKING, Any, Union
 
 from numpy.typing import ArrayLike
 
-from pycvdriver.api.colvar import Result, result_of
 from pycvdriver.api.in_memory import keeping_frame
+from pycvdriver.api.result import Result, result_of
 from pycvdriver.api.settings import Path, settings_of
 from pycvdriver.cluster import run_on_cluster
 from pycvdriver.core.input.restart_files import ReadOwnRows

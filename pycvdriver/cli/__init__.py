@@ -1,23 +1,34 @@
 """The command line. It imports the engine only once there is work for it, so that --help is quick."""
 
+import importlib
 import os
+from collections import UserDict
+from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
 
 from pycvdriver import __version__
-from pycvdriver.cli.driver import driver
-from pycvdriver.cli.graph import graph
-from pycvdriver.cli.kt import kt
-from pycvdriver.cli.manual import manual
 from pycvdriver.cli.options import hide_bounds
-from pycvdriver.cli.pathtools import pathtools
-from pycvdriver.cli.pictures import plot, report
 from pycvdriver.cli.plumed_flags import without_plumed_flags
-from pycvdriver.cli.surfaces import fes, minima, sum_hills, wham
-from pycvdriver.cli.warmup import warmup
 
 _TYPOGRAPHIC_DASHES = tuple("\u2010\u2011\u2012\u2013\u2014\u2212")
+_MODULES = {
+    "driver": "driver",
+    **dict.fromkeys(("sum_hills", "fes", "wham", "minima"), "surfaces"),
+    **dict.fromkeys(("plot", "report"), "pictures"),
+    **{name: name for name in ("pathtools", "graph", "kt", "manual", "warmup")},
+}
+
+
+class _Commands(UserDict[str, Any]):
+    """Holds the name of each command's module, until the command is asked for."""
+
+    def __getitem__(self, name: str) -> Any:
+        if isinstance(module := self.data[name], str):
+            self.data[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            hide_bounds(self.data[name])
+        return self.data[name]
 
 
 class _DriverByDefault(click.Group):
@@ -36,6 +47,7 @@ class _DriverByDefault(click.Group):
         return list(self.commands)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        driver = self.commands["driver"]
         self.format_commands(ctx, formatter)
         with formatter.section("Flags of the driver"):
             flags = (*driver.params, *self.get_params(ctx))
@@ -43,12 +55,16 @@ class _DriverByDefault(click.Group):
         driver.format_epilog(ctx, formatter)
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
-        own = super().shell_complete(ctx, incomplete)
+        driver, own = self.commands["driver"], super().shell_complete(ctx, incomplete)
         flags = driver.shell_complete(driver.make_context("driver", [], resilient_parsing=True), incomplete)
         return [*own, *flags]
 
 
-@click.group(cls=_DriverByDefault, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_DriverByDefault,
+    commands=_Commands(_MODULES),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="pycvdriver")
 def main() -> None:
     """Compute collective variables from a plumed.dat and a trajectory.
@@ -58,8 +74,3 @@ def main() -> None:
 
     The word `driver` is optional. Each of the other commands has its own --help.
     """
-
-
-for command in (driver, sum_hills, fes, wham, minima, plot, report, pathtools, graph, kt, manual, warmup):
-    hide_bounds(command)
-    main.add_command(command)

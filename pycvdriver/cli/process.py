@@ -14,6 +14,8 @@ def tune() -> None:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     _keep_freed_memory()
+    # NumPy's idle BLAS threads would spin for a tenth of a second after it is imported, on the cores that we need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
 
 
 def _keep_freed_memory() -> None:

@@ -20,7 +20,6 @@ from pycvdriver.core.data.block import Block
 from pycvdriver.engine.decoding import Stretch
 from pycvdriver.engine.job import Job
 from pycvdriver.engine.pipeline import Pace
-from pycvdriver.engine.replay import Replay
 from pycvdriver.engine.stateless import HalfDone, StatelessWork
 from pycvdriver.errors import ClusterError, Location, PycvdriverError
 from pycvdriver.formats.trajectory import open_reader
@@ -51,7 +50,7 @@ class Outcome(NamedTuple):
 class Assignment:
     def __init__(self, job: Job) -> None:
         plan = job.plan
-        self._work = StatelessWork(job.source.decoding, plan, job.builder.frame_values, keeps_values=True)
+        self._work = StatelessWork(job, keeps_values=True)
         self.returning = Returning(plan, job.builder.frame_values)
         self._log = job.builder.log
         self.hints = job.source.hints
@@ -59,7 +58,7 @@ class Assignment:
         self._block_frames = 1 if plan.frame_by_frame else job.settings.block_frames
         # Ordered work keeps to short blocks, which bound its memory.
         self._joins_blocks = not (plan.has_ordered_work or self._block_frames)
-        self._replay_end = Replay(plan, job.source.decoding).end
+        self._replay_end = job.replay.end
 
     def pickled(self, job: Job) -> bytes:
         stage = self._work.stage

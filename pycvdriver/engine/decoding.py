@@ -4,7 +4,6 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +67,7 @@ class Piece(NamedTuple):
         return f"frame {frame} of {self.stretch.name} (step {self.steps[index]})"
 
 
-@dataclass(frozen=True)
-class Decoding:
+class Decoding(NamedTuple):
     """It holds no file and changes nothing, so any thread or machine may use it."""
 
     settings: Settings

@@ -21,7 +21,6 @@ from pycvdriver.engine.job import Job
 from pycvdriver.engine.passes import Rendered, render, render_snapshots, run_stage
 from pycvdriver.engine.pipeline import Pace, Share, available_cpus, map_in_order
 from pycvdriver.engine.plan import Stage
-from pycvdriver.engine.replay import Replay
 from pycvdriver.engine.replicas.lockstep import Alone
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.stateless import HalfDone, StatelessWork
@@ -69,7 +68,7 @@ class Driver:
             self._writers = Writers(self.job.outputs, self.builder, standard_output)
             if not settings.parse_only:
                 unless_it_will_run.pop_all()
-        self._replay = Replay(self._plan, self.job.source.decoding)
+        self._replay = self.job.replay
         # The latest frame that was written, in words, and the number of the frame after it.
         self._last_written, self._next_frame = "", 0
         # The step and the time of the latest frame.
@@ -115,9 +114,7 @@ class Driver:
         return done
 
     def stateless_work(self) -> StatelessWork:
-        return StatelessWork(
-            self.job.source.decoding, self._plan, self.builder.frame_values, self._plan.has_ordered_work
-        )
+        return StatelessWork(self.job, self._plan.has_ordered_work)
 
     def pieces(self, length: Callable[[int], int]) -> Iterator[tuple[Piece, Chunk]]:
         if not self._settings.noatoms:

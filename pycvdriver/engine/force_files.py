@@ -23,10 +23,12 @@ from pycvdriver.formats.rows import Records, RowFormat, fields_line
 _BYTES_PER_ROW = 40
 
 
-class _ForceFile(Output):
+class ForceFile(Output):
     """Forces are in kJ/mol and the trajectory's unit of length, whatever UNITS says."""
 
     conditional = False
+    # The forward nodes that lead to a bias; the job sets them once there is a plan.
+    nodes: Sequence[Node] = ()
 
     def __init__(self, flag: str, path: str, settings: Settings, builder: Builder) -> None:
         super().__init__(flag, flag, [], Location(flag, 0), builder)
@@ -58,7 +60,7 @@ class _ForceFile(Output):
         return forces * scale + 0.0, virial * units.energy + 0.0
 
 
-class AtomForces(_ForceFile):
+class AtomForces(ForceFile):
     @property
     def bytes_per_frame(self) -> int:
         return _BYTES_PER_ROW * (self._atoms + 6 * len(self._positions.ids) + 6)
@@ -73,9 +75,7 @@ class AtomForces(_ForceFile):
         return self._format.render(shown, forces)
 
 
-class CheckedForces(_ForceFile):
-    # The forward nodes that lead to a bias; the job sets them once there is a plan.
-    nodes: Sequence[Node] = ()
+class CheckedForces(ForceFile):
     reads_upstream = True
 
     def header(self) -> str:
@@ -105,7 +105,7 @@ class CheckedForces(_ForceFile):
         return total
 
 
-def force_files(settings: Settings, builder: Builder) -> list[Output]:
+def force_files(settings: Settings, builder: Builder) -> list[ForceFile]:
     wanted = (
         (AtomForces, "--dump-forces", settings.dump_forces),
         (CheckedForces, "--debug-forces", settings.debug_forces),

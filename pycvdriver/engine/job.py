@@ -1,7 +1,7 @@
 """An input that has been checked against its trajectory, and planned. No output is touched here."""
 
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,20 +15,24 @@ from pycvdriver.core.input.options import RunOptions
 from pycvdriver.core.input.parsed_files import ParsedFiles
 from pycvdriver.core.topology.structure import Structure
 from pycvdriver.engine.build import build_actions, read_statements
-from pycvdriver.engine.collector import Collector
-from pycvdriver.engine.force_files import CheckedForces, force_files
 from pycvdriver.engine.pipeline import available_cpus
 from pycvdriver.engine.plan import Plan
+from pycvdriver.engine.replay import Replay
 from pycvdriver.engine.settings import Settings
 from pycvdriver.engine.source import Source
 from pycvdriver.engine.system import describe_system
-from pycvdriver.engine.whole import whole_molecules
 from pycvdriver.errors import InputError, UnknownAction
 from pycvdriver.language.items import choosing_replica
 from pycvdriver.language.statements import Statement, parse_statements
 
+if TYPE_CHECKING:
+    from pycvdriver.engine.collector import Collector
+    from pycvdriver.engine.force_files import ForceFile
+
 
 class Job:
+    """A module that only some flag needs is imported only with that flag, to keep start-up short."""
+
     def __init__(self, settings: Settings, parsed_files: ParsedFiles | None = None) -> None:
         self.settings, text, parsed_files = settings, settings.text, parsed_files or ParsedFiles()
         statements = read_statements(settings.plumed) if text is None else parse_statements(text, settings.plumed)
@@ -45,20 +49,17 @@ class Job:
             unless_it_is_valid.push(self.builder.open_files)
             # As in a run, absurd numbers become NaN or infinity, which get an error or a warning of ours.
             with np.errstate(all="ignore"):
-                self.actions = whole_molecules(self.builder) if settings.whole else []
-                self.actions += self._build(statements)
+                self.actions = [*self._whole_molecules(), *self._build(statements)]
             for output in (action for action in self.actions if isinstance(action, Output) and not action.is_shared):
                 output.path = settings.replica.own(output.path)
-            wanted = settings.values, settings.gradients, settings.grids
-            self.collector = Collector(*wanted, self.actions, self.builder) if any(wanted) else None
-            forces = force_files(settings, self.builder)
+            self.collector, forces = self._collector(), self._force_files()
             planned = [*self.actions, *forces, *([self.collector, self.collector.at_end] if self.collector else [])]
             self.plan = Plan(planned, self.builder)
             for action in planned:
                 del action.builder
             for output in forces:
-                if isinstance(output, CheckedForces):
-                    output.nodes = (self.plan.stateless.backward + self.plan.ordered.backward)[::-1]
+                output.nodes = (self.plan.stateless.backward + self.plan.ordered.backward)[::-1]
+            self.replay = Replay(self.plan, self.source.decoding)
             # As in PLUMED, the command line's files open first, so an action that takes the same name keeps it.
             self.outputs = sorted(self.plan.outputs, key=lambda output: output not in forces)
             self._warn_of_missing_energy()
@@ -70,8 +71,28 @@ class Job:
         with self.builder.open_files:
             self.source.close()
 
+    def _whole_molecules(self) -> list[Action]:
+        if not self.settings.whole:
+            return []
+        from pycvdriver.engine.whole import whole_molecules
+
+        return whole_molecules(self.builder)
+
+    def _collector(self) -> "Collector | None":
+        if not any(wanted := (self.settings.values, self.settings.gradients, self.settings.grids)):
+            return None
+        from pycvdriver.engine.collector import Collector
+
+        return Collector(*wanted, self.actions, self.builder)
+
+    def _force_files(self) -> "list[ForceFile]":
+        if not (self.settings.dump_forces or self.settings.debug_forces):
+            return []
+        from pycvdriver.engine.force_files import force_files
+
+        return force_files(self.settings, self.builder)
+
     def _build(self, statements: list[Statement]) -> list[Action]:
-        # Most runs need neither import.
         if self.settings.only:
             from pycvdriver.engine.only import build_only
 

@@ -225,5 +225,6 @@ class Plan:
 
 def _simplest(strides: Iterable[int]) -> Strides:
     """The strides without those that are multiples of another."""
-    distinct = set(strides)
+    if len(distinct := frozenset(strides)) < 2:
+        return distinct
     return frozenset(stride for stride in distinct if not any(stride % other == 0 for other in distinct - {stride}))

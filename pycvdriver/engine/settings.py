@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pycvdriver.core.input.frame_range import FrameRange
 from pycvdriver.core.input.replica import Replica
 
 
-@dataclass(frozen=True)
-class TrajectoryFile:
+class TrajectoryFile(NamedTuple):
     path: str
     # An extension that names the format, if not the path's own.
     kind: str | None = None
@@ -19,7 +18,7 @@ class TrajectoryFile:
     frames: tuple[Any, Any, Any] | Callable[[], Any] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
     """The fields follow the flags of the command line."""
 

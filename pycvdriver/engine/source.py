@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from pycvdriver.core.data.block import Strides, on_stride
 from pycvdriver.engine.decoding import Decoding, Piece, Stretch
 from pycvdriver.engine.settings import Settings, TrajectoryFile
 from pycvdriver.errors import InputError, TrajectoryError
-from pycvdriver.formats.frame_columns import ExtraVariable, FrameColumn
 from pycvdriver.formats.trajectory import check_readable, open_reader
 from pycvdriver.formats.trajectory.arrays import ArrayReader
 from pycvdriver.formats.trajectory.base import Chunk, Hints, Reader, Span, naming_frame
+
+if TYPE_CHECKING:
+    from pycvdriver.formats.frame_columns import FrameColumn
 
 _log = logging.getLogger(__name__)
 _MOST_STEPS_WITHOUT_ATOMS = 1_000_000
@@ -54,7 +56,11 @@ class Source:
             from pycvdriver.formats.energies import Energies
 
             self.energies = Energies(settings.energy)
-        self.extra_cvs = {name: ExtraVariable(name, table) for name, table in settings.extracv.items()}
+        self.extra_cvs: dict[str, FrameColumn] = {}
+        if settings.extracv:
+            from pycvdriver.formats.frame_columns import ExtraVariable
+
+            self.extra_cvs = {name: ExtraVariable(name, table) for name, table in settings.extracv.items()}
         self.columns: list[FrameColumn] = [*filter(None, [self.energies]), *self.extra_cvs.values()]
         self.first_reader = self.open(settings.trajectories[0]) if settings.trajectories else None
         stored = self.first_reader.timestep if self.first_reader else None

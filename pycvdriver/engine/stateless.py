@@ -7,11 +7,9 @@ from typing import NamedTuple
 from pycvdriver.arrays import Array
 from pycvdriver.core.bases.output import Output
 from pycvdriver.core.data.block import Block
-from pycvdriver.core.input.builder import FrameValues
-from pycvdriver.engine.decoding import Decoding, Piece
+from pycvdriver.engine.decoding import Piece
+from pycvdriver.engine.job import Job
 from pycvdriver.engine.passes import Rendered, run_stage
-from pycvdriver.engine.plan import Plan
-from pycvdriver.engine.replay import Replay
 from pycvdriver.errors import TrajectoryError
 from pycvdriver.formats.trajectory.base import Chunk
 
@@ -32,10 +30,11 @@ class HalfDone(NamedTuple):
 
 
 class StatelessWork:
-    def __init__(self, decoding: Decoding, plan: Plan, supplied: FrameValues, keeps_values: bool) -> None:
-        self.decoding, self._supplied, self.stage, self._strides = decoding, supplied, plan.stateless, plan.strides
+    def __init__(self, job: Job, keeps_values: bool) -> None:
+        plan, replay = job.plan, job.replay
+        self.decoding, self._supplied = job.source.decoding, job.builder.frame_values
+        self.stage, self._strides = plan.stateless, plan.strides
         self._keeps_values, self._needs_last_time = keeps_values, bool(plan.on_demand.outputs)
-        replay = Replay(plan, decoding)
         self._replay_end, self._replayed = replay.end, (replay.stateless, replay.strides)
 
     def begin(self, piece: Piece, chunk: Chunk) -> HalfDone:

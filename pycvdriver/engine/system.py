@@ -7,7 +7,6 @@ import numpy as np
 from pycvdriver.core.topology.system import System
 from pycvdriver.engine.settings import Settings
 from pycvdriver.errors import InputError
-from pycvdriver.formats.mass_table import each_atom_once, read_mass_table, read_pdb_masses
 from pycvdriver.formats.topology.description import MOST_ATOMS, Topology
 from pycvdriver.formats.trajectory.base import Reader
 
@@ -25,13 +24,8 @@ def describe_system(settings: Settings, reader: Reader | None, topology: Topolog
     if topology is not None:
         system = system.with_topology(topology)
     units = {"mass": float(settings.mass_units), "charge": float(settings.charge_units)}
-    for path, read in ((settings.pdb, read_pdb_masses), (settings.mc, read_mass_table)):
-        if path:
-            rows = list(each_atom_once(read(path), count, source))
-            atoms = np.array([row.atom for row in rows], np.int64)
-            for quantity, unit in units.items():
-                numbers = np.array([getattr(row, quantity) for row in rows])
-                system = system.overridden(quantity, numbers * unit, path, atoms)
+    if settings.pdb or settings.mc:
+        system = _with_listed(system, settings, units)
     if reader is not None and reader.masses is not None and reader.charges is not None:
         if settings.pdb or settings.mc:
             _log.warning("The masses and charges in %s take the place of those from --pdb and --mc.", reader.name)
@@ -42,6 +36,20 @@ def describe_system(settings: Settings, reader: Reader | None, topology: Topolog
             if given.shape != (count,):
                 raise InputError(f"{name} has the shape {given.shape}, but {source} has {count} atoms.")
             system = system.overridden(quantity, given * units[quantity], f"the argument {name}")
+    return system
+
+
+def _with_listed(system: System, settings: Settings, units: dict[str, float]) -> System:
+    """With the masses and charges of --pdb and --mc."""
+    from pycvdriver.formats.mass_table import each_atom_once, read_mass_table, read_pdb_masses
+
+    for path, read in ((settings.pdb, read_pdb_masses), (settings.mc, read_mass_table)):
+        if path:
+            rows = list(each_atom_once(read(path), len(system.masses), system.source))
+            atoms = np.array([row.atom for row in rows], np.int64)
+            for quantity, unit in units.items():
+                numbers = np.array([getattr(row, quantity) for row in rows])
+                system = system.overridden(quantity, numbers * unit, path, atoms)
     return system
 
 

@@ -17,6 +17,7 @@ from pycvdriver import kernels
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, Location, did_you_mean
 from pycvdriver.formats.cut_rows import ROWS_COMPARED, RecentRows, Verdict
+from pycvdriver.formats.rows import VALUE_LABELLED_TIME
 from pycvdriver.formats.table_lines import End, Line, TableLines
 from pycvdriver.formats.text import decoded
 
@@ -25,8 +26,6 @@ _DIRECTIVE = re.compile(r"\s*#!\s*(FIELDS|SET)\b(.*)")
 _OTHER_SPELLINGS = str.maketrans("\N{MINUS SIGN}Dd_", "-ee?")
 _MOST_WARNINGS_OF_A_KIND = 3
 _BULK_BYTES = 2**22
-# The name of a value that is labelled `time`, beside the time itself.
-VALUE_LABELLED_TIME = "time_"
 
 Constants = dict[str, tuple[str, Location]]
 

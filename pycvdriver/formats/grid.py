@@ -6,14 +6,16 @@ There are two dialects. The biases and sum_hills count points in `nbins_x` and c
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.errors import InputError, Location, did_you_mean, located
-from pycvdriver.formats.colvar import ColvarReader, Constants, read_columns
 from pycvdriver.formats.rows import RowFormat, fields_line
+
+if TYPE_CHECKING:
+    from pycvdriver.formats.colvar import Constants
 
 MOST_GRID_POINTS = 100_000_000
 _ROWS_AT_A_TIME = 2**16
@@ -122,11 +124,13 @@ class GridFile(NamedTuple):
 
 def read_grid(path: str, parse_real: Callable[[str], float]) -> GridFile:
     """`parse_real` reads an end such as "-pi". Of several grids in one file, the last counts."""
+    from pycvdriver.formats.colvar import ColvarReader, read_columns
+
     return grid_from(path, *read_columns(ColvarReader(path, needs_every_row=True)), parse_real)
 
 
 def grid_from(
-    path: str, columns: dict[str, Array], constants: Constants, parse_real: Callable[[str], float]
+    path: str, columns: dict[str, Array], constants: "Constants", parse_real: Callable[[str], float]
 ) -> GridFile:
     names = [name for name in columns if f"nbins_{name}" in constants]
     if not names or len(names) == len(columns):

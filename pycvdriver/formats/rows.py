@@ -11,6 +11,8 @@ from pycvdriver.arrays import Array, BoolArray, IntArray
 from pycvdriver.errors import InputError
 from pycvdriver.kernels.io.layouts import FIXED, GENERAL, SCIENTIFIC, RowLayout
 
+# The name of a value that is labelled `time`, beside the time itself.
+VALUE_LABELLED_TIME = "time_"
 _CONVERSION = re.compile(r"%(?:%|([-+ #0]*)([0-9]{0,3})(?:\.([0-9]{0,3}))?[lL]?([dfFeEgG]))")
 _MOST_DECIMALS = 22
 # Of %e and %g: with more, the digits no longer fit in a double.

@@ -16,14 +16,14 @@ def parse_atom_list(
     text: str, check_number: Callable[[int], None], named: Callable[[str], IntArray], most: int
 ) -> IntArray:
     """Zero-based indices. `check_number` sees the extremes of a range before it is expanded."""
-    parts, count = [np.empty(0, np.int64)], 0
+    parts, count = [], 0
     for item in value_items(text):
         match = _RANGE.fullmatch(item)
         atoms = named(item) if match is None else _numbers(match, check_number)
         if (count := count + len(atoms)) > most:
             raise InputError(f"This list is too long. The limit is {most:,} atoms.")
-        parts.append(np.arange(atoms.start, atoms.stop, atoms.step) - 1 if isinstance(atoms, range) else atoms)
-    return np.concatenate(parts)
+        parts.append(np.arange(atoms.start - 1, atoms.stop - 1, atoms.step) if isinstance(atoms, range) else atoms)
+    return np.concatenate(parts or [np.empty(0, np.int64)])
 
 
 def _numbers(match: re.Match[str], check_number: Callable[[int], None]) -> range:

@@ -61,14 +61,14 @@ class Parser:
 
     def _next_token(self, text: str, at: int, state: int) -> Token:
         """Only the terminals that the state accepts are tried, unless none of them matches."""
-        if state not in self._lexers:
-            self._lexers[state] = self._lexer({*self._states[state], *self._ignored})
+        if (lexer := self._lexers.get(state)) is None:
+            lexer = self._lexers[state] = self._lexer({*self._states[state], *self._ignored})
         while at < len(text):
-            match = self._lexers[state].match(text, at) or self._lexer({*self._patterns}).match(text, at)
-            if match is None or match.lastgroup is None:
+            match = lexer.match(text, at) or self._lexer({*self._patterns}).match(text, at)
+            if match is None or (kind := match.lastgroup) is None:
                 return Token("", text[at], at)
-            if match.lastgroup not in self._ignored:
-                return Token(match.lastgroup, match[0], at)
+            if kind not in self._ignored:
+                return Token(kind, match[0], at)
             at = match.end()
         return Token(END, "", at)
 
@@ -77,7 +77,8 @@ class Parser:
 
     def _reduce(self, rule: _Rule, states: list[int], values: list[Any]) -> None:
         symbol, length, kept, name, is_optional = rule
-        first, children = len(values) - length, list[Any]()
+        first = len(values) - length
+        children: list[Any] = []
         for at in kept:
             # A _rule leaves a list, which its parent takes in. Copying the first would make long rules quadratic.
             if type(value := values[first + at]) is not list:

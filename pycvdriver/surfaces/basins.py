@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result
+from pycvdriver.api.result import Result
 from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.core.data.value import Domain
 from pycvdriver.errors import InputError

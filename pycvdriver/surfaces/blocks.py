@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result
+from pycvdriver.api.result import Result
 from pycvdriver.arrays import Array
 from pycvdriver.surfaces.weighting import Thermal
 

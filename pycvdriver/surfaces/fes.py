@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result, as_result, flat_columns
+from pycvdriver.api.colvar import as_result
+from pycvdriver.api.result import Result, flat_columns
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.engine.pipeline import available_cpus
 from pycvdriver.errors import InputError

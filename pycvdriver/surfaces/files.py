@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result, colvar_text
+from pycvdriver.api.colvar import colvar_text
+from pycvdriver.api.result import Result
 from pycvdriver.errors import InputError
 from pycvdriver.formats.output_file import whole_file
 from pycvdriver.surfaces.surface import Surface, grid_text

@@ -11,7 +11,7 @@ from html import escape
 import numpy as np
 
 from pycvdriver import __version__
-from pycvdriver.api.colvar import Result
+from pycvdriver.api.result import Result
 from pycvdriver.arrays import Array
 from pycvdriver.errors import InputError
 from pycvdriver.surfaces.minima import find_minima

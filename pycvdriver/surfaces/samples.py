@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result
+from pycvdriver.api.result import Result
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.file_domains import check_domain, domain_in
 from pycvdriver.core.data.value import Domain

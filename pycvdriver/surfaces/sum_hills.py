@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result, colvar_text
+from pycvdriver.api.colvar import colvar_text
+from pycvdriver.api.result import Result
 from pycvdriver.arrays import Array
 from pycvdriver.core.data.size_limits import require_memory
 from pycvdriver.errors import InputError, did_you_mean

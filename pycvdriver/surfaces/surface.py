@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result, constant_lines, constants_of
+from pycvdriver.api.colvar import constant_lines, constants_of
+from pycvdriver.api.result import Result
 from pycvdriver.arrays import Array
 from pycvdriver.errors import did_you_mean
 from pycvdriver.formats import grid

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pycvdriver.api.colvar import domain_constants, flat_columns
+from pycvdriver.api.colvar import domain_constants
+from pycvdriver.api.result import flat_columns
 from pycvdriver.errors import InputError, Location
 from pycvdriver.formats.columns import ColumnReader
 from pycvdriver.formats.colvar import Header, Rows

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result
+from pycvdriver.api.result import Result
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError
 from pycvdriver.surfaces import blocks, overlap

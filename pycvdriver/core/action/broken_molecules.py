@@ -52,10 +52,9 @@ class WholenessCheck:
         # An atom of no weight may lie in any image, though it is still a link of the chain that is made whole.
         weighted = None if molecule.weighted is None else molecule.weighted[molecule.rows]
         self._counting = slice(None) if weighted is None or weighted.all() else np.flatnonzero(weighted)
-        reference = np.empty((1, 3))
+        self._lengths = np.empty(0)
         if molecule.reference is not None:
-            reference = molecule.reference[molecule.rows][self._counting]
-        self._lengths = np.linalg.norm(np.diff(reference, axis=0), axis=1)
+            self._lengths = np.linalg.norm(np.diff(molecule.reference[molecule.rows][self._counting], axis=0), axis=1)
 
     def yet_to_warn(self, checks: Sequence["WholenessCheck"]) -> Sequence[int]:
         """The indices of those checks that may still give a warning."""

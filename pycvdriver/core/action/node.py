@@ -20,9 +20,14 @@ _NO_CELL = Cell(np.empty((0, 3, 3)))
 
 def dependencies(action: Action) -> list[Value]:
     """All the values that must be in a block before the action can run on it."""
-    sources = (source.positions for source in action.requested.sources)
-    conditions = gate.conditions if (gate := action.update_gate) else ()
-    return [*action.args, *action.extra_args, *sources, *filter(None, [action.box]), *conditions]
+    values = [*action.args, *action.extra_args]
+    for source in action.requested.sources:
+        values.append(source.positions)
+    if action.box:
+        values.append(action.box)
+    if gate := action.update_gate:
+        values += gate.conditions
+    return values
 
 
 def needs_only_values(action: Action) -> bool:
@@ -68,7 +73,7 @@ class Node:
         self.action, self.strides = action, strides
         # Those on which its values are computed. They are fewer for an accumulator, whose results may be large.
         self.read_on = strides
-        self.is_variable = any(value.is_variable for value in (*action.args, *action.values))
+        self.is_variable = any(value.is_variable for value in (*action.args, *action.values) if value.shape)
 
     def advance(self, block: Block) -> None:
         """Move an action with memory through the block. If it fails on some frame, the block ends there."""

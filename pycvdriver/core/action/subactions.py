@@ -26,6 +26,9 @@ def value_of(owner: Action, definition: type[Action], *args: Value, **preset: An
 def with_subactions(action: Action) -> list[Action]:
     """The action that was just set up and its sub-actions, each after those that it reads."""
     builder = action.builder
+    if not builder.subactions:
+        builder.makers.update(dict.fromkeys(action.values, action))
+        return [action]
     members, builder.subactions = [action, *builder.subactions], []
     makers = {value: member for member in members for value in member.values}
     ordered: dict[Action, None] = {}

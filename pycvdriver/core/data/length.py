@@ -107,7 +107,7 @@ def new_length(what: str) -> int:
 
 
 def is_variable(*lengths: int) -> bool:
-    return any(isinstance(length, Length) for length in lengths)
+    return Length in map(type, lengths)
 
 
 def number_or_zero(length: int) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.data.length import is_variable
 from pycvdriver.core.numerics.per_frame import flat
 from pycvdriver.errors import InputError
-from pycvdriver.formats.grid import Axis
 from pycvdriver.language.expressions import parse_real
+
+if TYPE_CHECKING:
+    from pycvdriver.formats.grid import Axis
 
 
 class Domain(NamedTuple):
@@ -100,7 +102,7 @@ class Value:
         return kernels.numerics.elementwise.nearest_differences(flat(plain), self.domain.period).reshape(plain.shape)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Positions(Value):
     """The positions of the atoms `ids`, in increasing order. Its array is (frames, atoms, 3)."""
 
@@ -111,7 +113,7 @@ class Positions(Value):
         return self
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Box(Value):
     """The lattice vectors, one to a row. The force on it is the virial."""
 
@@ -126,7 +128,7 @@ class Entries(Value):
     """A number for each slot of a pattern; those of empty slots mean nothing. Its shape is only an estimate."""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Pattern(Value):
     """The stored elements of a matrix: (frames, slots) of row × columns + column, and -1 in an empty slot.
 

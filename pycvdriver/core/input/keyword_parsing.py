@@ -1,14 +1,15 @@
 """Reads the words of a statement into the attributes that its keywords declare."""
 
+import functools
 import itertools
 import re
 import types
 import typing
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Annotated, Any
 
 from pycvdriver.core.input.builder import Builder
-from pycvdriver.core.input.keywords import REQUIRED, Keyword, groups_of, hidden_keywords, keywords_of
+from pycvdriver.core.input.keywords import REQUIRED, Keyword, Reader, groups_of, hidden_keywords, keywords_of
 from pycvdriver.errors import InputError, Location, did_you_mean, located
 from pycvdriver.language.expressions import parse_integer, parse_real
 from pycvdriver.language.items import split_items, value_items, value_text
@@ -52,11 +53,10 @@ class GivenKeywords:
 
 
 def bind_keywords(
-    target: Any, title: str, words: Sequence[Word], builder: Builder, location: Location, preset: Container[str] = ()
+    target: Any, title: str, words: Sequence[Word], builder: Builder, location: Location, preset: Collection[str] = ()
 ) -> GivenKeywords:
     """Set the target's attributes, but for the `preset` ones."""
-    everything = keywords_of(type(target)).items()
-    keywords = {name: found for name, found in everything if (found.group or found.attribute) not in preset}
+    keywords, in_reading_order = _keywords_to_read(type(target), tuple(preset))
     for attribute, group in groups_of(type(target)).items():
         if attribute not in preset:
             setattr(target, attribute, group(target))
@@ -79,10 +79,9 @@ def bind_keywords(
         if number in given.setdefault(declared.name, {}):
             raise InputError(f"{word.text.partition('=')[0]} is given twice.", word.location)
         given[declared.name][number] = word
-    # Those with one item for each argument wait for ARG.
-    for declared in sorted(keywords.values(), key=lambda declared: declared.per_argument):
+    for declared, reader in in_reading_order:
         if declared.name in given:
-            value = _read_keyword(declared, given[declared.name], builder)
+            value = _read_keyword(declared, reader, given[declared.name], builder)
         elif declared.default is REQUIRED:
             raise InputError(f"{title} needs {declared.name}{'1' * _is_series(declared)}=. {declared.doc}")
         else:
@@ -92,6 +91,20 @@ def bind_keywords(
             raise InputError(message, given[declared.name][None].location)
         setattr(getattr(target, declared.group) if declared.group else target, declared.attribute, value)
     return GivenKeywords(words, {name: next(iter(found.values())).location for name, found in given.items()}, location)
+
+
+@functools.cache
+def _keywords_to_read(owner: Any, preset: tuple[str, ...]) -> tuple[dict[str, Keyword], list[tuple[Keyword, Reader]]]:
+    """By name, and in order with what reads each word. Those with one item for each argument wait for ARG."""
+    everything = keywords_of(owner).items()
+    keywords = {name: found for name, found in everything if (found.group or found.attribute) not in preset}
+    ordered = sorted(keywords.values(), key=lambda declared: declared.per_argument)
+    return keywords, [(declared, _reader_of(_kind_of_word(declared))) for declared in ordered]
+
+
+def _kind_of_word(declared: Keyword) -> Any:
+    is_collection = declared.is_numbered and typing.get_origin(declared.kind) in (list, dict)
+    return typing.get_args(declared.kind)[-1] if is_collection else declared.kind
 
 
 def bind_braces(target: Any, title: str, items: Iterable[str], builder: Builder) -> None:
@@ -122,22 +135,23 @@ def _declaration(word: Word, keywords: dict[str, Keyword], title: str) -> tuple[
         raise InputError(f"{title} has no keyword {written}.{did_you_mean(written, keywords)}", where)
     if keywords[name].is_flag and equals:
         raise InputError(f"{name} is a flag, and takes no value.", word.location)
-    with located(word.location):
-        if not keywords[name].is_flag and not split_items(value_text(text)):
-            raise InputError(f"{written} needs a value, as in {written}=..., with no spaces around the =.")
+    if not keywords[name].is_flag and not text[:1].isalnum():
+        with located(word.location):
+            if not split_items(value_text(text)):
+                raise InputError(f"{written} needs a value, as in {written}=..., with no spaces around the =.")
     return keywords[name], number
 
 
-def _read_keyword(declared: Keyword, words: dict[int | None, Word], builder: Builder) -> Any:
-    def read(kind: Any, word: Word) -> Any:
+def _read_keyword(declared: Keyword, reader: Reader, words: dict[int | None, Word], builder: Builder) -> Any:
+    def read(word: Word) -> Any:
         written, _, text = word.text.partition("=")
         with located(word.location, f"{written}: "):
-            return _read(kind, value_text(text), builder)
+            return reader(value_text(text), builder)
 
     if declared.is_flag:
         return True
     if not declared.is_numbered:
-        return read(declared.kind, words[None])
+        return read(words[None])
     name, origin = declared.name, typing.get_origin(declared.kind)
     if None in words and (len(words) > 1 or origin is list):
         problem = "needs a number" if origin is list else "cannot be given both with and without a number"
@@ -148,25 +162,28 @@ def _read_keyword(declared: Keyword, words: dict[int | None, Word], builder: Bui
             raise InputError(f"{name} needs a number, as in {name}0=.", words[None].location)
         if 0 in words and not declared.from_zero:
             raise InputError(f"The numbers of {name} start at 1.", words[0].location)
-        return {number or 0: read(typing.get_args(declared.kind)[1], words[number]) for number in numbers}
+        return {number or 0: read(words[number]) for number in numbers}
     for expected, number in enumerate(numbers, min(numbers[0] or 0, 1)):
         if number not in (None, expected):
             raise InputError(f"{name}{number} is given, but {name}{expected} is not.", words[number].location)
     if origin is list:
-        return [read(typing.get_args(declared.kind)[0], words[number]) for number in numbers]
-    return list(itertools.chain.from_iterable(read(declared.kind, words[number]) for number in numbers))
+        return [read(words[number]) for number in numbers]
+    return list(itertools.chain.from_iterable(read(words[number]) for number in numbers))
 
 
-def _read(kind: Any, text: str, builder: Builder) -> Any:
+def _reader_of(kind: Any) -> Reader:
     if isinstance(kind, type) and kind in _PLAIN:
-        return _PLAIN[kind](text)
+        return lambda text, _: _PLAIN[kind](text)
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
-        return arguments[1](text, builder)
+        return typing.cast(Reader, arguments[1])
     if origin in (typing.Union, types.UnionType):
-        return _read(arguments[0], text, builder)
+        return _reader_of(arguments[0])
     if origin is list:
-        return [_read(arguments[0], item, builder) for item in value_items(text)]
-    if not hasattr(kind, "from_text"):
+        read_item = _reader_of(arguments[0])
+        return lambda text, builder: [read_item(item, builder) for item in value_items(text)]
+
+    def refuse(text: str, builder: Builder) -> None:
         raise InputError(f"Its annotation, {kind}, is not one that can be read.")
-    return kind.from_text(text, builder)
+
+    return getattr(kind, "from_text", refuse)

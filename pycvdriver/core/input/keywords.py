@@ -9,8 +9,7 @@ with `from_text(text, builder)`; or `Annotated[T, reader]`, where `reader(text, 
 import functools
 import typing
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pycvdriver.arrays import IntArray
 from pycvdriver.core.data.size_limits import fitting
@@ -26,8 +25,7 @@ REQUIRED: Any = object()
 _GROUP: Any = object()
 
 
-@dataclass(frozen=True)
-class Keyword:
+class Keyword(NamedTuple):
     name: str
     doc: str
     default: Any = REQUIRED
@@ -142,7 +140,7 @@ def _declarations(owner: type) -> list[Keyword]:
     declared = []
     for attribute, kind, found in _annotated(owner):
         if found is _GROUP:
-            declared += [replace(member, group=attribute) for member in keywords_of(kind).values()]
+            declared += [member._replace(group=attribute) for member in keywords_of(kind).values()]
         elif isinstance(found, Keyword):
-            declared.append(replace(found, name=found.name.upper(), attribute=attribute, kind=kind))
+            declared.append(found._replace(name=found.name.upper(), attribute=attribute, kind=kind))
     return declared

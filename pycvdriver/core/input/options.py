@@ -9,7 +9,7 @@ from pycvdriver.core.numerics.units import Units
 from pycvdriver.errors import InputError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class RunOptions:
     # In ps. It is unknown if the times come from the trajectory.
     timestep: float | None = 1.0

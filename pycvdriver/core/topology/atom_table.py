@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,8 @@ class AtomTable:
         self.made_whole = False
 
     def add_virtual(self, entry: VirtualAtomEntry, count: int = 1) -> IntArray:
-        ids = entry.position.hold(self.real + len(self._virtual) + np.arange(count)).ids
+        first = self.real + len(self._virtual)
+        ids = entry.position.hold(np.arange(first, first + count)).ids
         self._virtual += [entry] * count
         self._whereabouts.add_virtual(entry.position)
         return ids
@@ -94,13 +96,15 @@ class AtomTable:
 
     def sum_for_virtual(self, quantity: str, ids: IntArray) -> float:
         """The mass or charge of the virtual atom that is added next. The log waits until something uses it."""
-        self._summed[quantity, self.real + len(self._virtual)] = self._real_atoms(quantity, ids)
-        return math.fsum(self._numbers(quantity, ids))
+        self._summed[quantity, self.real + len(self._virtual)] = ids
+        return math.fsum(self._numbers(quantity, ids).tolist())
 
     def report_use(self, quantity: str, ids: IntArray, location: Location | None = None) -> None:
         self._origin_log.used(self.system, quantity, self._real_atoms(quantity, ids), location)
 
     def _numbers(self, quantity: str, ids: IntArray) -> Array:
+        with suppress(IndexError):  # Only a virtual atom lies beyond the system's.
+            return self.system.numbers(quantity)[ids]
         numbers, real = np.empty(len(ids)), ids < self.real
         numbers[real] = self.system.numbers(quantity)[ids[real]]
         numbers[~real] = [getattr(self._virtual[atom - self.real], quantity) for atom in ids[~real]]
@@ -108,8 +112,11 @@ class AtomTable:
 
     def _real_atoms(self, quantity: str, ids: IntArray) -> IntArray:
         """The real atoms whose masses or charges add up to those of these atoms, some of which may be virtual."""
-        sums = [self._summed.get((quantity, atom), ids[:0]) for atom in ids[ids >= self.real].tolist()]
-        return np.unique(np.concatenate([ids[ids < self.real], *sums])) if sums else ids
+        parts, seen = [ids], set[int]()
+        for part in parts:
+            seen.update(virtual := set(part[part >= self.real].tolist()) - seen)
+            parts += [self._summed.get((quantity, atom), ids[:0]) for atom in virtual]
+        return np.unique(np.concatenate([part[part < self.real] for part in parts])) if seen else ids
 
     def index_group(self, path: str, name: str | None) -> IntArray:
         if path not in self.index_files:

@@ -62,6 +62,10 @@ class Structure:
         self.residues = topology.residue_numbers
         # As GRO files show them.
         self.residue_labels = topology.residue_labels or topology.residue_names
+        # Answers that were given before: an input may select from each residue many times.
+        self._rows_by_name: dict[tuple[int, ...], dict[str, int]] = {}
+        self._rows_by_residue: dict[Residue, list[int]] = {}
+        self._rows_in_same_residue: dict[int, list[int]] = {}
 
     @cached_property
     def chain_indices(self) -> IntArray:
@@ -80,10 +84,12 @@ class Structure:
         return self._positions[rows] / self.unit()
 
     def residue_rows(self, residue: Residue) -> list[int]:
+        if residue in self._rows_by_residue:
+            return self._rows_by_residue[residue]
         number, chain, code = residue
         rows = [row for row in self._numbered(number) if chain is None or chain in self._chain_names(row)]
         if exact := [row for row in rows if self._code(row) == code]:
-            return exact
+            return self._rows_by_residue.setdefault(residue, exact)
         others = ", ".join(dict.fromkeys(f"{number}{self._code(row)}" for row in rows))
         place = f" in chain {chain}" if chain else ""
         raise InputError(f"{self.path} has no residue {number}{code}{place}{others and f', only {others}'}.")
@@ -172,7 +178,8 @@ class Structure:
         return self.residue_rows(Residue(residue.number + step, residue.chain))
 
     def _named(self, word: str, rows: list[int]) -> int:
-        by_name = {self.names[row].replace("*", "'"): row for row in reversed(rows)}
+        if (by_name := self._rows_by_name.get(key := tuple(rows))) is None:
+            by_name = self._rows_by_name[key] = {self.names[row].replace("*", "'"): row for row in reversed(rows)}
         spellings = word.replace("*", "'").split("|")
         if self.is_top:
             spellings += residues.other_spellings(self.residue_names[rows[0]], spellings[0])
@@ -190,23 +197,20 @@ class Structure:
         return list(range(*self.topology.residue_starts[index : index + 2]))
 
     def _same_residue(self, row: int) -> list[int]:
-        if row not in self._residue_rows:
+        """All the rows with this one's chain, residue number and insertion code."""
+        if row not in self._rows_in_same_residue:
             key, rows = (self._chain_names(row), self._code(row)), self._numbered(int(self.residues[row]))
             same = [other for other in rows if (self._chain_names(other), self._code(other)) == key]
-            self._residue_rows.update(dict.fromkeys(same, same))
-        return self._residue_rows[row]
-
-    @cached_property
-    def _residue_rows(self) -> dict[int, list[int]]:
-        """For each row that was asked for, all those with its chain, residue number and insertion code."""
-        return {}
+            self._rows_in_same_residue.update(dict.fromkeys(same, same))
+        return self._rows_in_same_residue[row]
 
     def _numbered(self, number: int) -> list[int]:
         order, numbers = self._by_number
-        return order[np.searchsorted(numbers, number) : np.searchsorted(numbers, number, "right")].tolist()  # type: ignore[no-any-return]
+        return order[numbers.searchsorted(number) : numbers.searchsorted(number, "right")].tolist()  # type: ignore[no-any-return]
 
     def _chain_names(self, row: int) -> tuple[str, ...]:
-        return tuple(column[row] if column else "" for column in (self.topology.chains, self.topology.segments))
+        chains, segments = self.topology.chains, self.topology.segments
+        return chains[row] if chains else "", segments[row] if segments else ""
 
     def _code(self, row: int) -> str:
         return self.topology.insertion_codes[row] if self.topology.insertion_codes else ""

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result, table_from
+from pycvdriver.api.colvar import table_from
+from pycvdriver.api.result import Result
 from pycvdriver.errors import InputError, Location, did_you_mean, located
 from pycvdriver.formats.columns import ColumnReader
 from pycvdriver.formats.colvar import read_columns

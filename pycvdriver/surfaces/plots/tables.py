@@ -7,7 +7,8 @@ from contextlib import closing
 
 import numpy as np
 
-from pycvdriver.api.colvar import Result, as_result, flat_columns, table_from
+from pycvdriver.api.colvar import as_result, table_from
+from pycvdriver.api.result import Result, flat_columns
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.errors import InputError, did_you_mean
 from pycvdriver.formats.columns import ColumnReader
