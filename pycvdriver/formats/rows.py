@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.arrays import Array, BoolArray, IntArray
+from pycvdriver.arrays import Array, BoolArray, ByteArray, IntArray
 from pycvdriver.errors import InputError
-from pycvdriver.kernels.io.layouts import FIXED, GENERAL, SCIENTIFIC, RowLayout
+from pycvdriver.kernels.io.layouts import FIXED, GENERAL, NUMBERS_AT_ONCE, SCIENTIFIC, FixedRows, MixedRows, RowLayout
+from pycvdriver.kernels.layouts import PADDING
 
 # The name of a value that is labelled `time`, beside the time itself.
 VALUE_LABELLED_TIME = "time_"
 _CONVERSION = re.compile(r"%(?:%|([-+ #0]*)([0-9]{0,3})(?:\.([0-9]{0,3}))?[lL]?([dfFeEgG]))")
-_MOST_DECIMALS = 22
+# Of %f: one of its 16 digits stands before the point.
+_MOST_DECIMALS = 15
 # Of %e and %g: with more, the digits no longer fit in a double.
 _MOST_DIGITS = 15
 _LONGEST_NUMBER = 25
@@ -90,7 +92,7 @@ class LabelledRows:
             literals = [piece for label in labels for piece in (last + label + first, *between)]
             text = Records.of([literals[0][len(last) :], *literals[1:], last])
             columns = (np.tile(numbers, len(labels)) for numbers in row[2:])
-            self._layout = RowLayout(np.array(text.data), np.append(0, text.ends), *columns)
+            self._layout = type(row)(_padded(text), np.append(0, text.ends), *columns)
 
     def render(self, frames: Array, chosen: BoolArray | None = None) -> Records:
         """`frames` is (frames, atoms, columns). `chosen` says which atoms each frame shows, if not all."""
@@ -121,12 +123,20 @@ def _layout_of(template: str) -> RowLayout | None:
     literals[-1] += template[at:]
     text = Records.of([literal.encode() for literal in literals])
     widths, places, styles = np.array(columns, np.int64).reshape(-1, 3).T.copy()
-    return RowLayout(np.array(text.data), np.append(0, text.ends), widths, places, styles)
+    rows = FixedRows if (styles == FIXED).all() else MixedRows
+    return rows(_padded(text), np.append(0, text.ends), widths, places, styles)
+
+
+def _padded(text: Records) -> ByteArray:
+    return np.append(text.data, np.zeros(PADDING, np.uint8))
 
 
 def _printed(table: Array, layout: RowLayout) -> Records | None:
-    longest_row = len(layout.literals) + int(np.maximum(layout.widths, _LONGEST_NUMBER).sum())
-    text, ends = np.empty(len(table) * longest_row, np.uint8), np.empty(len(table), np.int64)
-    if not kernels.io.printing.print_rows(np.require(table, np.float64, ["C", "W"]), layout, text, ends):
+    assert table.shape[1] == len(layout.widths)
+    longest_row = int(layout.bounds[-1]) + int(np.maximum(layout.widths, _LONGEST_NUMBER).sum())
+    text, ends = np.empty(len(table) * longest_row + PADDING, np.uint8), np.empty(len(table), np.int64)
+    numbers = np.require(table, np.float64, ["C", "W"]).reshape(-1)
+    work_space = np.empty(NUMBERS_AT_ONCE), np.empty(16 * NUMBERS_AT_ONCE + PADDING, np.uint8)
+    if not kernels.io.printing.print_rows(numbers, numbers.view(np.int64), layout, *work_space, text, ends):
         return None
     return Records(text[: ends[-1] if len(ends) else 0].data, ends)

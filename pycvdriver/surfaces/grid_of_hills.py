@@ -8,6 +8,8 @@ import numpy as np
 from pycvdriver import kernels
 from pycvdriver.arrays import Array
 from pycvdriver.core.numerics.per_frame import contiguous
+from pycvdriver.core.numerics.threads import in_parallel
+from pycvdriver.engine.pipeline import available_cpus
 from pycvdriver.formats.grid import Axis, grid_size
 from pycvdriver.kernels.grids.layouts import CUTOFF
 from pycvdriver.tools.grids.axes import axis_table
@@ -15,6 +17,9 @@ from pycvdriver.tools.grids.hill_sums import EVERYWHERE, STRETCHED, UNSTRETCHED,
 
 # What the kernel needs past the end of a line.
 _SPARE_POINTS = 16
+# Threads take the lines of the grid in turn, so each point gets its hills in one order however many there are.
+_LINES_IN_TURN = 8
+_HILLS_WORTH_A_THREAD = 500
 
 
 class GridOfHills:
@@ -38,7 +43,10 @@ class GridOfHills:
         is_tilted = np.count_nonzero(factors) > widths.size
         if self._interval == EVERYWHERE and not laps and not is_tilted:
             arrays = axis_table(self._axes), contiguous(centres), widths, contiguous(heights), reach
-            kernels.grids.upright_hills.add_hills(*arrays, profile, self._upright)
+            lines, add = np.arange(self._upright.shape[1]), kernels.grids.upright_hills.add_hills
+            threads = min(available_cpus(), len(lines) // _LINES_IN_TURN + 1, len(heights) // _HILLS_WORTH_A_THREAD + 1)
+            shares = [lines // _LINES_IN_TURN % threads == thread for thread in range(threads)]
+            in_parallel(lambda own_lines: add(*arrays, profile, self._upright, own_lines), shares, threads)
             return
         if self._others is None:
             # A hill has no slope at the very ends of an interval.

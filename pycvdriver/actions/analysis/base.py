@@ -1,8 +1,6 @@
 """What the actions that analyse whole series share."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,8 +9,6 @@ from pycvdriver.core.action.base import Action
 from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
-
-Result = TypeVar("Result")
 
 # The numbers in a chunk of rows: 8 MB.
 _CHUNK = 2**20
@@ -70,19 +66,3 @@ def chunks(rows: int, width: int) -> list[slice]:
     """Ranges of rows that are small enough to work on at once."""
     length = max(1, _CHUNK // max(1, width))
     return [slice(start, min(start + length, rows)) for start in range(0, rows, length)]
-
-
-def in_parallel(work: Callable[[slice], Result], ranges: Sequence[slice], threads: int) -> list[Result]:
-    """The first range runs alone, since it may have to load a kernel."""
-    if threads == 1 or len(ranges) < 3:
-        return [work(rows) for rows in ranges]
-    first, pool = work(ranges[0]), ThreadPoolExecutor(threads)
-
-    def quietly(rows: slice) -> Result:
-        with np.errstate(all="ignore"):
-            return work(rows)
-
-    try:
-        return [first, *pool.map(quietly, ranges[1:])]
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.actions.analysis.base import chunks, in_parallel
+from pycvdriver.actions.analysis.base import chunks
 from pycvdriver.actions.analysis.selection import selected, selected_titles
 from pycvdriver.actions.matrix.reshaping import transposed
 from pycvdriver.arrays import Array, IntArray
@@ -21,6 +21,7 @@ from pycvdriver.core.data.block import Forces, Inputs
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import flag, keyword, keyword_group
 from pycvdriver.core.numerics.per_frame import contiguous, sum_of_rows
+from pycvdriver.core.numerics.threads import in_parallel
 from pycvdriver.tools.geometry.alignment import through_root
 
 

@@ -2,7 +2,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pycvdriver.actions.analysis.base import analysed, in_parallel
+from pycvdriver.actions.analysis.base import analysed
 from pycvdriver.actions.analysis.dissimilarities import (
     BetweenPoints,
     Dissimilarities,
@@ -20,6 +20,7 @@ from pycvdriver.core.action.value_names import as_result, nicknamed
 from pycvdriver.core.bases.function import Operands
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import PositiveCount, flag, keyword, keyword_group
+from pycvdriver.core.numerics.threads import in_parallel
 from pycvdriver.kernels.layouts import Op
 from pycvdriver.language.terms import call
 from pycvdriver.tools.functions.constant import fixed

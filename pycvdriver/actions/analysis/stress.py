@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.actions.analysis.base import Analysis, in_parallel
+from pycvdriver.actions.analysis.base import Analysis
 from pycvdriver.actions.analysis.dissimilarities import Dissimilarities
 from pycvdriver.arrays import Array
 from pycvdriver.core.action.base import Action
@@ -14,6 +14,7 @@ from pycvdriver.core.action.subactions import subaction
 from pycvdriver.core.data.value import Value
 from pycvdriver.core.numerics.per_frame import contiguous, flat
 from pycvdriver.core.numerics.plumed_random import uniform_numbers
+from pycvdriver.core.numerics.threads import in_parallel
 from pycvdriver.kernels.analysis.layouts import Stress
 from pycvdriver.kernels.layouts import SwitchData
 from pycvdriver.tools.functions.switching import Switch

@@ -15,11 +15,13 @@ from pycvdriver.core.bases.colvar import Colvar
 from pycvdriver.core.data.block import Forces, Inputs, stack_forces
 from pycvdriver.core.input.keywords import flag
 from pycvdriver.core.numerics.cell import Cell
+from pycvdriver.core.numerics.threads import in_parallel
 from pycvdriver.kernels.pairs import pair_sums
 from pycvdriver.kernels.runtime.calling import expect
 from pycvdriver.tools.neighbours.neighbour_list import ChoosesPairs
 
 Result = TypeVar("Result")
+_COORDINATES_WORTH_THREADS = 30_000
 
 
 class PairSum(ChoosesPairs, Colvar):
@@ -60,13 +62,20 @@ class PairSum(ChoosesPairs, Colvar):
     def _cell(self, inputs: Inputs) -> Cell:
         return inputs.cell.without_boundaries() if self.nopbc else inputs.cell
 
-    def advance(self, inputs: Inputs) -> Sequence[IntArray]:
-        cell, lists = self._cell(inputs), []
-        for frame, step in enumerate(inputs.steps.tolist()):
-            if self._list is None or step % self.list_stride == 0:
-                self._list = self.close_pairs(inputs.positions[frame], cell.frame(frame), self.repeated_ids)
-            lists.append(self._list)
-        return lists
+    def advance(self, inputs: Inputs) -> Sequence[IntArray | None]:
+        cell, is_due = self._cell(inputs), inputs.steps % self.list_stride == 0
+        is_due[0] |= self._list is None
+
+        def list_on(frame: int) -> IntArray:
+            return self.close_pairs(inputs.positions[frame], cell.frame(frame), self.repeated_ids)
+
+        made = [self._list, *in_parallel(list_on, np.flatnonzero(is_due).tolist(), self._threads(inputs))]
+        self._list = made[-1]
+        return [made[count] for count in is_due.cumsum().tolist()]
+
+    def _threads(self, inputs: Inputs) -> int:
+        """The ordered stage has one thread, but a list and the frames that use it need no other list."""
+        return self.options.threads if inputs.positions.size > _COORDINATES_WORTH_THREADS else 1
 
     def _each_run(
         self, inputs: Inputs, over_groups: Callable[..., Result], over_pairs: Callable[..., Result]
@@ -78,8 +87,12 @@ class PairSum(ChoosesPairs, Colvar):
         if is_ordered:
             lists = inputs.memory
             starts = [frame for frame in range(len(lists)) if not frame or lists[frame] is not lists[frame - 1]]
-            runs = itertools.pairwise([*starts, len(lists)])
-            return [over_pairs(lattices[start:end], positions[start:end], lists[start], *term) for start, end in runs]
+            runs = list(itertools.starmap(slice, itertools.pairwise([*starts, len(lists)])))
+            return in_parallel(
+                lambda run: over_pairs(lattices[run], positions[run], lists[run.start], *term),
+                runs,
+                self._threads(inputs),
+            )
         if self._pairs is not None:
             return [over_pairs(lattices, positions, self._pairs, *term)]
         return [over_groups(lattices, positions, len(self.group_a), self.repeated_ids, *term)]

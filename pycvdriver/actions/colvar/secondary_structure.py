@@ -16,7 +16,6 @@ from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.errors import InputError, located
 from pycvdriver.formats.lengths import NM_PER_ANGSTROM
 from pycvdriver.tools.functions.switching import Rational, Switch
-from pycvdriver.tools.geometry.alignment import through_root
 from pycvdriver.tools.geometry.metrics import FITS
 from pycvdriver.tools.multicolvar.reductions import REDUCED_DOC, ReductionKeywords
 from pycvdriver.tools.multicolvar.weighted_vector import WeightedVector
@@ -103,15 +102,10 @@ class _SecondaryStructure(Colvar):
         return inputs.cell.without_boundaries() if self.nopbc else inputs.cell
 
     def evaluate(self, inputs: Inputs) -> Sequence[Array]:
-        return [np.sqrt(self._segments.squared(inputs.positions, self._cell(inputs)).min(axis=0))]
+        return [self._segments.deviations(inputs.positions, self._cell(inputs))]
 
     def pull_back(self, inputs: Inputs, forces: Sequence[Array | None]) -> Forces:
-        cell = self._cell(inputs)
-        squares = self._segments.squared(inputs.positions, cell)
-        on_smallest = through_root(stack_forces(forces), squares.min(axis=0))
-        on_squares = np.zeros(squares.shape)
-        np.put_along_axis(on_squares, squares.argmin(axis=0)[None], on_smallest[None], 0)
-        return Forces(None, *self._segments.forces(inputs.positions, cell, on_squares))
+        return Forces(None, *self._segments.forces(inputs.positions, self._cell(inputs), stack_forces(forces)))
 
 
 @action("ALPHARMSD")

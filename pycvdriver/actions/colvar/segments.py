@@ -3,10 +3,10 @@
 import numpy as np
 
 from pycvdriver import kernels
-from pycvdriver.arrays import Array, IntArray
+from pycvdriver.arrays import Array, ByteArray, IntArray
 from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.core.numerics.per_frame import contiguous
-from pycvdriver.tools.geometry.alignment import Alignment, Deviations
+from pycvdriver.tools.geometry.alignment import Alignment, Deviations, through_root
 
 
 class Segments:
@@ -24,16 +24,25 @@ class Segments:
         alignments = [Alignment(structure, uniform, kind != "SIMPLE") for structure in structures]
         self._fits = Deviations(alignments, [uniform] * len(structures))
 
-    def squared(self, positions: Array, cell: Cell) -> Array:
-        """The mean squared deviations, (structures, frames, segments). Those of skipped segments are infinite."""
+    def deviations(self, positions: Array, cell: Cell) -> Array:
+        """From the nearest structure, (frames, segments). Those of skipped segments are infinite."""
+        squares = self._nearest(positions, cell)[0]
+        return np.sqrt(squares, out=squares)
+
+    def _nearest(self, positions: Array, cell: Cell) -> tuple[Array, ByteArray]:
+        """The mean squared deviations, and which structure each is from."""
         where = cell.lattices, contiguous(positions), self._starts, self._cutoff2
         if self._by_distances:
-            return kernels.geometry.secondary_structure.by_distances(*where, self._targets)
-        return kernels.geometry.secondary_structure.fitted(*where, *self._fits.transposed)
+            squares, which = kernels.geometry.secondary_structure.by_distances(*where, self._targets)
+        else:
+            squares, which = kernels.geometry.secondary_structure.fitted(*where, *self._fits.transposed)
+        return squares.reshape(len(positions), -1), which.reshape(len(positions), -1)
 
     def forces(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
-        """From a force on the result of `squared`, to the forces on the atoms and the virial."""
+        """From a force on the `deviations`, to the forces on the atoms and the virial."""
         where = cell.lattices, contiguous(positions), self._starts, self._cutoff2
+        squares, which = self._nearest(positions, cell)
+        on_squares = np.where(squares == np.inf, 0.0, through_root(force, squares))
         if self._by_distances:
-            return kernels.geometry.secondary_structure.by_distances_forces(*where, self._targets, contiguous(force))
-        return kernels.geometry.secondary_structure.fitted_forces(*where, *self._fits.data, contiguous(force))
+            return kernels.geometry.secondary_structure.by_distances_forces(*where, self._targets, which, on_squares)
+        return kernels.geometry.secondary_structure.fitted_forces(*where, *self._fits.data, which, on_squares)

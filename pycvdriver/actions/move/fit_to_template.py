@@ -69,7 +69,7 @@ class FitToTemplate(RigidMover):
         fit = self._alignment.fit(whole)
         # Adding zero turns -0.0 into 0.0.
         box = transform(inputs.cell.box, fit.rotations) + 0.0
-        return [fit.apply(atoms) + self._alignment.centre, box, np.sqrt(self._squared_measure(whole, fit))]
+        return [fit.apply(atoms, self._alignment.centre), box, np.sqrt(self._squared_measure(whole, fit))]
 
     def motion_forces(self, inputs: Inputs, guides: Array, atoms: Array, forces: list[Array]) -> list[Array]:
         on_moved, on_box, on_measure = forces

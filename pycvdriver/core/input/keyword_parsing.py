@@ -56,7 +56,7 @@ def bind_keywords(
     target: Any, title: str, words: Sequence[Word], builder: Builder, location: Location, preset: Collection[str] = ()
 ) -> GivenKeywords:
     """Set the target's attributes, but for the `preset` ones."""
-    keywords, in_reading_order = _keywords_to_read(type(target), tuple(preset))
+    keywords, in_reading_order = _keywords_to_read(typing.cast(Any, type(target)), tuple(preset))
     for attribute, group in groups_of(type(target)).items():
         if attribute not in preset:
             setattr(target, attribute, group(target))

@@ -9,11 +9,14 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array
+from pycvdriver.kernels.numerics.exponentials import direction
 from pycvdriver.kernels.numerics.vectors import Vector, add, cross, dot, load, store, subtract, times
 from pycvdriver.kernels.runtime.jit import inline, kernel
 
 # Vectors are collinear if the squared sine of their angle is lost in the rounding of its cosine.
 _COLLINEAR = 4.4e-16
+# Angles are found in whole batches, so that none falls to the remainder of a vector loop and is rounded otherwise.
+_BATCH = 64
 
 
 @inline
@@ -73,18 +76,26 @@ def angle_forces(tuples: Array, force: Array) -> Array:
 
 
 @inline
-def _torsion(first: Vector, axis: Vector, last: Vector) -> float:
+def _torsion(first: Vector, axis: Vector, last: Vector) -> tuple[float, float]:
+    """Its sine and its cosine, both times one positive number."""
     normal = cross(axis, last)
-    return math.atan2(math.sqrt(dot(axis, axis)) * dot(first, normal), dot(cross(first, axis), normal))
+    return math.sqrt(dot(axis, axis)) * dot(first, normal), dot(cross(first, axis), normal)
 
 
 @kernel
 def torsions(tuples: Array, cosine: bool) -> Array:
     """The dihedral angle of the bonds 0→1 and 4→5 about the axis 2→3, or its cosine."""
-    result = np.empty(len(tuples))
-    for t in range(len(tuples)):
-        angle = _torsion(_bond(tuples, t, 0, 1), _bond(tuples, t, 2, 3), _bond(tuples, t, 4, 5))
-        result[t] = math.cos(angle) if cosine else angle
+    result, y, x = np.empty(len(tuples)), np.zeros(_BATCH), np.zeros(_BATCH)
+    for start in range(0, len(tuples), _BATCH):
+        batch = range(start, min(start + _BATCH, len(tuples)))
+        for t in batch:
+            y[t - start], x[t - start] = _torsion(
+                _bond(tuples, t, 0, 1), _bond(tuples, t, 2, 3), _bond(tuples, t, 4, 5)
+            )
+        for k in range(_BATCH):
+            y[k] = direction(y[k], x[k])
+        for t in batch:
+            result[t] = math.cos(y[t - start]) if cosine else y[t - start]
     return result
 
 
@@ -98,7 +109,7 @@ def torsion_forces(tuples: Array, cosine: bool, force: Array) -> Array:
             continue
         scale = force[t] * math.sqrt(axis2)
         if cosine:
-            scale *= -math.sin(_torsion(first, axis, last))
+            scale *= -math.sin(math.atan2(*_torsion(first, axis, last)))
         on_first, on_last = times(scale / dot(m, m), m), times(scale / dot(n, n), n)
         on_axis = add(times(-dot(first, axis) / axis2, on_first), times(-dot(last, axis) / axis2, on_last))
         _pull(forces, t, 0, 1, on_first)

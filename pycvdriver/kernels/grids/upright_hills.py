@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, BoolArray
 from pycvdriver.kernels.grids.layouts import LOW, PERIOD, POINTS, SPACING, Profile
 from pycvdriver.kernels.numerics.exponentials import decay
 from pycvdriver.kernels.runtime.jit import fused, kernel, signed
@@ -27,11 +27,19 @@ def _add_line(
 
 @kernel
 def add_hills(
-    axes: Array, centres: Array, widths: Array, heights: Array, reach: Array, profile: Profile, sums: Array
+    axes: Array,
+    centres: Array,
+    widths: Array,
+    heights: Array,
+    reach: Array,
+    profile: Profile,
+    sums: Array,
+    own_lines: BoolArray,
 ) -> None:
     """`sums` is (value and slopes, at least 3; lines; room), with room for twice the first axis's points and 16 more.
 
     A hill that passes the end of a periodic first axis goes on into that room. None may be wider than a period.
+    Only `own_lines` are added to, so that threads can share a grid.
     """
     d, longest = len(axes), signed(0)
     for a in range(d):
@@ -62,7 +70,7 @@ def add_hills(
                 place, length = firsts[a] + line[a], int(axes[a, POINTS])
                 row, size = row + size * (place - length if place >= length else place), size * length
                 room, height = room - exponents[a, line[a]], height * factors[a, line[a]]
-            if room > 0:
+            if room > 0 and own_lines[row]:
                 rate = rates[1, line[1]] if d > 1 else 0.0
                 own = sums[0, row, run], sums[1, row, run], sums[2, row, run]
                 _add_line(own, (exponents[0], factors[0], rates[0]), (room, height, heights[i] * profile.shift, rate))

@@ -25,6 +25,19 @@ def load_little_endian(_: Any, data: Any, at: Any) -> Any:
 
 
 @intrinsic
+def store_little_endian(_: Any, data: Any, at: Any, word: Any) -> Any:
+    from llvmlite import ir
+    from numba import types
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(64).as_pointer())
+        builder.store(arguments[2], address, align=1)
+
+    return types.none(data, types.int64, types.uint64), generate
+
+
+@intrinsic
 def swap_bytes(_: Any, word: Any) -> Any:
     from numba import types
 

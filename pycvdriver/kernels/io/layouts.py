@@ -17,3 +17,15 @@ class RowLayout(NamedTuple):
     # For %g, one less than its significant digits.
     decimals: IntArray
     styles: IntArray
+
+
+class FixedRows(RowLayout):
+    """All its columns are FIXED, so printing it compiles no other style."""
+
+
+class MixedRows(RowLayout):
+    """It has columns of any style."""
+
+
+# Their digits are found together.
+NUMBERS_AT_ONCE = 64

@@ -11,7 +11,6 @@ NEGLIGIBLE = 1e-14
 # PLUMED adds this before it rounds a fraction, which moves the fraction by up to 7e-15. Doing the
 # same settles ties as it does: an atom half a box away, a pair exactly at D_MAX, an angle of pi.
 TIE_OFFSET = 100.0
-_SIDE_BY_SIDE = 4
 _MOST_REDUCTIONS = 1000
 
 
@@ -38,14 +37,25 @@ def apply(v: Vector, matrix: Matrix) -> Vector:
 
 
 @inline
+def _diagonal(lattices: Array, f: int, at: int) -> Vector:
+    row = lattices[np.uint64(f)]
+    return row[at], row[at + 4], row[at + 8]
+
+
+@inline
+def _upright_image(d: Vector, inverse: Vector, lengths: Vector) -> Vector:
+    return (
+        wrap(d[0] * inverse[0]) * lengths[0],
+        wrap(d[1] * inverse[1]) * lengths[1],
+        wrap(d[2] * inverse[2]) * lengths[2],
+    )
+
+
+@inline
 def minimum_image(lattices: Array, f: int, d: Vector) -> Vector:
     row = lattices[np.uint64(f)]
     if row[KIND] == ORTHORHOMBIC:
-        return (
-            wrap(d[0] * row[INVERSE]) * row[BASIS],
-            wrap(d[1] * row[INVERSE + 4]) * row[BASIS + 4],
-            wrap(d[2] * row[INVERSE + 8]) * row[BASIS + 8],
-        )
+        return _upright_image(d, _diagonal(lattices, f, INVERSE), _diagonal(lattices, f, BASIS))
     if row[KIND] == OPEN:
         return d
     return _triclinic_image(lattices, f, d)
@@ -172,16 +182,21 @@ def minimum_images(lattices: Array, vectors: Array) -> Array:
 def whole_chains(lattices: Array, positions: Array, length: int) -> Array:
     """In each run of `length` atoms, move every atom to its image nearest to the one before."""
     result = np.empty_like(positions)
-    # Each atom waits for the one before, so a few frames advance side by side.
-    for start in range(0, positions.shape[0], _SIDE_BY_SIDE):
-        frames = range(start, min(start + _SIDE_BY_SIDE, positions.shape[0]))
-        for first in range(0, positions.shape[1], length):
-            for f in frames:
-                store(result, f, first, load(positions, f, first))
-            for i in range(first + 1, first + length):
-                for f in frames:
-                    last = load(result, f, i - 1)
-                    store(result, f, i, add(last, minimum_image(lattices, f, subtract(load(positions, f, i), last))))
+    for f in range(len(positions)):
+        is_upright, inverse, basis = (
+            lattices[f, KIND] == ORTHORHOMBIC,
+            _diagonal(lattices, f, INVERSE),
+            _diagonal(lattices, f, BASIS),
+        )
+        last, left = (0.0, 0.0, 0.0), 0
+        for i in range(positions.shape[1]):
+            if left:
+                d = subtract(load(positions, f, i), last)
+                last = add(last, _upright_image(d, inverse, basis) if is_upright else minimum_image(lattices, f, d))
+                left -= 1
+            else:
+                last, left = load(positions, f, i), length - 1
+            store(result, f, i, last)
     return result
 
 

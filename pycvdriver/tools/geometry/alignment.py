@@ -10,6 +10,8 @@ from pycvdriver.core.numerics.cell import transform, virial
 from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.kernels.geometry.layouts import ATOMS_AT_ONCE
 
+_ORIGIN = np.zeros(3)
+
 
 class Fit(NamedTuple):
     """Centres (frames, 1, 3) and rotations (frames, 3, 3), or the forces on them."""
@@ -17,9 +19,9 @@ class Fit(NamedTuple):
     centres: Array
     rotations: Array
 
-    def apply(self, positions: Array) -> Array:
-        """Shift and turn any positions (frames, atoms, 3) as the fit does, onto the centred reference."""
-        return transform(positions - self.centres, self.rotations)
+    def apply(self, positions: Array, target: Array = _ORIGIN) -> Array:
+        """Shift and turn any positions (frames, atoms, 3) as the fit does, onto the reference centred at `target`."""
+        return kernels.geometry.alignment.superposed(contiguous(positions), *self, tuple(target.tolist()))
 
     def pull_back(self, positions: Array, force: Array) -> tuple[Array, "Fit"]:
         """From a force on the result of `apply`, to the forces on `positions` and on this fit."""
