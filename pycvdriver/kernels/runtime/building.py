@@ -14,12 +14,13 @@ from llvmlite import binding as llvm
 
 from pycvdriver.kernels.runtime import elf
 from pycvdriver.kernels.runtime.dispatchers import dispatcher_of, numba_type
+from pycvdriver.kernels.runtime.short_cuts import take_short_cuts
 from pycvdriver.kernels.runtime.signatures import named
 
 
 def build(signature: str) -> bytes:
     """The pickled arguments of `loading.MachineCode`. No kernel can run in this process afterwards."""
-    _skip_machine_code_of_helpers()
+    take_short_cuts()
     name, *arguments = json.loads(signature)
     types = tuple(map(numba_type, arguments))
     dispatcher = dispatcher_of(named(name))
@@ -43,25 +44,3 @@ def build(signature: str) -> bytes:
 def _machine(triple: str, cpu: str, features: str) -> Any:
     target = llvm.Target.from_triple(triple)
     return target.create_target_machine(cpu, features, opt=3, reloc="static", codemodel="large", jit=True)
-
-
-@functools.cache
-def _skip_machine_code_of_helpers() -> None:
-    """Numba makes machine code of each helper alone, which nothing here runs. That is a quarter of its time.
-
-    A Numba without these methods is only slower.
-    """
-    from numba.core import codegen
-    from numba.core.registry import cpu_target
-
-    # Numba's own support code is compiled as usual.
-    cpu_target.target_context.refresh()
-    library, generator = getattr(codegen, "JITCodeLibrary", None), getattr(codegen, "JITCPUCodegen", None)
-    replacements = {
-        (library, "_finalize_specific"): lambda self: None,
-        (library, "get_pointer_to_function"): lambda self, name: self._ensure_finalized() or 1,
-        (generator, "set_env"): lambda self, name, environment: None,
-    }
-    if hasattr(library, "_ensure_finalized") and all(hasattr(*method) for method in replacements):
-        for (owner, name), replacement in replacements.items():
-            setattr(owner, name, replacement)

@@ -15,7 +15,7 @@ from pycvdriver.kernels.runtime.signatures import PACKAGE, tuple_names
 
 _RUNTIME = Path(__file__).parent
 # The runtime's other files only find, store and call machine code, so a change in them compiles nothing.
-_CODE_GENERATORS = ("jit.py", "definitions.py", "dispatchers.py", "building.py", "elf.py", "entry.ll")
+_CODE_GENERATORS = ("jit.py", "definitions.py", "dispatchers.py", "building.py", "short_cuts.py", "elf.py", "entry.ll")
 _IMPORT = re.compile(r"^(?:import [\w.]+(?: as \w+)?$|from [\w.]+ import (?:\([^)]*\)|.*))", re.MULTILINE)
 _SETTINGS_THAT_CHANGE_NO_CODE = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER", "NUMBA_DISABLE_JIT")
 _PROCESSOR_FIELDS = ("vendor_id", "cpu family", "model", "stepping", "flags")

@@ -72,10 +72,15 @@ class Switch:
         data = self.customise(plain)
         if self.d_max is None or self.unstretched:
             return data
-        start, end = kernels.pairs.switching.switch_values(data, np.array([0.0, plain.cutoff2]))[0].tolist()
+        start, end = self.ends(data, plain.cutoff2)
         if start == end or not math.isfinite(start - end):
             raise InputError(f"The switching function is {start:g} at 0 and {end:g} at D_MAX; it needs NOSTRETCH.")
         return data._replace(stretch=1 / (start - end), shift=-end * (1 / (start - end)))
+
+    def ends(self, data: SwitchData, cutoff2: float) -> tuple[float, float]:
+        """s at 0 and at the cut-off, before it is stretched."""
+        start, end = kernels.pairs.switching.switch_values(data, np.array([0.0, cutoff2]))[0].tolist()
+        return start, end
 
     @property
     def reach(self) -> float:
@@ -139,6 +144,13 @@ class Rational(Switch):
         # Even powers need no square root.
         shape = Shape.RATIONAL_6_12 if (n, m) == (6, 12) else Shape.RATIONAL
         return data._replace(shape=shape.value, squared=True, scale=data.scale * data.scale, p=n / 2, q=m / 2)
+
+    def ends(self, data: SwitchData, cutoff2: float) -> tuple[float, float]:
+        if data.shape != Shape.RATIONAL_6_12:
+            return super().ends(data, cutoff2)
+        # The default function needs no kernel for this, which spares most first runs its compilation.
+        x2 = cutoff2 * data.scale
+        return 1.0, 1.0 / (1.0 + x2 * x2 * x2)
 
 
 class Exponential(Switch):
