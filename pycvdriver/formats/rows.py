@@ -75,6 +75,13 @@ class RowFormat:
         self._template = template
         self._layout = _layout_of(template)
 
+    def expect(self) -> None:
+        """Lets a first run compile the kernel for this format while it waits for others."""
+        from pycvdriver.kernels.runtime.calling import expect
+
+        if self._layout:
+            expect(kernels.io.printing.print_rows, *_arguments(np.empty((0, len(self._layout.widths))), self._layout))
+
     def render(self, table: Array) -> Records:
         """One record for each row. Python formats what the kernel cannot; both round as C does."""
         if self._layout and (printed := _printed(table, self._layout)):
@@ -131,12 +138,20 @@ def _padded(text: Records) -> ByteArray:
     return np.append(text.data, np.zeros(PADDING, np.uint8))
 
 
-def _printed(table: Array, layout: RowLayout) -> Records | None:
+def _arguments(
+    table: Array, layout: RowLayout
+) -> tuple[Array, IntArray, RowLayout, Array, ByteArray, ByteArray, IntArray]:
+    """Those of `print_rows`. The last two receive the text, and where its rows end."""
     assert table.shape[1] == len(layout.widths)
     longest_row = int(layout.bounds[-1]) + int(np.maximum(layout.widths, _LONGEST_NUMBER).sum())
-    text, ends = np.empty(len(table) * longest_row + PADDING, np.uint8), np.empty(len(table), np.int64)
     numbers = np.require(table, np.float64, ["C", "W"]).reshape(-1)
     work_space = np.empty(NUMBERS_AT_ONCE), np.empty(16 * NUMBERS_AT_ONCE + PADDING, np.uint8)
-    if not kernels.io.printing.print_rows(numbers, numbers.view(np.int64), layout, *work_space, text, ends):
+    text, ends = np.empty(len(table) * longest_row + PADDING, np.uint8), np.empty(len(table), np.int64)
+    return numbers, numbers.view(np.int64), layout, *work_space, text, ends
+
+
+def _printed(table: Array, layout: RowLayout) -> Records | None:
+    if not kernels.io.printing.print_rows(*(arguments := _arguments(table, layout))):
         return None
+    text, ends = arguments[-2:]
     return Records(text[: ends[-1] if len(ends) else 0].data, ends)

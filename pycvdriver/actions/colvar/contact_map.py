@@ -1,13 +1,17 @@
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 
+from pycvdriver import kernels
 from pycvdriver.actions.colvar.per_tuple import per_tuple
-from pycvdriver.arrays import Array
+from pycvdriver.arrays import Array, IntArray
 from pycvdriver.core.action.registry import action
 from pycvdriver.core.bases.colvar import Colvar
+from pycvdriver.core.data.value import Value
 from pycvdriver.core.input.keywords import Atoms, flag, numbered
 from pycvdriver.core.numerics.cell import Cell, virial
+from pycvdriver.core.numerics.per_frame import contiguous
 from pycvdriver.errors import located
 from pycvdriver.kernels.layouts import SwitchData
 from pycvdriver.kernels.pairs.contacts import Contacts, switch_contacts
@@ -66,8 +70,16 @@ class ContactMap(Colvar):
         mentions = np.arange(2 * count) if self.numerical_derivatives else self.requested.ids
         _, self._rows, ends = np.unique(mentions, return_index=True, return_inverse=True)
         self._ends = ends.reshape(2, count)
+        # Where each end of each contact is among the requested atoms.
+        self._mentions = np.arange(2 * count)
         for component in [""] if self.summed or self.squared else [f"contact-{n + 1}" for n in range(count)]:
             self.add_value(component)
+
+    def settle(self, read: Mapping[Value, list[IntArray]]) -> None:
+        """Only a list of derivatives, as in DUMPDERIVATIVES, needs an atom to be requested for each of its contacts."""
+        if not any(action.reads_upstream for action in self.builder.labelled.values()):
+            self.requested = self.requested.taken(self._rows)
+            self._rows, self._mentions = np.arange(len(self._rows)), self._ends.ravel()
 
     def _tabulate(self, switches: list[SwitchData], references: list[float], weights: list[float]) -> None:
         """The numbers of all functions go in one table. Only a different formula needs another call."""
@@ -93,7 +105,9 @@ class ContactMap(Colvar):
     def backward(self, positions: Array, cell: Cell, force: Array) -> tuple[Array, Array]:
         values, slopes, _ = self._contacts(positions, cell, with_values=self.squared, with_slopes=True)
         on_contacts = force.reshape(-1, len(positions)) * (2 * values if self.squared else 1)
-        first, second = np.split(positions, 2, axis=1)
+        first, second = np.split(positions[:, self._mentions], 2, axis=1)
         bonds = second - first if self.nopbc else cell.minimum_image(second - first)
         pull = (on_contacts * slopes).T[..., None] * bonds
-        return np.concatenate([-pull, pull], axis=1), virial(bonds, pull)
+        forces, on_ends = np.zeros_like(positions), contiguous(np.concatenate([-pull, pull], axis=1))
+        kernels.numerics.vectors.scatter_add(forces, np.arange(len(forces)), self._mentions, on_ends)
+        return forces, virial(bonds, pull)

@@ -46,6 +46,7 @@ class Print(Output):
         if self._columns_change:
             self.schedule = Schedule.IN_ORDER
         self._frames_seen, self._last_header = 0, ""
+        _row_format(self.number_format, 1).expect()
 
     @property
     def writes_at_end(self) -> bool:

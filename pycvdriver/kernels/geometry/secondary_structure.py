@@ -26,9 +26,9 @@ from pycvdriver.kernels.geometry.rotations import (
     vector_in,
 )
 from pycvdriver.kernels.numerics.matrices import outer, plus, turned
-from pycvdriver.kernels.numerics.pbc import minimum_image
+from pycvdriver.kernels.numerics.pbc import minimum_image, surely_nearest2
 from pycvdriver.kernels.numerics.vectors import Vector, add, dot, load, store, subtract, times
-from pycvdriver.kernels.runtime.jit import fused, helper, inline, kernel, signed
+from pycvdriver.kernels.runtime.jit import fused, helper, inline, kernel, signed, unsigned
 
 _STRAND = 15
 _ATOMS = 2 * _STRAND
@@ -57,6 +57,18 @@ def _cut_out(lattices: Array, positions: Array, f: int, starts: IntArray, cutoff
         store(segment, signed(0), _STRAND + i, add(load(positions, f, starts[1] + i), shift))
 
 
+@inline
+def _next_near(lattices: Array, positions: Array, f: int, starts: IntArray, cutoff2: float, first: int) -> int:
+    """Skip the segments whose strands are plainly too far apart, as most are; but never the last."""
+    far2, nearest2 = 1.001 * cutoff2, surely_nearest2(lattices, f)
+    for s in range(first, len(starts) - 1):
+        one, other = starts[unsigned(s), 0], starts[unsigned(s), 1]
+        apart = subtract(load(positions, f, other + _MIDDLE), load(positions, f, one + _MIDDLE))
+        if not far2 < dot(apart, apart) < nearest2:
+            return s
+    return len(starts) - 1
+
+
 @helper
 def _take_segments(
     lattices: Array, positions: Array, starts: IntArray, cutoff2: float, first: int, atoms: Array, places: IntArray
@@ -67,6 +79,7 @@ def _take_segments(
     """
     count, (f, s) = signed(0), divmod(first, len(starts))
     while f < len(positions) and count < FITS:
+        s = _next_near(lattices, positions, f, starts, cutoff2, s)
         shift, counts = _shift(lattices, positions, f, starts[s], cutoff2)
         if counts:
             one, other = starts[s, 0], starts[s, 1]

@@ -3,18 +3,11 @@
 import numpy as np
 
 from pycvdriver.arrays import Array, IntArray
-from pycvdriver.kernels.layouts import KIND, OPEN, SAFE_RADIUS2
-from pycvdriver.kernels.numerics.pbc import minimum_image
+from pycvdriver.kernels.numerics.pbc import minimum_image, surely_nearest2
 from pycvdriver.kernels.numerics.vectors import Vector, add, dot, load, store, subtract
 from pycvdriver.kernels.runtime.jit import inline, kernel
 
 _CLUSTER = 16
-
-
-@inline
-def _surely_nearest2(lattices: Array, f: int) -> float:
-    """A squared length under which a vector is its own nearest image. Near-ties are left to `minimum_image`."""
-    return np.inf if lattices[f, KIND] == OPEN else 0.99 * lattices[f, SAFE_RADIUS2]
 
 
 @inline
@@ -25,7 +18,7 @@ def _length2(v: Vector) -> float:
 @inline
 def _near(lattices: Array, f: int, atom: Vector, target: Vector) -> Vector:
     d = subtract(atom, target)
-    return atom if _length2(d) < _surely_nearest2(lattices, f) else add(target, minimum_image(lattices, f, d))
+    return atom if _length2(d) < surely_nearest2(lattices, f) else add(target, minimum_image(lattices, f, d))
 
 
 @inline
@@ -59,7 +52,7 @@ def whole_molecules(lattices: Array, positions: Array, length: int) -> Array:
     """As `pbc.whole_chains`, but faster for long chains, and it rounds only the atoms that it moves."""
     result = np.empty_like(positions)
     for f in range(len(positions)):
-        near2 = _surely_nearest2(lattices, f)
+        near2 = surely_nearest2(lattices, f)
         for first in range(0, positions.shape[1], length):
             last, shift = load(positions, f, first), (0.0, 0.0, 0.0)
             store(result, f, first, last)
@@ -75,7 +68,7 @@ def follow_links(lattices: Array, positions: Array, links: IntArray, anchors: Ar
     result = np.empty_like(positions)
     for f in range(len(result)):
         _copy_frame(positions, result, f)
-        near2, shift = _surely_nearest2(lattices, f), (0.0, 0.0, 0.0)
+        near2, shift = surely_nearest2(lattices, f), (0.0, 0.0, 0.0)
         for link in range(len(links)):
             i, j = links[link, 0], links[link, 1]
             atom, parent = load(result, f, i), load(result, f, j) if j >= 0 else load(anchors, 0, -1 - j)

@@ -80,6 +80,12 @@ def _triclinic_image(lattices: Array, f: int, d: Vector) -> Vector:
 
 
 @inline
+def surely_nearest2(lattices: Array, f: int) -> float:
+    """A squared length under which a vector is its own nearest image. Near-ties are left to `minimum_image`."""
+    return np.inf if lattices[f, KIND] == OPEN else 0.99 * lattices[f, SAFE_RADIUS2]
+
+
+@inline
 def _by_length(a: Vector, b: Vector) -> tuple[Vector, Vector]:
     return (b, a) if dot(a, a) > dot(b, b) else (a, b)
 

@@ -242,3 +242,21 @@ def switch_values(switch: SwitchData, r2: Array) -> Array:
         for row in range(2):
             copy(batch.results[row], results[row, start:], count)
     return results
+
+
+@kernel
+def switched(switch: SwitchData, x: Array, start: float) -> Array:
+    """s alone, at the distances x - start. Those below zero count as zero."""
+    values, batch = np.empty(len(x)), new_batch(switch.program.registers)
+    for first in range(0, len(x), BATCH):
+        count = min(BATCH, len(x) - first)
+        _squares_beyond(x[first:], start, batch.r2, count)
+        apply_switch(switch, batch, pad(batch.r2, count), boolean(False))
+        copy(batch.results[0], values[first:], count)
+    return values
+
+
+@helper
+def _squares_beyond(x: Array, start: float, r2: Array, count: int) -> None:
+    for k in range(count):
+        r2[k] = 0.0 if x[k] < start else (x[k] - start) * (x[k] - start)

@@ -93,21 +93,21 @@ class Switch:
 
     def of(self, x: Array) -> tuple[Array, Array]:
         """s and ds/dx, of numbers that may be negative."""
-        r, (values, slopes) = self._beyond_start(x)
+        data, start = self._from_start()
+        r = np.maximum(x - start if start else x, 0.0)
+        values, slopes = kernels.pairs.switching.switch_values(data, flat(r * r)).reshape(2, *x.shape)
         return values, np.where(slopes == 0, 0.0, slopes * r)
 
     def values_of(self, x: Array) -> Array:
         """s alone."""
-        values: Array = self._beyond_start(x)[1][0]
-        return values
+        data, start = self._from_start()
+        return kernels.pairs.switching.switched(data, flat(x), start).reshape(x.shape)
 
-    def _beyond_start(self, x: Array) -> tuple[Array, Array]:
-        """How far x lies beyond 0, or beyond a negative D_0; and `of_squares` of that."""
-        data, start = self.data, min(self.d0, 0.0)
-        if start:
-            data = data._replace(d0=0.0, cutoff2=min((self.reach - start) ** 2, sys.float_info.max))
-        r = np.maximum(x - start if start else x, 0.0)
-        return r, kernels.pairs.switching.switch_values(data, flat(r * r)).reshape(2, *x.shape)
+    def _from_start(self) -> tuple[SwitchData, float]:
+        """The function of the distance beyond a start, which is 0 or a negative D_0; and that start."""
+        if self.d0 >= 0:
+            return self.data, 0.0
+        return self.data._replace(d0=0.0, cutoff2=min((self.reach - self.d0) ** 2, sys.float_info.max)), self.d0
 
 
 class Rational(Switch):
