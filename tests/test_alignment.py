@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from pycvdriver.actions.colvar.segments import Segments
+from pycvdriver.core.numerics.cell import Cell
 from pycvdriver.tools.geometry.alignment import Alignment, Deviations
 
 SHAPES = {
@@ -66,3 +68,30 @@ def test_a_position_that_is_not_a_number_gives_no_number():
     frames[0, 3, 1] = np.nan
     squares = Deviations([Alignment(reference, weights)], [weights]).squared(frames)
     assert np.isnan(squares[:, 0]).tolist() == [True, False]
+
+
+def test_more_references_than_a_batch_holds_with_ill_conditioned_ones_among_them():
+    rng = np.random.default_rng(2)
+    references = [rng.normal(size=(7, 3)) * list(SHAPES.values())[r % len(SHAPES)] for r in range(150)]
+    frames, weights, wanted = rng.normal(size=(3, 7, 3)), np.full(7, 1 / 7), rng.random((3, 150)) < 0.8
+    deviations = Deviations([Alignment(reference, weights) for reference in references], [weights] * 150)
+    expected = [[kabsch(frame, reference, weights) for reference in references] for frame in frames]
+    np.testing.assert_allclose(deviations.squared(frames, wanted), np.where(wanted, expected, np.inf), atol=1e-11)
+
+
+@pytest.mark.parametrize("box", [0.0, 2.0, 30.0])
+def test_segments_of_strands_in_several_batches(box):
+    rng = np.random.default_rng(3)
+    frames, structures = rng.uniform(0, 2, (4, 100, 3)), rng.normal(size=(2, 30, 3))
+    starts, cell = rng.integers(85, size=(90, 2)), Cell(np.tile(box * np.eye(3), (4, 1, 1)))
+    expected = np.full((4, 90), np.inf)
+    for f, s in np.ndindex(4, 90):
+        one, other = (frames[f, start : start + 15] for start in starts[s])
+        other = other - (box and box * np.round((other[6] - one[6]) / box))
+        if np.linalg.norm(other[6] - one[6]) < 1.1:
+            expected[f, s] = min(kabsch(np.vstack([one, other]), ideal, np.full(30, 1 / 30)) for ideal in structures)
+    segments = Segments(starts, structures, "OPTIMAL", 0.17, 1.1)
+    found = segments.deviations(frames, cell)
+    assert 64 < np.isfinite(found).sum() < found.size
+    np.testing.assert_allclose(found, np.sqrt(expected), atol=1e-11)
+    assert found[2].tolist() == segments.deviations(frames[2:3], cell.frame(2))[0].tolist()

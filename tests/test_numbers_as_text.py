@@ -98,3 +98,15 @@ def test_repeated_rows_keep_the_sign_of_zero():
     rows = [(0.0, 1.5), (0.0, 1.5), (0.0, 1.5), (-0.0, 1.5), (-0.0, 1.5), (-0.0, -12.5), (0.0, 1.5)]
     template = "X %f %7.2f\n"
     assert RowFormat(template).render(np.array(rows)).split() == [(template % row).encode() for row in rows]
+
+
+@pytest.mark.parametrize("columns", [1, 3, 70])
+def test_rows_with_any_widths_decimals_and_text_between(columns):
+    rng = np.random.default_rng(columns)
+    for _ in range(20):
+        formats = ["x" * rng.integers(40) + f"%{rng.integers(1, 45)}.{rng.integers(16)}f" for _ in range(columns)]
+        decimals = np.array([int(text.partition(".")[2][:-1]) for text in formats])
+        numbers = rng.uniform(-4, 4, (50, columns)) * 10.0 ** (rng.integers(-1, 16, (50, columns)) - decimals)
+        numbers[20:23] = numbers[19]
+        expected = [b"".join(map(printf, formats, row)) + b"\n" for row in numbers]
+        assert RowFormat("".join(formats) + "\n").render(numbers).split() == expected

@@ -9,8 +9,9 @@ import functools
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, dispatcher, types
+from numba.core import codegen, dispatcher
 from numba.core.registry import cpu_target
+from numba.core.types.misc import unliteral
 
 from pycvdriver.kernels.runtime.signatures import PACKAGE
 
@@ -48,7 +49,7 @@ def _template_without_literals(original: Any, callee: Any, arguments: Any, keywo
         return original(callee, arguments, keywords)
     if _has_loop(callee.py_func):
         _helpers_with_loops.add(callee.py_func.__qualname__)
-    return original(callee, tuple(map(types.unliteral, arguments)), keywords)
+    return original(callee, tuple(map(unliteral, arguments)), keywords)
 
 
 @functools.cache
