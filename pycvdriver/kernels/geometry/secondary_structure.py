@@ -25,7 +25,6 @@ from pycvdriver.kernels.geometry.rotations import (
     put_vector,
     vector_in,
 )
-from pycvdriver.kernels.numerics.matrices import outer, plus, turned
 from pycvdriver.kernels.numerics.pbc import minimum_image, surely_nearest2
 from pycvdriver.kernels.numerics.vectors import Vector, add, dot, load, store, subtract, times
 from pycvdriver.kernels.runtime.jit import fused, helper, inline, kernel, signed, unsigned
@@ -115,19 +114,28 @@ def _hand_back(segment: Array, on_segment: Array, f: int, starts: IntArray, forc
 
 
 @fused
+def _add_times(total: Vector, factor: float, v: Vector) -> Vector:
+    return total[0] + factor * v[0], total[1] + factor * v[1], total[2] + factor * v[2]
+
+
+@fused
 def _add_moments(atom: Array, weight: float, weighted: Vector, batch: Array) -> None:
     for k in range(FITS):
-        position = vector_in(atom, k)
-        put_vector(batch, CENTRE + k, add(vector_in(batch, CENTRE + k), times(weight, position)))
-        put_matrix(batch, COVARIANCE + k, plus(matrix_in(batch, COVARIANCE + k), outer(position, weighted)))
+        (x, y, z), (a, b, c) = vector_in(atom, k), matrix_in(batch, COVARIANCE + k)
+        put_vector(batch, CENTRE + k, _add_times(vector_in(batch, CENTRE + k), weight, (x, y, z)))
+        covariance = _add_times(a, x, weighted), _add_times(b, y, weighted), _add_times(c, z, weighted)
+        put_matrix(batch, COVARIANCE + k, covariance)
 
 
 @fused
 def _add_deviations(atom: Array, weight: float, ideal: Vector, batch: Array, totals: Array) -> None:
     for k in range(FITS):
-        centred = subtract(vector_in(atom, k), vector_in(batch, CENTRE + k))
-        apart = subtract(turned(centred, matrix_in(batch, ROTATION + k)), ideal)
-        totals[k] += weight * dot(apart, apart)
+        (x, y, z), (a, b, c) = (
+            subtract(vector_in(atom, k), vector_in(batch, CENTRE + k)),
+            matrix_in(batch, ROTATION + k),
+        )
+        u, v, w = _add_times(_add_times(_add_times(times(-1.0, ideal), x, a), y, b), z, c)
+        totals[k] += weight * (u * u + v * v + w * w)
 
 
 @helper

@@ -27,7 +27,7 @@ def take_short_cuts() -> None:
     cpu_target.target_context.refresh()
     library, generator = getattr(codegen, "JITCodeLibrary", None), getattr(codegen, "JITCPUCodegen", None)
     replacements = {
-        (library, "_optimize_functions"): _only_set_layout,
+        (library, "_optimize_functions"): _optimise_functions,
         (library, "_optimize_final_module"): _optimise,
         (library, "_finalize_specific"): lambda original, self: None,
         (library, "get_pointer_to_function"): lambda original, self, name: self._ensure_finalized() or 1,
@@ -57,14 +57,22 @@ def _has_loop(function: Any) -> bool:
     return any("BACKWARD" in instruction.opname for instruction in dis.get_instructions(function))
 
 
-def _only_set_layout(original: Any, library: Any, module: Any) -> None:
-    module.data_layout = library._codegen._data_layout
+def _optimise_functions(original: Any, library: Any, module: Any) -> None:
+    """Numba's passes remove needless counts of references, which are slow. Most helpers have none."""
+    if _has(module, "NRT_incref"):
+        original(library, module)
+    else:
+        module.data_layout = library._codegen._data_layout
+
+
+def _has(module: Any, prefix: str) -> bool:
+    return any(function.name.startswith(prefix) for function in module.functions)
 
 
 def _optimise(original: Any, library: Any) -> None:
     """A helper's loops must be vectorised before it is inlined: LLVM then often gives up on rows of one array."""
     module = library._final_module
-    if any(function.name.startswith(_WRAPPER_OF_KERNEL) for function in module.functions):
+    if _has(module, _WRAPPER_OF_KERNEL):
         original(library)
         return
     options = llvm.create_pipeline_tuning_options(speed_level=3)
