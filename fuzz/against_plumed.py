@@ -27,7 +27,7 @@ from pycvdriver.actions import action_names, find_action
 from pycvdriver.core.input.keywords import keywords_of
 from trial import Outcome, Programs, Verdict, judge
 
-COMPARED = (Verdict.AGREE, Verdict.KNOWN, Verdict.EMPTY)
+COMPARED = (Verdict.AGREE, Verdict.KNOWN_FORCES, Verdict.KNOWN, Verdict.EMPTY)
 UNEXPLAINED = (Verdict.DIFFER, Verdict.WE_REFUSE)
 NOT_IN_PLUMED = "not in this PLUMED"
 UNREAD = "PLUMED lists it, but does not read it"
@@ -43,7 +43,9 @@ class Record(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        return self.verdict in (Verdict.AGREE, Verdict.KNOWN, NOT_IN_PLUMED) and not self.unexplained
+        return (
+            self.verdict in (Verdict.AGREE, Verdict.KNOWN_FORCES, Verdict.KNOWN, NOT_IN_PLUMED) and not self.unexplained
+        )
 
 
 def plumed_keywords(plumed: list[str]) -> dict[str, dict[str, bool]]:
@@ -93,7 +95,9 @@ class Search:
         count = collections.Counter(outcome.verdict for outcome in self.outcomes)
         if not is_ours and count[Verdict.REFUSED] + count[Verdict.IGNORED]:
             return True
-        is_compared = count[Verdict.AGREE] or count[Verdict.DIFFER] or count[Verdict.KNOWN] >= 3
+        # A documented difference may come from the rest of the input, so a few others are tried.
+        documented = count[Verdict.KNOWN] + 2 * count[Verdict.KNOWN_FORCES]
+        is_compared = count[Verdict.AGREE] or count[Verdict.DIFFER] or documented >= 4
         return bool(is_compared or self._times_unread() > 3 * is_listed)
 
     def run(self, attempts: int, is_listed: bool, is_flag: bool) -> Record:

@@ -94,7 +94,7 @@ def write_system(folder, random, frames, is_tilted=None):
     for name, value, slope in (("fixed", "fixed.bias", "der_phi"), ("named", "free", "dfree_phi")):
         table = (folder / "potential.grid").read_text().replace("file.free der_phi", f"{value} {slope}")
         (folder / f"{name}.grid").write_text(table)
-    nodes = (f"REMARK ARG=phi,psi,X phi={x} psi={-x} X={x * x}\nEND\n" for x in (-2.0, 0.5, 1.5))
+    nodes = (f"REMARK ARG=phi,psi,X,W phi={x} psi={-x} X={x * x} W=1\nEND\n" for x in (-2.0, 0.5, 1.5))
     (folder / "properties.pdb").write_text("".join(nodes))
     rows = (
         f"ATOM  {atom:5d}  X   RES A   1    {0:8.3f}{0:8.3f}{0:8.3f}{random.uniform(1, 20):6.2f}{atom / 99:6.2f}\n"

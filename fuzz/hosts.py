@@ -2,7 +2,7 @@
 
 import collections
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from corpus import examples, regression_cases
@@ -69,6 +69,8 @@ class Host:
     case: Path | None
     # It was written to stay clear of PLUMED's faults, so it is tried first.
     is_preferred: bool = False
+    # The lines before and after it in the input that it was cut from, whose outputs PLUMED is known to manage.
+    uncut: tuple[tuple[Line, ...], tuple[Line, ...]] | None = field(default=None, compare=False)
 
     @property
     def lines(self) -> tuple[Line, ...]:
@@ -101,7 +103,9 @@ def cut(lines: list[Line], at: int, case: Path | None) -> Host:
         is_felt = issubclass(find_action(line.action), Bias) and any(READS_BIASES.fullmatch(k.action) for k in kept)
         if is_felt or CONTEXT.fullmatch(line.action) or any(later.names(line.label) for later in kept):
             kept.insert(0, line)
-    return Host(tuple(kept[:-1]), lines[at], (), case)
+    return Host(
+        tuple(kept[:-1]), lines[at], (), case, uncut=(tuple(lines[:at]), tuple(lines[at + 1 :])) if case else None
+    )
 
 
 def hosts_by_action(with_replicas: bool) -> dict[str, list[Host]]:

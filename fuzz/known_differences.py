@@ -21,6 +21,7 @@ class Known(NamedTuple):
 ANY_NUMBER = r"^\S+:\d+:\d+ "
 FORCES = r"^forces[\w.]*:"
 WRONG_GRADIENT = rf"{FORCES}.*{re.escape(PROVED)}"
+NO_FORCE = rf"{FORCES}.*PLUMED -?0.0+,"
 NOT_FINITE = r"PLUMED -?(nan|inf),"
 # A probe has one row for each frame, after its header; the forces on a random system have 62.
 AFTER_FIRST_FRAME = r"^probe\w+:([3-9]|\d\d+):|^forces.xyz:(6[3-9]|[7-9]\d|\d{3,}):"
@@ -35,7 +36,7 @@ KNOWN = [
     Known("The virial of CAVITY and TETRAHEDRALPORE", r"CAVITY|TETRAHEDRALPORE", WRONG_GRADIENT),
     Known("The virial of INENVELOPE with unequal BANDWIDTH", r"INENVELOPE", WRONG_GRADIENT),
     Known("LESS_THAN and MORE_THAN with SQUARED", r"_THAN .*SQUARED", WRONG_GRADIENT),
-    Known("Forces from TETRA_RADIAL, and from a matrix that NEIGHBORS", r"TETRA_RADIAL|NEIGHBORS", WRONG_GRADIENT),
+    Known("Forces from TETRA_RADIAL, and from a matrix that NEIGHBORS", r"TETRA_RADIAL|NEIGHBORS", NO_FORCE),
     Known("Forces from TETRA_ANGULAR and HBPAMM_SH", r"TETRA_ANGULAR|HBPAMM_", rf"{FORCES}.*{NOT_FINITE}"),
     Known("its virial with COM", r"PIV .*\bCOM\b", WRONG_GRADIENT),
     Known("SIZESHAPE derivatives", r"SIZESHAPE", WRONG_GRADIENT),
@@ -47,10 +48,12 @@ KNOWN = [
     Known(
         "DISTANCE_FROM_CONTOUR's derivatives, with unequal", r"FROM_CONTOUR .*BANDWIDTH=([\d.]+),(?!\1,\1\b)", FORCES
     ),
+    Known("The virial of DISTANCE_FROM_CONTOUR", r"DISTANCE_FROM_CONTOUR", rf"{FORCES}2:"),
+    Known("CENTER weighted by a vector", r"CENTER .*WEIGHTS=[a-z]", rf"{FORCES}2:"),
     Known("NUMERICAL_DERIVATIVES of OPES_METAD", r"OPES_METAD.*NUMERICAL_DERIVATIVES", FORCES),
     Known("NUMERICAL_DERIVATIVES of an ECV or of ENSEMBLE", r"(ECV_|ENSEMBLE).*NUMERICAL_DERIVATIVES", FORCES),
     Known("NUMERICAL_DERIVATIVES of EVALUATE_FUNCTION", r"EVALUATE_FUNCTION.*NUMERICAL_DERIVATIVES", WRONG_GRADIENT),
-    Known("or on the weight of a REWEIGHT action", r"REWEIGHT_", rf"{FORCES}.*PLUMED 0.0+,"),
+    Known("or on the weight of a REWEIGHT action", r"REWEIGHT_", NO_FORCE),
     Known("A bias on a value that is NaN", r"PCAVARS", rf"{FORCES}.*ours -?nan"),
     # Keywords that PLUMED ignores or misapplies.
     Known("NUMBER in RMSD without DISPLACEMENT", r"RMSD (?!.*DISPLACEMENT).*NUMBER=", ANY_NUMBER),
@@ -69,10 +72,15 @@ KNOWN = [
     Known("COLLECT_FRAMES of atoms with CLEAR", r"COLLECT_FRAMES (?=.*ATOMS).*CLEAR", ANY_NUMBER),
     Known("IGNORE_IF_OUT_OF_RANGE in a build for AVX-512", r"IGNORE_IF_OUT_OF_RANGE", ANY_NUMBER),
     Known("NUMERICAL_DERIVATIVES of FLATTEN and CONCATENATE", r"(FLATTEN|CONCATENATE) .*NUMERICAL_DERIV", ANY_NUMBER),
-    Known("METAD's `rct` with GRID_SPARSE", r"METAD (?=.*CALC_RCT).*GRID_SPARSE", r"_rct:|_rbias:"),
+    Known("METAD's `rct` with GRID_SPARSE", r"METAD (?=.*CALC_RCT).*GRID_SPARSE", r"_(rct|rbias)[.\d]*:|^COLVAR"),
     # Values.
     Known("DFSCLUSTERING after the first frame", r"DFSCLUSTERING", AFTER_FIRST_FRAME),
-    Known("GYRATION with PHASES and masses", r"GYRATION (?=.*PHASES).*\bMASS", ANY_NUMBER),
+    Known("GYRATION with PHASES and masses", r"GYRATION(_TENSOR)? (?=.*PHASES).*\bMASS", ANY_NUMBER),
+    Known("The `mass` of a CENTER weighted by a vector", r"CENTER .*WEIGHTS=[a-z]", r"_mass:"),
+    Known("DISTANCE_FROM_CONTOUR's `thickness`", r"DISTANCE_FROM_CONTOUR", r"_thickness:"),
+    Known("LOCAL_AVERAGE with SPECIESA and SPECIESB", r"LOCAL_AVERAGE .*SPECIESA", ANY_NUMBER),
+    Known("with STRIDE=0 of a value that no other output reads", r"RDF (?!.*DENSITY)", rf"{ANY_NUMBER}PLUMED 0.0+,"),
+    Known("SKETCHMAP with USE_SMACOF amplifies rounding", r"USE_SMACOF", ANY_NUMBER),
     Known(
         "HBPAMM with an atom that is both a hydrogen and a site", r"HBPAMM_MATRIX GROUPC=2-96.*ATOMS=1-5", ANY_NUMBER
     ),
@@ -95,10 +103,11 @@ KNOWN = [
     Known("a box that is not rectangular", rf"{FUSION}{TILTED}", ANY_NUMBER),
     Known("PAIRENTROPIES, and PAIRENTROPY with GROUPA", r"PAIRENTROPIES|PAIRENTROPY .*GROUPA", ANY_NUMBER),
     Known("PAIRENTROPY, if a kernel reaches r = 0", r"PAIRENTROPY", NOT_FINITE),
+    Known("CLASSICAL_MDS with a negative eigenvalue", r"NLANDMARKS=2\b[\s\S]*NLOW_DIM=2", ANY_NUMBER),
     Known("RDF at r = 0", r"RDF ", NOT_FINITE),
     Known("DUMPCUBE of lengths", r"DUMPCUBE", r"\.cube:3:"),
     Known("MEAN of a COLLECT", r"COLLECT [\s\S]*MEAN", NOT_FINITE),
-    Known("in a build without MPI", r"WHAM_|GATHER_REPLICAS(?![\s\S]*--multi)", ANY_NUMBER),
+    Known("in a build without MPI", r"KAPPA=[1-9][\s\S]*WHAM_|GATHER_REPLICAS(?![\s\S]*--multi)", ANY_NUMBER),
     Known(
         "PROJECT_POINTS, PROJECT_ALL and SKETCHMAP_PROJECTION",
         r"PROJECT_(POINTS|ALL)",
@@ -108,6 +117,7 @@ KNOWN = [
     Known("`logActivity` lists the internal actions", r"DEBUG .*logActivity", r"^activity:"),
     Known("PRINT_NDX and OUTPUT_CLUSTER name a group by their label", r": OUTPUT_CLUSTER", r"PLUMED @\d+,"),
     # Refusals.
+    Known("A keyword that would have no effect", r"SKETCHMAP_PROJECTION .*ARG=", r"DRMSD needs atoms"),
     Known("XCYL without YCYL", FUSION, r"[XY]CYL needs [XY]CYL"),
     Known("Metainference (DOSCORE and its keywords)", EXPERIMENTS, r"(?i)metainference"),
     Known("the MARTINI, ONEBEAD and GPU options", r"SA[NX]S", r"(MARTINI|ONEBEAD|GPU), which pycvdriver does not"),

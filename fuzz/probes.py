@@ -51,7 +51,7 @@ def probes_for(host: Host, builder: Builder, actions: list[Action]) -> dict[str,
     """By the name of the file that each writes, which is also its label, so that an error of PLUMED's names it."""
     values, atoms = _values(host, builder), _atom_count(host.line.label, builder)
     # To print a sum over frames on every step would change what PLUMED adds up.
-    accumulates = any(isinstance(action, Accumulating) for action in actions)
+    accumulates = any(isinstance(action, Accumulating) and action.stride for action in actions)
     options = f"STRIDE={int(not accumulates)} FMT=%14.6f"
     probes = {}
     for value in sorted(values, key=lambda value: len(value.name))[:MOST_PRINTED]:

@@ -10,7 +10,7 @@ import subprocess
 import tempfile
 import traceback
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -20,7 +20,7 @@ import numpy as np
 from corpus import ROOT, write_system
 from file_comparison import differences, gives_our_forces, holds_results
 from hosts import Host
-from known_differences import PROVED, TRICLINIC, explanation
+from known_differences import FORCES, PROVED, TRICLINIC, explanation
 from probes import FORCE, blind_probes, probes_for
 from pycvdriver.cli.driver import driver
 from pycvdriver.engine import job
@@ -39,6 +39,7 @@ class Verdict(enum.StrEnum):
     """From the most telling to the least."""
 
     AGREE = "agree"
+    KNOWN_FORCES = "the values agree, and the forces differ as documented"
     KNOWN = "differ as documented"
     EMPTY = "agree, on no number but 0 and NaN"
     DIFFER = "differ"
@@ -178,14 +179,16 @@ class Trial:
         theirs = self.scratch / "theirs"
         found = differences(theirs, self.scratch / "ours", "NUMERICAL_DERIV" in text or "--debug-forces" in self.flags)
         unexplained = [difference for difference in found if not explanation(self.situation, difference)]
-        only_forces = unexplained and all(re.match(r"forces(\.xyz)?:", difference) for difference in found)
-        if only_forces and "--dump-forces" in self.flags and self._finite_differences_agree(text):
+        only_forces = all(re.match(FORCES, difference) for difference in found)
+        can_check = "--dump-forces" in self.flags and "--multi" not in self.flags
+        if unexplained and only_forces and can_check and self._finite_differences_agree(text):
             found = [f"{difference} {PROVED}" for difference in found]
             unexplained = [difference for difference in found if not explanation(self.situation, difference)]
         if unexplained:
             return Outcome(Verdict.DIFFER, "; ".join(unexplained[:3]))
         if found:
-            return Outcome(Verdict.KNOWN, "; ".join({explanation(self.situation, each): 0 for each in found}))
+            rows = "; ".join(dict.fromkeys(explanation(self.situation, difference) for difference in found))
+            return Outcome(Verdict.KNOWN_FORCES if only_forces else Verdict.KNOWN, rows)
         is_empty = self.has_values and not any(map(holds_results, theirs.glob("*probe*")))
         return Outcome(Verdict.EMPTY if is_empty else Verdict.AGREE)
 
@@ -206,11 +209,20 @@ class Trial:
         if refusal:
             return self._judge_refusal(refusal)
         if error := self._run_plumed(probes):
-            return Outcome(Verdict.PLUMED_REFUSES, error)
+            return self._without_probes(error)
         outcome = self._compare(self.host, probes)
         if outcome.verdict is Verdict.REFUSED and probes.pop(FORCE, None) and not self._run_plumed(probes):
             return self._compare(self.host, probes)
         return outcome
+
+    def _without_probes(self, error: str) -> Outcome:
+        """PLUMED cannot print some values. A regression case has its own way to show them."""
+        if self.host.uncut and "cannot understand" not in error:
+            self.host = replace(self.host, before=self.host.uncut[0], after=self.host.uncut[1])
+            self.has_values = False
+            if not self._run_plumed({}):
+                return self._compare(self.host, {})
+        return Outcome(Verdict.PLUMED_REFUSES, error)
 
     def _judge_refusal(self, refusal: str) -> Outcome:
         if (outcome := self._refused(refusal)).verdict is Verdict.REFUSED:
@@ -225,7 +237,7 @@ class Trial:
             if error := self._run_plumed(probes):
                 return Outcome(Verdict.BOTH_REFUSE, error, refusal)
             # A keyword has no effect if PLUMED gives with it what we give without it.
-            if self._compare(smaller, probes).verdict is Verdict.AGREE:
+            if self._compare(smaller, probes).verdict in (Verdict.AGREE, Verdict.KNOWN_FORCES, Verdict.KNOWN):
                 return Outcome(Verdict.IGNORED, refusal, refusal)
         return outcome
 
