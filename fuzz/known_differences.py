@@ -51,7 +51,7 @@ KNOWN = [
     Known("The virial of DISTANCE_FROM_CONTOUR", r"DISTANCE_FROM_CONTOUR", rf"{FORCES}2:"),
     Known("CENTER weighted by a vector", r"CENTER .*WEIGHTS=[a-z]", rf"{FORCES}2:"),
     Known("NUMERICAL_DERIVATIVES of OPES_METAD", r"OPES_METAD.*NUMERICAL_DERIVATIVES", FORCES),
-    Known("NUMERICAL_DERIVATIVES of an ECV or of ENSEMBLE", r"(ECV_|ENSEMBLE).*NUMERICAL_DERIVATIVES", FORCES),
+    Known("of an ECV, ENSEMBLE or ARGS2VATOM", r"(ECV_|ENSEMBLE|ARGS2VATOM).*NUMERICAL_DERIVATIVES", FORCES),
     Known("NUMERICAL_DERIVATIVES of EVALUATE_FUNCTION", r"EVALUATE_FUNCTION.*NUMERICAL_DERIVATIVES", WRONG_GRADIENT),
     Known("or on the weight of a REWEIGHT action", r"REWEIGHT_", NO_FORCE),
     Known("A bias on a value that is NaN", r"PCAVARS", rf"{FORCES}.*ours -?nan"),
@@ -71,7 +71,9 @@ KNOWN = [
     Known("DISTANCE_MATRIX with CUTOFF", r"DISTANCE_MATRIX .*\bCUTOFF=0", ANY_NUMBER),
     Known("COLLECT_FRAMES of atoms with CLEAR", r"COLLECT_FRAMES (?=.*ATOMS).*CLEAR", ANY_NUMBER),
     Known("IGNORE_IF_OUT_OF_RANGE in a build for AVX-512", r"IGNORE_IF_OUT_OF_RANGE", ANY_NUMBER),
-    Known("NUMERICAL_DERIVATIVES of FLATTEN and CONCATENATE", r"(FLATTEN|CONCATENATE) .*NUMERICAL_DERIV", ANY_NUMBER),
+    Known(
+        "of FLATTEN, CONCATENATE and SELECT_WITH_MASK", r"(FLATTEN|CONCATENATE|WITH_MASK) .*NUMERICAL_DERIV", ANY_NUMBER
+    ),
     Known("METAD's `rct` with GRID_SPARSE", r"METAD (?=.*CALC_RCT).*GRID_SPARSE", r"_(rct|rbias)[.\d]*:|^COLVAR"),
     # Values.
     Known("DFSCLUSTERING after the first frame", r"DFSCLUSTERING", AFTER_FIRST_FRAME),
@@ -79,7 +81,11 @@ KNOWN = [
     Known("The `mass` of a CENTER weighted by a vector", r"CENTER .*WEIGHTS=[a-z]", r"_mass:"),
     Known("DISTANCE_FROM_CONTOUR's `thickness`", r"DISTANCE_FROM_CONTOUR", r"_thickness:"),
     Known("LOCAL_AVERAGE with SPECIESA and SPECIESB", r"LOCAL_AVERAGE .*SPECIESA", ANY_NUMBER),
-    Known("with STRIDE=0 of a value that no other output reads", r"RDF (?!.*DENSITY)", rf"{ANY_NUMBER}PLUMED 0.0+,"),
+    Known(
+        "with STRIDE=0 of a value that no other output reads",
+        r"RDF (?!.*DENSITY)|KDE .*\nDUMPGRID (?!.*STRIDE)",
+        rf"{ANY_NUMBER}PLUMED 0.0+,",
+    ),
     Known("SKETCHMAP with USE_SMACOF amplifies rounding", r"USE_SMACOF", ANY_NUMBER),
     Known(
         "HBPAMM with an atom that is both a hydrogen and a site", r"HBPAMM_MATRIX GROUPC=2-96.*ATOMS=1-5", ANY_NUMBER
@@ -99,11 +105,22 @@ KNOWN = [
     Known("XYTORSIONS and the like, in a box under 2", r"\A(?!UNITS)[\s\S]*[XYZ]{2}TORSIONS", ANY_NUMBER),
     Known("MOMENTS of a periodic quantity", r"TORSION [\s\S]*MOMENTS", rf"_moment|{FORCES}"),
     Known("Drops one cluster, and counts the empty places", r"CLUSTER_DISTRIBUTION", ANY_NUMBER),
-    Known("An input with one PIV", r"PIV (?!.*DERIVATIVES)", ANY_NUMBER),
+    Known("An input with one PIV", r"PIV (?!.* DERIVATIVES)", ANY_NUMBER),
     Known("a box that is not rectangular", rf"{FUSION}{TILTED}", ANY_NUMBER),
     Known("PAIRENTROPIES, and PAIRENTROPY with GROUPA", r"PAIRENTROPIES|PAIRENTROPY .*GROUPA", ANY_NUMBER),
     Known("PAIRENTROPY, if a kernel reaches r = 0", r"PAIRENTROPY", NOT_FINITE),
     Known("CLASSICAL_MDS with a negative eigenvalue", r"NLANDMARKS=2\b[\s\S]*NLOW_DIM=2", ANY_NUMBER),
+    Known("give no result if the best point is the first", r"MINTOZERO", r"^\S+:6:2 PLUMED -"),
+    Known("between the strands of a sheet with STRANDS_CUTOFF", r"BETARMSD (?=.*NOPBC).*STRANDS_CUTOFF", ANY_NUMBER),
+    Known("KDE of one sample", r"HISTOGRAM .*KERNEL=\w+-bin", ANY_NUMBER),
+    Known("The slope of `linear` interpolation at a grid's last point", r"INTERPOLATION_TYPE=linear", r"^\S+:20:3 "),
+    Known(
+        "GRID_SPACING on a grid that follows the box, for",
+        rf"(KDE|DENS) (?!.*GRID_MIN).*GRID_SPACING{TILTED}",
+        ANY_NUMBER,
+    ),
+    Known("MULTICOLVARDENS with ATOMS, and UNORMALIZED", r"DENS ATOMS.*(UNORMALIZED|NORMALIZATION=false)", ANY_NUMBER),
+    Known("STRANDS_CUTOFF, when the vector of deviations is printed", r"STRANDS_CUTOFF=(0|1)\b", ANY_NUMBER),
     Known("RDF at r = 0", r"RDF ", NOT_FINITE),
     Known("DUMPCUBE of lengths", r"DUMPCUBE", r"\.cube:3:"),
     Known("MEAN of a COLLECT", r"COLLECT [\s\S]*MEAN", NOT_FINITE),
@@ -118,6 +135,7 @@ KNOWN = [
     Known("PRINT_NDX and OUTPUT_CLUSTER name a group by their label", r": OUTPUT_CLUSTER", r"PLUMED @\d+,"),
     # Refusals.
     Known("A keyword that would have no effect", r"SKETCHMAP_PROJECTION .*ARG=", r"DRMSD needs atoms"),
+    Known("A PIV with no block", r"PIV .*PIVATOMS=1 .*ONLYCROSS", r"needs SWITCH1|at least two types"),
     Known("XCYL without YCYL", FUSION, r"[XY]CYL needs [XY]CYL"),
     Known("Metainference (DOSCORE and its keywords)", EXPERIMENTS, r"(?i)metainference"),
     Known("the MARTINI, ONEBEAD and GPU options", r"SA[NX]S", r"(MARTINI|ONEBEAD|GPU), which pycvdriver does not"),

@@ -4,7 +4,7 @@ import contextlib
 import re
 
 from hosts import NEEDS_ALL_LINES, Host
-from pycvdriver.core.action.accumulator import Accumulating
+from pycvdriver.core.action.accumulator import Accumulating, follows_accumulator
 from pycvdriver.core.action.base import Action
 from pycvdriver.core.bases.bias import Bias
 from pycvdriver.core.data.value import Value
@@ -50,15 +50,15 @@ def _force(host: Host, values: list[Value], atoms: int) -> str:
 def probes_for(host: Host, builder: Builder, actions: list[Action]) -> dict[str, str]:
     """By the name of the file that each writes, which is also its label, so that an error of PLUMED's names it."""
     values, atoms = _values(host, builder), _atom_count(host.line.label, builder)
-    # To print a sum over frames on every step would change what PLUMED adds up.
     accumulates = any(isinstance(action, Accumulating) and action.stride for action in actions)
-    options = f"STRIDE={int(not accumulates)} FMT=%14.6f"
     probes = {}
     for value in sorted(values, key=lambda value: len(value.name))[:MOST_PRINTED]:
         name = "probe" + re.sub(r"\W", "_", value.name)
-        output = "DUMPGRID" if value.grid else "DUMPVECTOR" if accumulates and value.shape else "PRINT"
+        # To print a sum over frames on every step would change what PLUMED adds up.
+        at_end = accumulates and follows_accumulator(builder, value)
+        output = "DUMPGRID" if value.grid else "DUMPVECTOR" if at_end and value.shape else "PRINT"
         layout = " PRINT_XYZ" if value.grid and value.grid.on_sphere else ""
-        probes[name] = f"{name}: {output} ARG={value.name} FILE={name} {options}{layout}\n"
+        probes[name] = f"{name}: {output} ARG={value.name} FILE={name} STRIDE={int(not at_end)} FMT=%14.6f{layout}\n"
     if atoms and not accumulates:
         probes["probeatoms"] = f"probeatoms: DUMPATOMS ATOMS={host.line.label} FILE=probeatoms TYPE=xyz PRECISION=6\n"
     has_bias = any(isinstance(action, Bias) for action in actions)
