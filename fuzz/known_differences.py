@@ -100,6 +100,8 @@ KNOWN = [
     ),
     Known("An atom without neighbours", r"SPECIES.*D_MAX|D_MAX.*SPECIES", NOT_FINITE),
     Known("MIN, ALT_MIN and MAX", r"\bMIN=\{", rf"_min:.*PLUMED 0.0+,|{FORCES}.*{NOT_FINITE}"),
+    # A share of PAMM can be so small that MIN overflows, and PLUMED then drops its force.
+    Known("MIN, ALT_MIN and MAX", r" PAMM .*\bMIN=\{", FORCES),
     Known("ANGLES with overlapping groups", r"ANGLES .*GROUPA=1-2 GROUPB=1-", ANY_NUMBER),
     Known("or ANGLES with SWITCH, with several centres", r"ANGLES (?=.*SWITCH).*(CATOMS|GROUPA)=\d+[-,]", ANY_NUMBER),
     Known("XYTORSIONS and the like, in a box under 2", r"\A(?!UNITS)[\s\S]*[XYZ]{2}TORSIONS", ANY_NUMBER),
