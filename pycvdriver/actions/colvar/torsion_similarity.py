@@ -10,7 +10,7 @@ from pycvdriver.core.bases.colvar import TupleColvar, each_tuple
 from pycvdriver.core.bases.masks import Mask
 from pycvdriver.core.input.keywords import Atoms, keyword_group, numbered
 from pycvdriver.core.numerics.cell import Cell
-from pycvdriver.core.numerics.per_frame import contiguous, flat, sum_per_frame
+from pycvdriver.core.numerics.per_frame import flat, sum_per_frame
 
 # The torsion kernel takes three bonds.
 _BONDS = [0, 1, 1, 2, 2, 3]
@@ -125,7 +125,7 @@ def _correlation_forces(tuples: Array, force: Array) -> Array:
 
 
 def _as_bonds(tuples: Array) -> Array:
-    return contiguous(tuples.reshape(-1, 4, 3)[:, _BONDS])
+    return tuples.reshape(-1, 4, 3).take(_BONDS, axis=1)
 
 
 def _pair_gaps(bonds: Array) -> Array:

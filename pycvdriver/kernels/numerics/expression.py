@@ -7,15 +7,14 @@ import numpy as np
 
 from pycvdriver.arrays import Array
 from pycvdriver.kernels.layouts import Op, Program
-from pycvdriver.kernels.runtime.jit import helper, kernel
+from pycvdriver.kernels.numerics.elementary import LARGEST_ANGLE, atan2, exp, sin
+from pycvdriver.kernels.runtime.jit import helper, inline, kernel
 
 _BATCH = 256
 
 
 @helper
 def _library_function(op: int, x: float, y: float) -> float:
-    if op == Op.EXP:
-        return math.exp(x)
     if op == Op.SIN:
         return math.sin(x)
     if op == Op.COS:
@@ -32,8 +31,6 @@ def _library_function(op: int, x: float, y: float) -> float:
         return math.acos(x)
     if op == Op.ATAN:
         return math.atan(x)
-    if op == Op.ATAN2:
-        return math.atan2(x, y)
     if op == Op.SINH:
         return math.sinh(x)
     if op == Op.COSH:
@@ -50,19 +47,29 @@ def _library_function(op: int, x: float, y: float) -> float:
         return math.erf(x)
     if op == Op.ERFC:
         return math.erfc(x)
-    if op == Op.STEP:
-        return 1.0 if x >= 0.0 else 0.0
     if op == Op.DELTA:
         return np.inf if x == 0.0 else 0.0
     if op == Op.NANDELTA:
         return np.nan if x == 0.0 else 0.0
-    if op == Op.MIN:
-        return y if y < x else x
-    if op == Op.MAX:
-        return y if x < y else x
-    if op == Op.ABS:
-        return abs(x)
-    return np.floor(x) if op == Op.FLOOR else np.ceil(x)
+    return np.ceil(x)
+
+
+@inline
+def _without_library(op: int, x: float) -> float:
+    """These share a loop, which saves compiling two more."""
+    size, step, floor = abs(x), 1.0 if x >= 0.0 else 0.0, np.floor(x)
+    return size if op == Op.ABS else step if op == Op.STEP else floor
+
+
+@inline
+def _sines(op: int, out: Array, x: Array, count: int) -> None:
+    large = 0
+    for k in range(count):
+        out[k] = sin(x[k], 1.0 if op == Op.COS else 0.0)
+        large += abs(x[k]) > LARGEST_ANGLE
+    for k in range(count if large else 0):
+        if abs(x[k]) > LARGEST_ANGLE:
+            out[k] = _library_function(op, x[k], 0.0)
 
 
 @helper
@@ -88,6 +95,20 @@ def _operate(op: int, out: Array, x: Array, y: Array, z: Array, count: int) -> N
     elif op == Op.SELECT:
         for k in range(count):
             out[k] = y[k] if x[k] != 0.0 else z[k]
+    elif op == Op.EXP:
+        for k in range(count):
+            out[k] = exp(x[k])
+    elif op == Op.SIN or op == Op.COS:
+        _sines(op, out, x, count)
+    elif op == Op.ATAN2:
+        for k in range(count):
+            out[k] = atan2(x[k], y[k])
+    elif op == Op.MIN or op == Op.MAX:
+        for k in range(count):
+            out[k] = y[k] if (y[k] < x[k] if op == Op.MIN else x[k] < y[k]) else x[k]
+    elif op == Op.ABS or op == Op.STEP or op == Op.FLOOR:
+        for k in range(count):
+            out[k] = _without_library(op, x[k])
     else:
         for k in range(count):
             out[k] = _library_function(op, x[k], y[k])
