@@ -119,12 +119,19 @@ class ContactMatrix(Adjacency):
         self._kinds = np.repeat(1 + np.arange(len(kinds)), [len(atoms) for atoms in kinds])
         self.add_matrices(max(switch.reach for switch in self.switches.values()), self._by_kind, zero_elsewhere=True)
 
+    def _switch_numbers(self, keys: IntArray) -> IntArray:
+        rows = keys // len(self._kinds)
+        first, second = self._kinds.take(rows), self._kinds.take(keys - rows * len(self._kinds))
+        result: IntArray = 10 * np.minimum(first, second) + np.maximum(first, second)
+        return result
+
     def _by_kind(self, keys: IntArray, vectors: Array) -> tuple[IntArray, Array, Array]:
-        first, second = (self._kinds[ends] for ends in np.divmod(keys, len(self._kinds)))
-        numbers = 10 * np.minimum(first, second) + np.maximum(first, second)
+        numbers, bonds = self._switch_numbers(keys), vectors.reshape(3, -1)
         results = np.empty((2, *keys.shape))
+        weights, slopes = results.reshape(2, -1)
         for number, switch in self.switches.items():
-            results[:, numbers == number] = contacts(switch, vectors[:, numbers == number])
+            slots = np.flatnonzero(numbers == number)
+            weights[slots], slopes[slots] = contacts(switch, bonds.take(slots, axis=1))
         return np.where(results[0] == 0, -1, keys), results[0], results[1]
 
 
