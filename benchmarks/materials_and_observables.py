@@ -27,10 +27,10 @@ WAVES = " ".join(f"QVALUE{k}={0.02 * k:.2f}" for k in range(1, 21))
 SASA = "MOLINFO STRUCTURE=pdb-names.pdb\nv: {} ATOMS=1-3339 NL_STRIDE=1\nPRINT ARG=v"
 # The input, and the frames at a scale of 1.
 OF_PROTEIN = {
-    "SAXS": (f"MOLINFO STRUCTURE=template.pdb\nv: SAXS ATOMS=1-3341 ATOMISTIC {WAVES}\nPRINT ARG=v.*", 10),
-    "SASA_HASEL": (SASA.format("SASA_HASEL"), 3000),
-    "SASA_LCPO": (SASA.format("SASA_LCPO"), 600),
-    "CS2BACKBONE": ("v: CS2BACKBONE ATOMS=1-3341 DATADIR=. NEIGH_FREQ=1 NOEXP\nPRINT ARG=v.*", 1500),
+    "SAXS": (f"MOLINFO STRUCTURE=template.pdb\nv: SAXS ATOMS=1-3341 ATOMISTIC {WAVES}\nPRINT ARG=v.*", 4),
+    "SASA_HASEL": (SASA.format("SASA_HASEL"), 750),
+    "SASA_LCPO": (SASA.format("SASA_LCPO"), 150),
+    "CS2BACKBONE": ("v: CS2BACKBONE ATOMS=1-3341 DATADIR=. NEIGH_FREQ=1 NOEXP\nPRINT ARG=v.*", 600),
 }
 
 TETRAHEDRAL = "v: {} SPECIES=1-5184:3 CUTOFF=0.5 MEAN MORE_THAN={{RATIONAL R_0=0.8}}"
@@ -53,10 +53,10 @@ both: MORE_THAN ARG=donated SWITCH={RATIONAL R_0=1}
 v_morethan: SUM ARG=both PERIODIC=NO"""
 # The input, the copies along each axis, and the frames at a scale of 1.
 OF_WATER = {
-    "HBOND_MATRIX": (HYDROGEN_BONDS, 3, 40),
-    "TETRA_ANGULAR": (TETRAHEDRAL.format("TETRA_ANGULAR"), 3, 600),
-    "TETRA_RADIAL": (TETRAHEDRAL.format("TETRA_RADIAL"), 3, 600),
-    "SMAC": (SMAC, 2, 600),
+    "HBOND_MATRIX": (HYDROGEN_BONDS, 3, 16),
+    "TETRA_ANGULAR": (TETRAHEDRAL.format("TETRA_ANGULAR"), 3, 240),
+    "TETRA_RADIAL": (TETRAHEDRAL.format("TETRA_RADIAL"), 3, 240),
+    "SMAC": (SMAC, 2, 120),
 }
 
 
