@@ -152,6 +152,7 @@ class ExtendedLagrangian(Updating, Bias):
         return x
 
     def _integrate(self, x: Array, moves: BoolArray, pushes: Array) -> Array:
+        assert self._state is not None
         return kernels.metad.extended.integrate(x, moves, pushes, self._dt, self._rules, self._state, *self._random)
 
     def _stretches(self, inputs: Inputs) -> Array:
