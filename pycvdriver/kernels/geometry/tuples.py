@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from pycvdriver.arrays import Array
-from pycvdriver.kernels.numerics.exponentials import direction
+from pycvdriver.kernels.numerics.elementary import atan2
 from pycvdriver.kernels.numerics.vectors import Vector, add, cross, dot, load, store, subtract, times
 from pycvdriver.kernels.runtime.jit import inline, kernel
 
 # Vectors are collinear if the squared sine of their angle is lost in the rounding of its cosine.
 _COLLINEAR = 4.4e-16
-# Angles are found in whole batches, so that none falls to the remainder of a vector loop and is rounded otherwise.
+# Torsions take their arctangents in batches, in a loop that vectorises.
 _BATCH = 64
 
 
@@ -93,7 +93,7 @@ def torsions(tuples: Array, cosine: bool) -> Array:
                 _bond(tuples, t, 0, 1), _bond(tuples, t, 2, 3), _bond(tuples, t, 4, 5)
             )
         for k in range(_BATCH):
-            y[k] = direction(y[k], x[k])
+            y[k] = atan2(y[k], x[k])
         for t in batch:
             result[t] = math.cos(y[t - start]) if cosine else y[t - start]
     return result

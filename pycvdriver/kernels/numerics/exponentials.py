@@ -1,4 +1,4 @@
-"""exp, log, sin and atan2 for loops that should vectorise, which a call to the C library prevents."""
+"""exp, log and sin for loops that should vectorise, which a call to the C library prevents."""
 
 import math
 
@@ -10,7 +10,6 @@ SMALL = 0.4
 # ln 2 in two parts, the first so short that its whole multiples are exact.
 _LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094172e-06
 _TAYLOR = np.array([1 / math.factorial(n) for n in range(22)])
-_ARCTANGENT = np.array([(-1) ** n / (2 * n + 1) for n in range(24)])
 # Beyond this, exp(-x) nears the smallest normal number, and counts as zero.
 _UNDERFLOW = 700.0
 # Added to a whole number n, this leaves the exponent bits of 2^n at the low end of the sum.
@@ -61,27 +60,3 @@ def sine_of_acute(x: float) -> float:
     c, y = _TAYLOR, -x * x
     tail = c[13] + y * (c[15] + y * (c[17] + y * (c[19] + y * c[21])))
     return x * (1.0 + y * (c[3] + y * (c[5] + y * (c[7] + y * (c[9] + y * (c[11] + y * tail))))))
-
-
-@fused
-def _series_of_arctangent(t2: float, n: int) -> float:
-    """Six terms of atan(t) / t from that in t^(2n) on, divided by that power."""
-    c = _ARCTANGENT
-    return c[n] + t2 * (c[n + 1] + t2 * (c[n + 2] + t2 * (c[n + 3] + t2 * (c[n + 4] + t2 * c[n + 5]))))
-
-
-@fused
-def direction(y: float, x: float) -> float:
-    """atan2(y, x) of finite numbers, to a few roundings. Multiples of pi / 2 and signs of zero are as in C."""
-    is_steep = abs(y) > abs(x)
-    low, high = (abs(x), abs(y)) if is_steep else (abs(y), abs(x))
-    # Beyond pi / 8, count from the diagonal.
-    is_far = low > 0.4142135623730951 * high
-    t = (low - high if is_far else low) / (low + high if is_far else 1.0 if high == 0.0 else high)
-    t2 = t * t
-    t12 = (t2 * t2 * t2) * (t2 * t2 * t2)
-    tail = _series_of_arctangent(t2, 12) + t12 * _series_of_arctangent(t2, 18)
-    angle = t * (_series_of_arctangent(t2, 0) + t12 * (_series_of_arctangent(t2, 6) + t12 * tail))
-    angle = angle + math.pi / 4 if is_far else angle
-    angle = math.pi / 2 - angle if is_steep else angle
-    return math.copysign(math.pi - angle if math.copysign(1.0, x) < 0.0 else angle, y)
