@@ -7,7 +7,8 @@ containers set. Compiling the modules on each run would double the time of a sho
 import marshal
 import os
 import sys
-from importlib.machinery import SOURCE_SUFFIXES, FileFinder, SourceFileLoader
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType
 from typing import Any
 
@@ -27,18 +28,22 @@ class _Loader(SourceFileLoader):
         return code
 
 
+class _Finder:
+    """Finds a module of ours in one or two steps. Python's own finder takes several times as long."""
+
+    @staticmethod
+    def find_spec(name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if not path or not name.startswith("pycvdriver."):
+            return None
+        stem = f"{path[0]}{os.sep}{name.rpartition('.')[2]}"
+        for file, folders in ((f"{stem}.py", None), (f"{stem}{os.sep}__init__.py", [stem])):
+            if os.path.isfile(file):
+                spec = ModuleSpec(name, _Loader(name, file), origin=file)
+                spec.submodule_search_locations, spec.has_location = folders, True
+                return spec
+        return None
+
+
 def keep_in_cache() -> None:
-    if (sys.dont_write_bytecode or not os.access(_PACKAGE, os.W_OK)) and _finder not in sys.path_hooks:
-        sys.path_hooks.insert(0, _finder)
-        for folder in list(filter(_is_ours, sys.path_importer_cache)):
-            del sys.path_importer_cache[folder]
-
-
-def _is_ours(folder: str) -> bool:
-    return f"{folder}{os.sep}".startswith(f"{_PACKAGE}{os.sep}")
-
-
-def _finder(folder: str) -> FileFinder:
-    if not _is_ours(folder):
-        raise ImportError
-    return FileFinder(folder, (_Loader, SOURCE_SUFFIXES))
+    if (sys.dont_write_bytecode or not os.access(_PACKAGE, os.W_OK)) and _Finder not in sys.meta_path:
+        sys.meta_path.insert(0, _Finder)

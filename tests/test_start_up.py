@@ -81,3 +81,15 @@ def test_the_cache_holds_the_byte_code_that_python_may_not_write():
     assert "sample.py" not in again and "mine.py" in again and "number 1" in again
     assert "sample.py\nnumber 2" in output(2)
     assert not list(Path().rglob("*.pyc"))
+
+
+@pytest.mark.parametrize("module", ["pycvdriver.actions.colvar.gone", "pycvdriver.actions.colvar.angle"])
+def test_an_action_is_found_after_it_has_moved_to_another_file(module):
+    code = f"""
+import marshal
+from pycvdriver import actions, cache
+cache.write(f"actions-{{cache.digest(str(actions._FOLDER))}}", marshal.dumps({{"TORSION": "{module}"}}))
+print(actions.find_action("TORSION").__module__)
+"""
+    found = subprocess.check_output([sys.executable, "-c", code], env={**os.environ, "NUMBA_CACHE_DIR": "cache"})
+    assert found.split() == [b"pycvdriver.actions.colvar.torsion"]

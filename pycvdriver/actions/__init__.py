@@ -2,10 +2,13 @@
 
 import functools
 import importlib
+import marshal
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
+from pycvdriver import cache
 from pycvdriver.actions.other_names import REPLACED, usual_name
 from pycvdriver.actions.unsupported import nearest_alternative
 from pycvdriver.actions.unsupported import traits_of as traits_of
@@ -28,6 +31,18 @@ def _modules() -> dict[str, str]:
                 names = b"".join(_DECORATOR.findall(source.read())).decode().split('"')[1::2]
             modules |= dict.fromkeys(names, f"{__name__}.{family}.{file.removesuffix('.py')}")
     return modules
+
+
+def _built_in(name: str) -> type[Action] | None:
+    """It looks first where an earlier run found the action, which spares reading every file."""
+    file = f"actions-{cache.digest(str(_FOLDER))}"
+    if module := marshal.loads(cache.read(file) or marshal.dumps({})).get(name):
+        with suppress(ModuleNotFoundError):
+            importlib.import_module(module)
+    if name not in BUILT_IN and name in _modules():
+        cache.write(file, marshal.dumps(_modules()))
+        importlib.import_module(_modules()[name])
+    return BUILT_IN.get(name)
 
 
 def built_in_names() -> list[str]:
@@ -55,9 +70,8 @@ def find_action(name: str, loaded: Registry | None = None) -> type[Action]:
             raise InputError(f"{point.value} is installed as the action {name}, but does not define it with @action.")
     if name in PLUGINS:
         return PLUGINS[name]
-    if name in _modules():
-        importlib.import_module(_modules()[name])
-        return BUILT_IN[name]
+    if found := BUILT_IN.get(name) or _built_in(name):
+        return found
     in_plumed = plumed_names()
     if name in in_plumed and usual_name(name) in _modules():
         importlib.import_module(_modules()[usual_name(name)])

@@ -93,6 +93,9 @@ class Driver:
         pace = Pace(plan.bytes_per_frame, plan.size, threads, length)
         threads, pace = share if share and not plan.frame_by_frame else (threads, pace)
         done, described = 0, self._settings.noatoms
+        if self._settings.noatoms and not plan.stateless.forward:
+            # Other threads would have nothing to do but take the GIL from this one.
+            threads = 1
         work = self.stateless_work()
         blocks = from_workers or map_in_order(lambda read: work.begin(*read), self.pieces(pace.length), threads)
         with self._writing(), closing(blocks):

@@ -13,9 +13,8 @@ Result = TypeVar("Result")
 
 _BLOCK_BYTES = 16 * 2**20
 _ALL_BLOCKS_BYTES = 192 * 2**20
-# A long block hides Python's cost, but leaves threads idle at the end. So blocks grow as a run goes on.
-_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.008, 0.06
-_SHARE_OF_RUN = 0.1
+# Long enough to hide Python's cost of a block, and short enough to share the work out evenly.
+_BLOCK_SECONDS = 0.04
 _SECONDS_PER_TASK = 0.001
 _OVERHEAD_PER_TASK = 0.0001
 
@@ -35,8 +34,7 @@ class Pace:
         """For `replicas` in step, the bytes and the tasks are those of them all."""
         self._bytes_per_frame, self._fixed = bytes_per_frame, fixed
         self._bytes = min(_BLOCK_BYTES * (replicas + tasks // 1000), _ALL_BLOCKS_BYTES // _blocks_in_flight(threads))
-        self._shortest = max(_SHORTEST_SECONDS, tasks * _SECONDS_PER_TASK)
-        self._threads, self._spent = threads, 0.0
+        self._seconds = max(_BLOCK_SECONDS, tasks * _SECONDS_PER_TASK)
         self._frames_in_time, self._overhead = 1, tasks * _OVERHEAD_PER_TASK
 
     def length(self, raw_bytes_per_frame: int) -> int:
@@ -45,9 +43,7 @@ class Pace:
 
     def record(self, frames: int, seconds: float) -> None:
         for_the_frames = max(seconds - self._overhead, seconds / 10, 1e-6)
-        self._spent += seconds / self._threads
-        aim = max(self._shortest, min(_SHARE_OF_RUN * self._spent, _LONGEST_SECONDS))
-        self._frames_in_time = int(frames * aim / for_the_frames)
+        self._frames_in_time = int(frames * self._seconds / for_the_frames)
 
 
 class Share(NamedTuple):
