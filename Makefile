@@ -25,17 +25,18 @@ docs: $(VENV)/tools
 bench: $(VENV)/product
 	$(if $(and $(DATA),$(PLUMED),$(PLUMED_NEWEST)),,$(error Give DATA=, PLUMED= and PLUMED_NEWEST=; see docs/performance.md))
 	$(BIN)/pip install --quiet --editable '.[bench]'
-	for set in ../shared/bench/workloads ../shared/bench/everyday benchmarks/workloads; do \
+	$(BIN)/python benchmarks/startup.py
+	for set in ../shared/bench/everyday ../shared/bench/workloads benchmarks/workloads; do \
 		$(BIN)/python ../shared/bench/run.py $(DATA) --set $$set --command $(BIN)/pycvdriver \
 			--peer '$(PLUMED_NEWEST) driver' --peer '$(PLUMED) driver' || exit; done
+	$(BIN)/python benchmarks/materials_and_observables.py $(PLUMED)
 	$(BIN)/python benchmarks/other_programs.py $(DATA)
 	$(BIN)/python benchmarks/threads_and_forces.py $(DATA)
 	$(BIN)/python benchmarks/alternatives.py $(DATA)
 	$(BIN)/python benchmarks/cluster.py $(DATA)
 	$(BIN)/python benchmarks/projections.py $(DATA) --plumed $(PLUMED)
 	$(BIN)/python benchmarks/water_density.py $(DATA) $(PLUMED)
-	$(BIN)/python benchmarks/materials_and_observables.py $(PLUMED)
-	for name in pair_kernel startup whole scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in pair_kernel whole scaling python_variables; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 signatures: TABLE := pycvdriver/kernels/runtime/signatures.jsonl
 signatures: $(VENV)/tools

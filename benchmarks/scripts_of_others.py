@@ -1,8 +1,9 @@
 """What people would script in place of pycvdriver. Each writes OUT, with the compared quantity in its last column.
 
-python benchmarks/scripts_of_others.py NAME
+python benchmarks/scripts_of_others.py NAME FRAMES
 """
 
+import itertools
 import sys
 
 import numpy as np
@@ -70,4 +71,4 @@ def neighbours_freud():
 
 
 if __name__ == "__main__":
-    np.savetxt("OUT", list(globals()[sys.argv[1]]()), "%f")
+    np.savetxt("OUT", list(itertools.islice(globals()[sys.argv[1]](), int(sys.argv[2]))), "%f")
