@@ -11,6 +11,7 @@ from pycvdriver.kernels.pairs.cells import choose_grid, sort_into_cells
 from pycvdriver.kernels.pairs.neighbours import (
     Search,
     candidates_from,
+    enlarged,
     first_candidate,
     load_cell,
     new_search,
@@ -48,14 +49,6 @@ def _list_around(
 
 
 @subroutine
-def _enlarged(pairs: Pairs, count: int, room: int) -> Pairs:
-    larger = np.empty((room, 2), np.uint32)
-    for p in range(count):
-        larger[p, 0], larger[p, 1] = pairs[p, 0], pairs[p, 1]
-    return larger
-
-
-@subroutine
 def _start(frame: Array, first: IntArray, reach: float) -> Search:
     count = frame.shape[1]
     grid = choose_grid(np.zeros((1, LATTICE_SIZE)), frame, signed(0), len(first) or count, count, reach)
@@ -87,7 +80,7 @@ def overlapping(frame: Array, first: IntArray, radii: Array, places: IntArray, l
         size = load_cell(search, cell)
         for centre in range(starts[cell], starts[cell + 1]):
             if found + size > len(pairs):
-                pairs = _enlarged(pairs, found, 2 * (found + size))
+                pairs = enlarged(pairs, found, 2 * (found + size))
             run = first_candidate(search, cell, centre), size
             found += _list_around(search, centre, run, batch, reach, radii, places, pairs[found:])
             if found > limit:

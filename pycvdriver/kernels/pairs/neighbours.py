@@ -4,9 +4,10 @@ Positions are (frames, atoms, 3), group A first. If `size_a` is all the atoms, t
 within A, each once. Atoms with equal `ids` are never paired; `ids` is empty if none are equal.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pycvdriver.arrays import Array, IntArray
 from pycvdriver.kernels.layouts import KIND, OPEN
@@ -112,8 +113,9 @@ def load_vectors(
 
 
 @subroutine
-def _enlarged(pairs: IntArray, count: int, room: int) -> IntArray:
-    larger = np.empty((room, 2), np.int64)
+def enlarged(pairs: NDArray[Any], count: int, room: int) -> NDArray[Any]:
+    """The first `count` pairs, in an array of the same type with room for more."""
+    larger = np.empty((room, 2), pairs.dtype)
     for p in range(count):
         larger[p, 0], larger[p, 1] = pairs[p, 0], pairs[p, 1]
     return larger
@@ -157,7 +159,7 @@ def pairs_within(
         size = load_cell(search, cell)
         for centre in range(starts[cell], starts[cell + 1]):
             if found + size > len(pairs):
-                pairs = _enlarged(pairs, found, 2 * (found + size))
+                pairs = enlarged(pairs, found, 2 * (found + size))
             candidates = first_candidate(search, cell, centre), size
             found += _list_close(search, lattices, f, ids, centre, candidates, batch, cutoff * cutoff, pairs[found:])
             if found > limit:
