@@ -106,10 +106,13 @@ class LabelledRows:
         chosen = np.ones(frames.shape[:2], bool) if chosen is None else chosen
         if self._layout and chosen.all() and (printed := _printed(frames.reshape(len(frames), -1), self._layout)):
             return printed
-        rows, labels, atoms = self._row.render(frames[chosen]), Records.of(self._labels), np.nonzero(chosen)[1].copy()
-        bounds = np.append(0, labels.ends)
-        ends = rows.ends + np.cumsum(np.diff(bounds)[atoms])
-        text = kernels.io.labels.prefixed(np.array(rows.data), rows.ends, np.array(labels.data), bounds, atoms, ends)
+        rows, labels, atoms = self._row.render(frames[chosen]), Records.of(self._labels), np.nonzero(chosen)[1]
+        # Each row is two pieces: its atom's label, and its numbers.
+        sizes = np.column_stack([np.diff(labels.ends, prepend=0)[atoms], np.diff(rows.ends, prepend=0)])
+        starts = np.column_stack([labels.ends[atoms], len(labels.data) + rows.ends]) - sizes
+        pieces = np.concatenate([np.frombuffer(part.data, np.uint8) for part in (labels, rows)])
+        ends = np.cumsum(sizes.sum(axis=1))
+        text = kernels.io.pieces.joined(pieces, starts.ravel(), sizes.ravel(), int(sizes.sum()))
         return Records(text.data, ends).grouped(chosen.sum(axis=1))
 
 

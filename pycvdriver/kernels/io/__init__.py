@@ -6,7 +6,6 @@ from pycvdriver.kernels import import_on_use
 
 if TYPE_CHECKING:
     from pycvdriver.kernels.io import binary as binary
-    from pycvdriver.kernels.io import labels as labels
     from pycvdriver.kernels.io import parse_numbers as parse_numbers
     from pycvdriver.kernels.io import pieces as pieces
     from pycvdriver.kernels.io import printing as printing
